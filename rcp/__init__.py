@@ -1,0 +1,12 @@
+"""Registered CP: factorise channel × time × sample data whose components drift in time.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from rcp._dataset import Dataset
+from rcp._errors import FitWarning
+from rcp._version import __version__
+from rcp.model import Decomposition
+from rcp.solvers import fit
+
+__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit"]

@@ -1,0 +1,33 @@
+"""The `rcp` command. Each subcommand parses, calls and prints."""
+
+from typing import Any
+
+import click
+
+from rcp._errors import InputError
+from rcp._version import __version__
+
+
+class _Mistake(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Turns a user's mistake, in any subcommand, into one plain message."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Mistake(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly when output is piped to `head`
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise _Mistake(f"{place}{error.strerror or error}") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rcp")
+def main() -> None:
+    """Registered CP: factorise channel × time × sample data whose peaks drift in time."""

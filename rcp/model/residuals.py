@@ -1,0 +1,17 @@
+"""What a model remembers of its misfit, so that it can be judged and drawn without the data."""
+
+from dataclasses import dataclass
+
+from rcp._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Sums of squares over the observed entries, in the data's unit squared."""
+
+    by_scan: list[Array]  # K arrays (J_k,): of the residual
+    total: Array  # (K,): of the data
+    count: Array  # (K,): observed entries
+    # (n, 2) mean squares of the signal and of the residual in the samples that define what is
+    # usual: a fit's own, which `transform` hands on.
+    reference: Array

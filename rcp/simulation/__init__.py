@@ -1,0 +1,1 @@
+"""Experiments on simulated data: config, generator, metrics, runner and results folder."""

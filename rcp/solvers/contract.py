@@ -1,0 +1,30 @@
+"""What every solver takes and gives.
+
+A solver is ``solve(data, rank, rng, *, option=default, ...) -> Solution``. Its data are checked and
+scaled to a root mean square of 1, and its options are checked against `rcp.solvers.options`. It may
+leave scales, signs and the order of components as they fall.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from rcp._typing import Array
+from rcp.warps import Registration
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    A: Array  # (I, R)
+    B: list[Array]  # K arrays (J_k, R)
+    C: Array  # (K, R)
+    converged: bool
+    stop_reason: str
+    history: list[float]
+    registration: Registration | None = None
+    baseline: Array | None = None  # (K, I, d), see `rcp.model.decomposition.background`
+    area_errors: Array | None = None  # (K, R), of ‖a_r‖ c_kr ∫b_kr dt
+    warnings: tuple[str, ...] = ()
+
+
+Solver: TypeAlias = Callable[..., Solution]
