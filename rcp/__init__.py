@@ -7,6 +7,7 @@ from rcp._dataset import Dataset
 from rcp._errors import FitWarning
 from rcp._version import __version__
 from rcp.model import Decomposition
+from rcp.readers import load
 from rcp.solvers import fit
 
-__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit"]
+__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit", "load"]
