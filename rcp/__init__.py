@@ -6,8 +6,8 @@ The names in `__all__` are the public interface. Every submodule is private.
 from rcp._dataset import Dataset
 from rcp._errors import FitWarning
 from rcp._version import __version__
-from rcp.model import Decomposition
+from rcp.model import Decomposition, load_model
 from rcp.readers import load
 from rcp.solvers import fit
 
-__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit", "load"]
+__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit", "load", "load_model"]

@@ -1,5 +1,5 @@
 """The one result type, and its file."""
 
-from rcp.model.decomposition import Decomposition
+from rcp.model.decomposition import Decomposition, load_model
 
-__all__ = ["Decomposition"]
+__all__ = ["Decomposition", "load_model"]

@@ -1,15 +1,22 @@
 """The result of every solver."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.model import conversions, storage
+from rcp.model.apexes import apex, present
 from rcp.model.residuals import Residuals
 from rcp.warps import Registration
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +49,21 @@ class Decomposition:
         What the fit warned of.
     flags : tuple of K str
         Why each sample does not fit, or "" where it does.
+
+    Examples
+    --------
+    Two peaks in five channels, which drift apart over four samples:
+
+    >>> import numpy as np, rcp
+    >>> t = np.linspace(0, 10, 101)
+    >>> spectra = np.array([[3, 2, 1, 0, 0], [0, 1, 1, 2, 4]]).T
+    >>> peaks = [np.exp(-2 * (t - [[4 - d], [6 + d]]) ** 2) for d in (0, 0.1, 0.2, 0.3)]
+    >>> data = rcp.Dataset([spectra @ p for p in peaks], t, time_unit="min")
+    >>> model = rcp.fit(data, rank=2)
+    >>> model.retention_times[-1].round(1)
+    array([3.7, 6.3])
+    >>> model.areas.shape, model.reconstruct().shape, model.unexplained < 1e-4
+    ((4, 2), (5, 101, 4), True)
     """
 
     A: Array
@@ -83,10 +105,13 @@ class Decomposition:
 
     @cached_property
     def retention_times(self) -> Array:
-        """(K, R) time of each profile's apex; NaN where the component is absent."""
-        return np.array(
-            [t[np.abs(b).argmax(axis=0)] for b, t in zip(self.B, self.times, strict=True)]
-        )
+        """(K, R) time of each profile's apex, found between scans.
+
+        NaN where the component is absent: its area is under 3 standard errors, or under 0.1% of
+        its largest area in any sample (1% where the solver gives no errors).
+        """
+        apexes = [[apex(p, t) for p in b.T] for b, t in zip(self.B, self.times, strict=True)]
+        return np.where(present(self.areas, self.area_errors), apexes, np.nan)
 
     @property
     def unexplained(self) -> float:
@@ -101,7 +126,7 @@ class Decomposition:
 
     @property
     def coupling(self) -> str | None:
-        """ "hard" if every profile is exactly a warped template, "soft" if it is only near one."""
+        """Whether each profile is exactly a warped template ("hard") or only near one ("soft")."""
         if self._registration is None:
             return None
         return "hard" if self._registration.softness is None else "soft"
@@ -142,8 +167,141 @@ class Decomposition:
         return np.stack(slices, axis=2) if len({s.shape for s in slices}) == 1 else slices
 
     def transform(self, data: Any) -> "Decomposition":
-        """Find the amounts and warps of new samples, with the spectra and templates held."""
+        """Find the amounts and warps of new samples, with the spectra and templates held.
+
+        Parameters
+        ----------
+        data : Dataset, array (I, J, K), or K arrays (I, J_k)
+            Samples with the model's channels. Their scan times may differ from the model's.
+
+        Returns
+        -------
+        Decomposition
+            Of the new samples, with areas on the same scale as this model's.
+
+        Examples
+        --------
+        >>> import numpy as np, rcp
+        >>> def run(apex, height):
+        ...     return np.outer([1, 2], height * np.exp(-((np.arange(60) - apex) / 5) ** 2))
+        >>> model = rcp.fit([run(27, 1), run(30, 2), run(33, 3)], rank=1)
+        >>> new = model.transform([run(31, 5)])
+        >>> (new.areas / model.areas[0]).round(1), new.retention_times.round()
+        (array([[5.]]), array([[31.]]))
+        """
         return Decomposition._transformer(self, data)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as a NumPy archive, which `rcp.load_model` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, by convention ending in ``.npz``, which is replaced if it exists. In an
+            existing folder, the file is ``model.npz``.
+        """
+        storage.write(vars(self), storage.model_file(path))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The areas, with a row for each sample and a column for each component.
+
+        Examples
+        --------
+        >>> import numpy as np, rcp
+        >>> data = rcp.Dataset([[[0, 1, 0]], [[0, 3, 0]]], samples=["low", "high"])
+        >>> rcp.fit(data, rank=1, solver="cp").to_frame()  # doctest: +NORMALIZE_WHITESPACE
+                component 1
+        sample
+        low             1.0
+        high            3.0
+        """
+        import pandas as pd
+
+        index = pd.Index(self.samples, name="sample")
+        return pd.DataFrame(
+            self.areas, index, conversions.component_names(self.A.shape[1]), copy=True
+        )
+
+    def to_tensorly(self) -> Any:
+        """The model as one of TensorLy's types, where one can hold it.
+
+        Returns
+        -------
+        CPTensor or Parafac2Tensor
+            A ``CPTensor`` of shape (I, J, K) if all samples have the same profiles. Otherwise a
+            ``Parafac2Tensor``, whose slices are time × channel, as TensorLy has them.
+
+        Raises
+        ------
+        ValueError
+            If the model has a baseline, or profiles that neither type allows, as most warped
+            profiles are. `to_matcouply` takes any profiles.
+
+        Examples
+        --------
+        >>> import numpy as np, rcp
+        >>> rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp").to_tensorly().shape
+        (4, 30, 2)
+        """
+        return conversions.tensorly_tensor(*self._factors("TensorLy"))
+
+    def to_matcouply(self) -> Any:
+        """The model as MatCoupLy's type. This needs the ``matcouply`` extra.
+
+        Returns
+        -------
+        CoupledMatrixFactorization
+            Its matrices are time × channel, so its factors are ``(C, B, A)``.
+
+        Raises
+        ------
+        ValueError
+            If the model has a baseline.
+
+        Examples
+        --------
+        >>> import numpy as np, rcp
+        >>> rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp").to_matcouply().shape
+        ((30, 4), (30, 4))
+        """
+        return conversions.matcouply_factorisation(*self._factors("MatCoupLy"))
+
+    def _factors(self, library: str) -> tuple[Array, list[Array], Array]:
+        if self._baseline is not None:
+            raise InputError(
+                f"{library} has no type that holds a baseline; "
+                "the components alone are in the model's A, B and C"
+            )
+        return self.A, self.B, self.C
+
+
+def load_model(path: str | os.PathLike[str]) -> Decomposition:
+    """Read a saved model. Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `Decomposition.save`, or a folder from ``rcp fit`` or ``rcp transform``.
+
+    Returns
+    -------
+    Decomposition
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged, no model, or of a newer format version.
+
+    Examples
+    --------
+    >>> import tempfile, numpy as np, rcp
+    >>> model = rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.npz")
+    ...     np.array_equal(rcp.load_model(folder).areas, model.areas)
+    True
+    """
+    return Decomposition(**storage.read(storage.model_file(path)))
 
 
 def baseline_basis(times: Array, terms: int) -> Array:
