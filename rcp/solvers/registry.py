@@ -5,10 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from rcp._errors import InputError, unknown
+from rcp.solvers import cp, parafac2
 from rcp.solvers.contract import Solver
 from rcp.solvers.options import CHECKS, choice
 
-SOLVERS: dict[str, Solver] = {}
+SOLVERS: dict[str, Solver] = {
+    "parafac2": parafac2.solve,
+    "cp": cp.solve,
+}
 
 check_solver = choice(SOLVERS)
 
