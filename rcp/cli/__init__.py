@@ -6,6 +6,7 @@ import click
 
 from rcp._errors import InputError
 from rcp._version import __version__
+from rcp.cli.fit import fit, transform
 
 
 class _Mistake(click.ClickException):
@@ -31,3 +32,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="rcp")
 def main() -> None:
     """Registered CP: factorise channel × time × sample data whose peaks drift in time."""
+
+
+main.add_command(fit)
+main.add_command(transform)

@@ -10,10 +10,6 @@ from rcp._typing import Array
 _ROUNDING = 1e-8  # differences this small, against profiles of height 1, are not structure
 
 
-def component_names(rank: int) -> list[str]:
-    return [f"component {r + 1}" for r in range(rank)]
-
-
 def tensorly_tensor(A: Array, B: list[Array], C: Array) -> Any:
     """A CPTensor if all profiles are equal, or a Parafac2Tensor if their cross-products are."""
     import tensorly as tl

@@ -12,6 +12,7 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import conversions, storage
 from rcp.model.apexes import apex, present
+from rcp.model.labels import component_names
 from rcp.model.residuals import Residuals
 from rcp.warps import Registration
 
@@ -117,7 +118,7 @@ class Decomposition:
     def unexplained(self) -> float:
         """The share of the data's sum of squares that is left in the residual."""
         total = self._residuals.total.sum()
-        return float(sum(r.sum() for r in self._residuals.by_scan) / total) if total else 0.0
+        return float(self._residuals.by_sample.sum() / total) if total else 0.0
 
     @property
     def warp(self) -> str | None:
@@ -218,9 +219,7 @@ class Decomposition:
         import pandas as pd
 
         index = pd.Index(self.samples, name="sample")
-        return pd.DataFrame(
-            self.areas, index, conversions.component_names(self.A.shape[1]), copy=True
-        )
+        return pd.DataFrame(self.areas, index, component_names(self.A.shape[1]), copy=True)
 
     def to_tensorly(self) -> Any:
         """The model as one of TensorLy's types, where one can hold it.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from rcp._typing import Array
 
 
@@ -15,3 +17,13 @@ class Residuals:
     # (n, 2) mean squares of the signal and of the residual in the samples that define what is
     # usual: a fit's own, which `transform` hands on.
     reference: Array
+
+    @property
+    def by_sample(self) -> Array:
+        """(K,): of the residual."""
+        return np.array([scans.sum() for scans in self.by_scan])
+
+    @property
+    def shares(self) -> Array:
+        """(K,): the residual's over the data's; 0 for a sample of zeros."""
+        return self.by_sample / np.where(self.total > 0, self.total, np.inf)

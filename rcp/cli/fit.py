@@ -1,0 +1,147 @@
+"""`rcp fit` and `rcp transform`, which both end in a fit's folder."""
+
+import functools
+import glob
+import os
+import shlex
+import subprocess
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rcp import solvers
+from rcp._dataset import Dataset
+from rcp.cli.inputs import reads_data
+from rcp.cli.solver_options import given_options, solver_options
+from rcp.cli.terminal import show_model, watching
+from rcp.model import Decomposition, load_model
+from rcp.model.storage import model_file
+
+Command = Callable[..., None]
+
+
+class _Recorded(click.Command):
+    """Keeps its command line for the report."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        ctx.meta["rcp.command"] = join(["rcp", str(self.name), *args])
+        return super().parse_args(ctx, args)
+
+
+def _prepared(prepare: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:
+    """Call `prepare` before any data are read, and add its result to the command's arguments."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def preparing(**params: Any) -> None:
+            command(**params | prepare(**params))
+
+        return preparing
+
+    return decorate
+
+
+def _folder_options(command: Command) -> Command:
+    output = click.option(
+        "-o",
+        "--output",
+        "folder",
+        required=True,
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Folder for the model, tables, figures and report.",
+    )
+    overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier fit in DIR.")
+    return output(overwrite(command))
+
+
+def _prepare_fit(solver: str, **params: Any) -> dict[str, Any]:
+    options = given_options(params)
+    solvers.check_options(solver, options)
+    _check_folder(params["folder"], params["overwrite"], params["inputs"])
+    return {"options": options}
+
+
+def _prepare_transform(source: Path, **params: Any) -> dict[str, Any]:
+    model = load_model(source)
+    _check_folder(params["folder"], params["overwrite"], [*params["inputs"], model_file(source)])
+    return {"model": model}
+
+
+@click.command(cls=_Recorded)
+@click.option("-r", "--rank", type=click.IntRange(1), required=True, help="Number of components.")
+@_folder_options
+@_prepared(_prepare_fit)
+@reads_data
+@click.option(
+    "--solver",
+    default="rcp",
+    show_default=True,
+    metavar="NAME",
+    help=f"One of {', '.join(solvers.SOLVERS)}. Not every solver takes every option below.",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random starts."
+)
+@solver_options
+def fit(
+    data: Dataset, rank: int, solver: str, seed: int, options: dict[str, Any], **params: Any
+) -> None:
+    """Fit a model to your data, and write peak areas, figures and a report.
+
+    INPUT is one file with the whole array, or one file to a sample: a list, a folder or a pattern.
+
+    \b
+    Example:
+      rcp fit runs/ --window 1050:1400 --rank 3 --baseline -o fit/
+    """
+    with watching("Fitting"):
+        model = solvers.fit(data, rank, solver, seed, **options)
+    _deliver(model, data, params["folder"], params["overwrite"])
+
+
+@click.command(cls=_Recorded)
+@click.argument("source", metavar="MODEL", type=click.Path(path_type=Path))
+@_folder_options
+@_prepared(_prepare_transform)
+@reads_data
+def transform(data: Dataset, model: Decomposition, **params: Any) -> None:
+    """Quantify new samples with a fitted model.
+
+    MODEL is a fit's folder or its model.npz. Its spectra and templates are held, and the amounts
+    and warps of the samples in INPUT are found. Read them with the fit's own --window.
+
+    \b
+    Example:
+      rcp transform fit/ new-runs/ --window 1050:1400 -o new/
+    """
+    with watching("Transforming"):
+        result = model.transform(data)
+    _deliver(result, data, params["folder"], params["overwrite"])
+
+
+def _check_folder(folder: Path, overwrite: bool, inputs: Iterable[str | Path]) -> None:
+    from rcp.outputs.folder import check_folder
+
+    check_folder(folder, overwrite, _possible_files(inputs))
+
+
+def _possible_files(inputs: Iterable[str | Path]) -> Iterator[Path]:
+    """Every file that `inputs` could stand for."""
+    for source in inputs:
+        for path in map(Path, [source, *glob.glob(str(source), recursive=True)]):  # noqa: PTH207
+            yield from path.iterdir() if path.is_dir() else [path]
+
+
+def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool) -> None:
+    from rcp.outputs.folder import REPORT, write_folder
+
+    show_model(model)
+    click.echo("Writing tables and figures...", err=True)
+    command = click.get_current_context().meta["rcp.command"]
+    write_folder(model, folder, overwrite, command, data.notes)
+    click.echo(f"Areas:  {click.format_filename(folder / 'areas.csv')}")
+    click.echo(f"Report: {click.format_filename(folder / REPORT)}")

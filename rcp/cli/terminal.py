@@ -1,0 +1,59 @@
+"""What `rcp fit` and `rcp transform` show: progress and warnings on stderr, results on stdout."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from rcp._errors import FitWarning
+from rcp.model import Decomposition
+from rcp.outputs import summary
+from rcp.solvers.progress import listening
+
+
+@contextmanager
+def watching(activity: str) -> Iterator[None]:
+    """Show a solver's stages: on one live line in a terminal, and on a line each in a log."""
+    from tqdm import tqdm
+
+    seen = set()
+
+    def show(stage: str) -> None:
+        if not line.disable:
+            line.set_description_str(f"{activity}: {stage}", refresh=stage not in seen)
+            line.update()
+        elif stage not in seen:
+            click.echo(f"{activity}: {stage}", err=True)
+        seen.add(stage)
+
+    layout = "{desc} [step {n}, {elapsed}]"
+    with (
+        tqdm(desc=activity, bar_format=layout, leave=False, disable=None, miniters=1) as line,
+        listening(show),
+        warnings.catch_warnings(action="ignore", category=FitWarning),  # the model keeps them
+    ):
+        yield
+
+
+def show_model(model: Decomposition) -> None:
+    for name, text in summary.facts(model).items():
+        _say(f"{name}: {text}")
+    _say()
+    rows = summary.component_table(model)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        _say("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+    _say()
+    for line in summary.flagged(model):
+        _say(f"Flagged sample {line}")
+    for warning in dict.fromkeys(model.warnings):
+        _say(f"Warning: {warning}", err=True)
+
+
+def _say(line: str = "", err: bool = False) -> None:
+    """Print a line that may hold a user's label, whatever the console's encoding."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    line = "".join(c if c.isprintable() else " " for c in line)
+    click.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)

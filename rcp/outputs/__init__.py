@@ -1,0 +1,1 @@
+"""A fit's folder: the model, its tables and figures, and a report."""

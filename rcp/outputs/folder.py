@@ -1,0 +1,107 @@
+"""Writing a fit's folder: all of it or none, and never over a file that is not rcp's."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rcp._errors import InputError
+from rcp.model import Decomposition, load_model
+from rcp.model.storage import MODEL_FILE
+from rcp.outputs.report import report
+from rcp.outputs.tables import TABLES, write_tables
+from rcp.plots.fit import FIGURES, draw_fit
+
+REPORT = "report.html"
+# Names the files that rcp wrote, since a user's own may be called areas.csv too.
+_LISTING = ".rcp-files"
+_NAMES = (
+    MODEL_FILE,
+    *(f"{table}.csv" for table in TABLES),
+    *(f"{figure}.{suffix}" for figure in FIGURES for suffix in ("png", "pdf")),
+    REPORT,
+)
+
+
+def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a folder that a fit could not be written to without loss. Nothing is changed."""
+    earlier = _earlier_files(folder, overwrite)
+    for source in inputs:
+        if any(path.exists() and source.exists() and path.samefile(source) for path in earlier):
+            raise InputError(f"{source} is an input, and would be replaced; choose another folder")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
+    try:
+        Path(tempfile.mkdtemp(prefix=".rcp-", dir=nearest)).rmdir()
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    for path in filter(Path.is_file, earlier):
+        path.open("rb+").close()  # Windows locks a table that is open in Excel
+
+
+def write_folder(
+    model: Decomposition, folder: Path, overwrite: bool, command: str, notes: Sequence[str] = ()
+) -> None:
+    """Write the model, tables, figures and report aside, and then move them into `folder`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:
+        stage = Path(name)
+        model.save(stage)
+        write_tables(model, stage)
+        page = report(model, draw_fit(model, stage), command, notes)
+        (stage / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+        new = [stage / name for name in _NAMES if (stage / name).exists()]
+        (stage / _LISTING).write_text("".join(f"{p.name}\n" for p in new), encoding="utf-8")
+        # The folder is looked at again, as it may have changed during the fit.
+        old = _earlier_files(folder, overwrite) + list(folder.glob(_LISTING))
+        _exchange(old, [stage / _LISTING, *new], folder)
+
+
+def _earlier_files(folder: Path, overwrite: bool) -> list[Path]:
+    """The files of an earlier fit, which the new one may replace."""
+    found = [folder / name for name in _NAMES if os.path.lexists(folder / name)]
+    listed = _listed(folder)
+    foreign = [path.name for path in found if path.name not in listed or path.is_dir()]
+    if MODEL_FILE in foreign and _is_model(folder / MODEL_FILE):
+        foreign.remove(MODEL_FILE)  # from Decomposition.save
+    if foreign:
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, which rcp has no record of writing and will not "
+            "replace; move that away or choose another folder"
+        )
+    if found and not overwrite:
+        raise InputError(
+            f"{folder} holds an earlier fit; choose another folder, or replace it with --overwrite"
+        )
+    return found
+
+
+def _listed(folder: Path) -> list[str]:
+    path = folder / _LISTING
+    return path.read_text(encoding="utf-8", errors="replace").split() if path.is_file() else []
+
+
+def _is_model(path: Path) -> bool:
+    try:
+        return path.is_file() and load_model(path) is not None
+    except InputError:
+        return False
+
+
+def _exchange(old: list[Path], new: list[Path], folder: Path) -> None:
+    """Put `new` in place of `old`, or undo every move if one fails."""
+    # Not inside the stage, so that the old files survive even if the undoing fails.
+    aside = Path(tempfile.mkdtemp(prefix=".rcp-earlier-", dir=folder))
+    moves = [(path, aside / path.name) for path in old] + [(p, folder / p.name) for p in new]
+    try:
+        for source, target in moves:
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(moves):
+            if os.path.lexists(target) and not os.path.lexists(source):
+                target.replace(source)
+        aside.rmdir()
+        raise
+    shutil.rmtree(aside)

@@ -1,0 +1,81 @@
+"""A model in a few lines of plain text, for the terminal and the report."""
+
+import math
+
+import numpy as np
+
+from rcp._dataset import time_span
+from rcp.model import Decomposition
+from rcp.model.labels import channel_name, component_names, with_unit
+
+
+def facts(model: Decomposition) -> dict[str, str]:
+    """What was fitted and how it went."""
+    (channels, rank), (low, high) = model.A.shape, time_span(model.times)
+    parts = [f"{model.solver}, rank {rank}"]
+    if model.warp:
+        parts.append(f"{model.warp} warps, {model.coupling} coupling")
+    if model._baseline is not None:
+        parts.append("with a baseline")
+    return {
+        "Data": f"{_count(len(model.samples), 'sample')}, {_count(channels, 'channel')}, "
+        f"time {low:g} to {high:g} {model.time_unit}".rstrip(),
+        "Model": ", ".join(parts),
+        "Converged" if model.converged else "Not converged": model.stop_reason,
+        "Unexplained": f"{percent(model.unexplained)} of the sum of squares",
+    }
+
+
+def component_table(model: Decomposition) -> list[list[str]]:
+    """A header, then a row for each component: where it is, and in how many samples."""
+    header = [
+        "",
+        with_unit("median apex", model.time_unit),
+        "range",
+        with_unit("strongest channel", model.channel_unit),
+        "found in",
+    ]
+    rows = [header]
+    names, strongest = component_names(model.A.shape[1]), np.abs(model.A).argmax(axis=0)
+    for name, apexes, i in zip(names, model.retention_times.T, strongest, strict=True):
+        found = apexes[~np.isnan(apexes)]
+        where = ["-", "-"]
+        if len(found):
+            median, low, high = (time_text(model, t) for t in np.quantile(found, [0.5, 0, 1]))
+            where = [median, f"{low} to {high}"]
+        channel = channel_name(model.channels[i].item())
+        rows.append([name, *where, channel, f"{len(found)} of {len(apexes)}"])
+    return rows
+
+
+def flagged(model: Decomposition) -> list[str]:
+    return [f"{s}: {flag}" for s, flag in zip(model.samples, model.flags, strict=True) if flag]
+
+
+def time_text(model: Decomposition, time: float) -> str:
+    """`time` to about a tenth of a scan; empty for NaN."""
+    low, high = time_span(model.times)
+    step = (high - low) / max(map(len, model.times)) or 1
+    return "" if math.isnan(time) else f"{time:.{max(0, 1 - round(math.log10(step)))}f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def with_error(value: float, error: float) -> str:
+    """`value` ± `error`, rounded to the error's second figure and at most 7 of the value's."""
+    if not 0 < error < math.inf:
+        return f"{value:.5g}" if math.isnan(error) else f"{value:.5g} ± {error:g}"
+    power = math.floor(math.log10(max(abs(value), error)))
+    last = max(math.floor(math.log10(error)) - 1, power - 6)
+    scale = 0 if -5 <= power <= 6 else power
+    error = max(error, 10.0**last)
+    value, error = (round(x, -last) / 10.0**scale + 0.0 for x in (value, error))
+    decimals = max(0, scale - last)
+    text = f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"({text})e{scale}" if scale else text
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

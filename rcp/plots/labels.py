@@ -1,0 +1,72 @@
+"""Users' labels made fit for a figure: short, distinct, and in a font that has their letters."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+from matplotlib import font_manager
+
+from rcp.plots.style import literal
+
+_LONGEST = 28  # characters
+# Fonts of wide coverage that come with Linux, Windows or macOS.
+_FALLBACKS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "WenQuanYi Zen Hei",
+    "Droid Sans Fallback",
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Leelawadee UI",
+    "Arial Unicode MS",
+    "Hiragino Sans",
+)
+
+
+def font_families() -> list[str]:
+    """The usual font, then the installed ones to try for the letters that it lacks."""
+    installed = set(font_manager.get_font_names())
+    return [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
+
+
+def drawable(text: str) -> str:
+    """`text` on one line, with a question mark for each letter that no current font has."""
+    families = (font_manager.FontProperties([name]) for name in mpl.rcParams["font.family"])
+    fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+    letters = " ".join(text.split())
+    return "".join(c if any(f.get_char_index(ord(c)) for f in fonts) else "?" for c in letters)
+
+
+def axis_label(text: str) -> str:
+    return literal(_shortened(drawable(text), 2 * _LONGEST))
+
+
+def tick_labels(labels: Sequence[str]) -> list[str]:
+    """Labels that can be told apart. If drawing them loses that, their row numbers come first."""
+    shown = [drawable(label) for label in labels]
+    lost = any(s.count("?") > label.count("?") for s, label in zip(shown, labels, strict=True))
+    if len(set(shown)) > 1 and max(map(len, shown)) > _LONGEST:
+        shown = _without_common_ends(shown)
+    shown = [_shortened(text, _LONGEST) for text in shown]
+    if lost or len(set(shown)) < len(shown):
+        shown = [f"#{row} {text}" for row, text in enumerate(shown, 1)]
+    return [literal(text) for text in shown]
+
+
+def _without_common_ends(labels: list[str], context: int = 6) -> list[str]:
+    head = _common_start(labels) - context
+    if head > 1:
+        labels = [f"…{label[head:]}" for label in labels]
+    tail = _common_start([label[::-1] for label in labels]) - context
+    return [f"{label[:-tail]}…" for label in labels] if tail > 1 else labels
+
+
+def _common_start(labels: list[str]) -> int:
+    differs = (len(set(letters)) > 1 for letters in zip(*labels, strict=False))
+    return next((i for i, found in enumerate(differs) if found), min(map(len, labels)))
+
+
+def _shortened(text: str, longest: int) -> str:
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
