@@ -6,7 +6,9 @@ import click
 
 from rcp._errors import InputError
 from rcp._version import __version__
+from rcp.cli.experiments import generate, init, simulate
 from rcp.cli.fit import fit, transform
+from rcp.cli.plot import plot
 
 
 class _Mistake(click.ClickException):
@@ -36,3 +38,7 @@ def main() -> None:
 
 main.add_command(fit)
 main.add_command(transform)
+main.add_command(init)
+main.add_command(simulate)
+main.add_command(generate)
+main.add_command(plot)

@@ -1,0 +1,9 @@
+# A first look at the paper's three methods, in seconds. Too few runs to conclude anything.
+dims: [10, 100, 6]    # channels, times, samples
+snr: [20, 40, 60]
+runs: 3
+solvers:
+  - rcp-als
+  - shift-parafac
+  - {name: parafac2, starts: 2}
+  - oracle

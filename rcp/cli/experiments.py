@@ -1,0 +1,138 @@
+"""`rcp init`, `rcp simulate` and `rcp generate`."""
+
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from rcp.simulation.results import Results
+
+_CONFIG = click.Path(exists=True, dir_okay=False, path_type=Path)
+_CARRY_ON = "Finished fits are saved, and the same command carries on"
+_SUMMARY_FORMATS = {
+    "eps_b_median": "{:.2e}",
+    "eps_b_mean": "{:.2e}",
+    "seconds_median": "{:.3f}",
+}
+
+_overrides = click.option(
+    "--set",
+    "overrides",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a key of the config, as in runs=5 or generator.warp_strength=0.5. Repeatable.",
+)
+
+
+@click.command()
+def init() -> None:
+    """Print a commented starter config.
+
+    Save it with `rcp init > experiment.yaml`.
+    """
+    starter = resources.files("rcp.simulation") / "starter.yaml"
+    click.echo(starter.read_text(encoding="utf-8"), nl=False)
+
+
+@click.command()
+@click.argument("config", type=_CONFIG)
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The results folder.  [default: results/<the config's name>]",
+)
+@click.option(
+    "-j",
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(-1, 4096),
+    help="Worker processes on this machine.  [default: all cores]",
+)
+@_overrides
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster at tcp://HOST:PORT, not on this machine.",
+)
+@click.option("--overwrite", is_flag=True, help="Discard the folder's results and start again.")
+def simulate(
+    config: Path,
+    output: Path | None,
+    jobs: int | None,
+    overrides: tuple[str, ...],
+    scheduler: str | None,
+    overwrite: bool,
+) -> None:
+    """Run the experiment in CONFIG and print a summary.
+
+    Each fit is saved as it ends, so the same command carries on after an interruption, and a
+    larger grid computes only what is new. The exit status is 1 if a fit failed.
+    """
+    from rcp.simulation.config_reader import read_config
+
+    experiment = read_config(config, overrides)
+    folder = output or Path("results", config.stem)
+
+    from rcp.simulation import runner
+    from rcp.simulation.workers import WorkersLost
+
+    # After --overwrite, the very same command would discard the new fits too.
+    carry_on = f"{_CARRY_ON}{' without --overwrite' if overwrite else ''}."
+    try:
+        results = runner.simulate(experiment, folder, jobs, scheduler, overwrite)
+    except KeyboardInterrupt:
+        click.echo(f"\nInterrupted. {carry_on}", err=True)
+        raise SystemExit(130) from None
+    except WorkersLost as error:
+        raise click.ClickException(f"{error}. {carry_on}") from None
+    click.echo(_summary(results))
+    click.echo(f"Saved in {folder}. Draw it with `rcp plot {folder}`.", err=True)
+    _report_failures(results)
+
+
+def _summary(results: "Results") -> str:
+    from rcp.simulation.table import cell, summarise
+
+    table = summarise(results.rows)
+    axes = ["solver", *results.swept, "snr", *(["rho"] if table["rho"].notna().any() else [])]
+    shown = table[[*axes, "ok", "failed", *_SUMMARY_FORMATS]]
+    formats = {column: pattern.format for column, pattern in _SUMMARY_FORMATS.items()}
+    return shown.to_string(index=False, na_rep="-", formatters=formats | {"snr": cell, "rho": cell})
+
+
+def _report_failures(results: "Results") -> None:
+    failed = results.rows[results.rows["status"] == "failed"]
+    if failed.empty:
+        return
+    causes = failed.groupby(["solver", "message"], observed=True).size().nlargest(5)
+    raise click.ClickException(
+        f"{len(failed)} of {len(results.rows)} fits failed. The next run tries them again.\n"
+        + "\n".join(f"  {solver} ({count}): {why}" for (solver, why), count in causes.items())
+    )
+
+
+@click.command()
+@click.argument("config", type=_CONFIG, required=False)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The .npz file to write.",
+)
+@_overrides
+def generate(config: Path | None, output: Path, overrides: tuple[str, ...]) -> None:
+    """Write one simulated data set, with its truth.
+
+    It is run 0 of the experiment in CONFIG, at the middle value of each grid. With no CONFIG, it
+    is the paper's setting at 40 dB.
+    """
+    from rcp.simulation.config_reader import read_config
+    from rcp.simulation.example import write_example
+
+    click.echo(write_example(read_config(config, overrides), output))

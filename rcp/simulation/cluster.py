@@ -1,0 +1,53 @@
+"""joblib's Dask backend, on a cluster that already runs. Needs the dask extra."""
+
+import sys
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from typing import Any
+
+from distributed import Client
+from joblib import Parallel
+from joblib._dask import DaskDistributedBackend
+
+from rcp._errors import InputError
+from rcp.simulation.workers import STREAMING, WorkersLost
+
+TIMEOUT = 4  # seconds to reach the scheduler
+QUEUED = 1024  # fits kept at the scheduler, so that workers who join later find work
+
+
+class _Backend(DaskDistributedBackend):
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        # Told of a single worker, joblib would run every fit in this process instead.
+        return 2
+
+    def submit(self, func: Any, callback: Any = None) -> Future:
+        def report(future: Future) -> None:
+            if error := future.exception():
+                callback(WorkersLost(f"the cluster could not run a fit: {error!r}"))
+
+        # joblib is not told of a task that Dask gives up on, and would wait for ever.
+        future = super().submit(func, callback)
+        future.add_done_callback(report)
+        return future
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Parallel]:
+    try:
+        client = Client(address, timeout=TIMEOUT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address} ({error}). "
+            "Check that it is running, and that its address has the form tcp://HOST:PORT"
+        ) from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            print(f"Waiting for workers to join {address}", file=sys.stderr)
+        queued = max(QUEUED, 2 * threads)
+        try:
+            yield Parallel(backend=_Backend(client=client), pre_dispatch=queued, **STREAMING)
+        except CancelledError:
+            raise WorkersLost(f"lost the Dask scheduler at {address}") from None

@@ -1,0 +1,155 @@
+"""Taking over a folder: lock it, keep the rows that still hold, and refuse to mix experiments."""
+
+import json
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from rcp._errors import InputError
+from rcp._files import as_text
+from rcp.simulation import results
+from rcp.simulation.config import SETTINGS, Config, Trial
+from rcp.simulation.environment import hardware
+from rcp.simulation.results import CONFIG, FIGURES, MANIFEST, RUNS, SUMMARY
+from rcp.simulation.table import (
+    IDENTITY,
+    OUTCOME,
+    cell,
+    identities,
+    identity,
+    read_rows,
+    swept_keys,
+    write_table,
+)
+
+LOCK = ".rcp-lock"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is left to do."""
+
+    config: Config
+    swept: list[str]  # the settings that have a column
+    done: set[str]
+
+    def pending(self) -> Iterator[Trial]:
+        for trial in self.config.trials():
+            if not self.done or "\n".join(identity(trial, self.swept)) not in self.done:
+                yield trial
+
+    def remaining(self) -> int:
+        return sum(1 for _ in self.pending())
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the operating system's lock on `folder`, which ends with this process come what may."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; results need a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another `rcp simulate`. Wait for it, or choose another with -o"
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows refuses, and there filelock removes it
+            (folder / LOCK).unlink()
+        lock.release()
+
+
+def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: bool) -> Plan:
+    """Make a locked folder ready for rows to be appended."""
+    _refuse_foreign_files(folder)
+    if overwrite:
+        results.replace_figures(folder, [])
+        (folder / RUNS).unlink(missing_ok=True)
+    old = results.read_manifest(folder) if (folder / RUNS).exists() else {}
+    rows = read_rows(folder / RUNS)
+    rows = rows[rows["status"] == "ok"]  # failed fits are tried again
+    manifest = _manifest(config, versions)
+    if rows.empty:
+        rows = rows[[*IDENTITY, *OUTCOME]]
+    swept = list(dict.fromkeys([*swept_keys(rows), *config.sweep]))
+    if not rows.empty:
+        manifest = _merged(old, manifest, rows, folder, swept)
+    newly_swept = {key: cell(manifest["settings"][key]) for key in swept if key not in rows}
+    rows = rows.assign(**newly_swept)[[*IDENTITY, *swept, *OUTCOME]]
+    plan = Plan(config, swept, {"\n".join(cells) for cells in identities(rows)})
+    manifest["fits"] = len(rows) + plan.remaining()
+
+    # The manifest goes first: it marks the folder as ours, and is true of the old rows too.
+    results.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+    results.write_text(folder / CONFIG, config.to_yaml())
+    write_table(folder / RUNS, rows)
+    (folder / SUMMARY).unlink(missing_ok=True)  # it would soon be out of date
+    return plan
+
+
+def _refuse_foreign_files(folder: Path) -> None:
+    if results.is_experiment(folder):
+        return
+    for name in (MANIFEST, RUNS, CONFIG, SUMMARY, FIGURES):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} would be replaced, but no valid {MANIFEST} shows that rcp wrote "
+                "it. Move it, or choose another folder with -o"
+            )
+
+
+def _manifest(config: Config, versions: dict[str, str]) -> dict[str, Any]:
+    return {
+        "format": results.FORMAT,
+        "format_version": results.FORMAT_VERSION,
+        "fits": config.count(),
+        "versions": versions,
+        "python": platform.python_version(),
+        "hardware": hardware(),
+        "settings": config.settings,
+        "solvers": {entry.label: entry.definition() for entry in config.solvers},
+    }
+
+
+def _merged(
+    old: dict[str, Any], new: dict[str, Any], rows: pd.DataFrame, folder: Path, swept: list[str]
+) -> dict[str, Any]:
+    """A manifest for the old rows and the new ones, if they can stand in one table."""
+    if foreign := [key for key in swept if key not in SETTINGS]:
+        raise InputError(f"{folder / RUNS}, line 1: rcp did not write the column {foreign[0]!r}")
+    present = set(rows["solver"])
+    solvers = {label: d for label, d in old["solvers"].items() if as_text(label) in present}
+    changes = [
+        *_changes(old["versions"], new["versions"], old["versions"].keys() & new["versions"]),
+        *_changes(old["settings"], new["settings"], SETTINGS.keys() - swept),
+    ]
+    for label in sorted(solvers.keys() & new["solvers"]):
+        before, after = solvers[label], new["solvers"][label]
+        keys = before.keys() | after.keys() if before["name"] == after["name"] else {"name"}
+        changes += [f"solver {label!r}, {change}" for change in _changes(before, after, keys)]
+    if changes:
+        raise InputError(
+            f"{folder} holds results that this run would not reproduce:\n"
+            + "".join(f"  {change}\n" for change in changes)
+            + "Choose another folder with -o, or pass --overwrite to start again"
+        )
+    return new | {
+        "versions": old["versions"] | new["versions"],
+        "settings": new["settings"] | old["settings"],
+        "solvers": solvers | new["solvers"],
+    }
+
+
+def _changes(old: dict[str, Any], new: dict[str, Any], keys: set[str]) -> list[str]:
+    pairs = {key: (json.dumps(old.get(key)), json.dumps(new.get(key))) for key in sorted(keys)}
+    return [f"{key}: was {was}, now {now}" for key, (was, now) in pairs.items() if was != now]

@@ -1,0 +1,58 @@
+"""Run the fits that a folder lacks, saving each as it ends."""
+
+import sys
+import warnings
+from contextlib import closing
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from rcp.simulation.config import Config
+from rcp.simulation.environment import package_versions
+from rcp.simulation.results import RUNS, SUMMARY, Results, read_results
+from rcp.simulation.resume import Plan, locked, prepare
+from rcp.simulation.table import append_row, identity, summarise, write_table
+from rcp.simulation.trial import run_trial
+from rcp.simulation.workers import workers
+
+
+def simulate(
+    config: Config,
+    folder: Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> Results:
+    """Complete the experiment in `folder`, on `jobs` processes (all cores) or on a cluster."""
+    versions = package_versions(entry.name for entry in config.solvers)
+    with workers(jobs, scheduler) as parallel, locked(folder):
+        _compute(prepare(folder, config, versions, overwrite), versions, parallel, folder / RUNS)
+        results = read_results(folder)
+        write_table(folder / RUNS, results.rows)  # in order, however the fits came in
+        write_table(folder / SUMMARY, summarise(results.rows), "%.6g")
+    return results
+
+
+def _compute(plan: Plan, versions: dict[str, str], parallel: Parallel, path: Path) -> None:
+    total, remaining = plan.config.count(), plan.remaining()
+    if remaining < total:
+        print(f"{total - remaining} of {total} fits are already done", file=sys.stderr)
+    if not remaining:
+        return
+    failed = 0
+    interval = 0.1 if sys.stderr.isatty() else 30  # a log file needs few lines
+    with (
+        warnings.catch_warnings(),
+        tqdm(
+            total=total, initial=total - remaining, unit="fit", smoothing=0, mininterval=interval
+        ) as bar,
+        closing(parallel(delayed(run_trial)(t, versions) for t in plan.pending())) as outcomes,
+    ):
+        warnings.filterwarnings("ignore", module="joblib")  # it warns of an early stop
+        for trial, outcome in outcomes:
+            append_row(path, identity(trial, plan.swept), outcome)
+            if outcome["status"] == "failed":
+                failed += 1
+                bar.set_postfix(failed=failed, refresh=False)
+            bar.update()
