@@ -16,9 +16,10 @@ def _factors(context: click.Context, option: click.Parameter, text: str | None) 
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
-    return [click.FLOAT.convert(word, option, context) for word in text.replace(",", " ").split()]
+    try:
+        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of numbers") from None
 
 
 _OPTIONS = (

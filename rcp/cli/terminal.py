@@ -18,7 +18,7 @@ def watching(activity: str) -> Iterator[None]:
     """Show a solver's stages: on one live line in a terminal, and on a line each in a log."""
     from tqdm import tqdm
 
-    seen = set()
+    seen: set[str] = set()
 
     def show(stage: str) -> None:
         if not line.disable:

@@ -90,7 +90,7 @@ def read(path: Path) -> Fields:
         try:
             with np.load(file, allow_pickle=False) as archive:
                 _check_format(archive)
-                return _fields(archive)
+                return _fields(dict(archive))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except Exception as error:  # zipfile, zlib, numpy and json each fail in their own ways
@@ -115,7 +115,7 @@ def _check_format(archive: Any) -> None:
         )
 
 
-def _array(archive: Any, name: str, shape: tuple[int | None, ...], kinds: str = "fiu") -> Array:
+def _array(archive: Fields, name: str, shape: tuple[int | None, ...], kinds: str = "fiu") -> Array:
     """The array `name`, which must have `shape`; None stands for any length."""
     if name not in archive:
         raise ValueError(f"{name} is missing")
@@ -128,11 +128,11 @@ def _array(archive: Any, name: str, shape: tuple[int | None, ...], kinds: str = 
     return array
 
 
-def _optional(archive: Any, name: str, shape: tuple[int | None, ...]) -> Array | None:
+def _optional(archive: Fields, name: str, shape: tuple[int | None, ...]) -> Array | None:
     return _array(archive, name, shape) if name in archive else None
 
 
-def _fields(archive: Any) -> Fields:
+def _fields(archive: Fields) -> Fields:
     about = json.loads(str(_array(archive, "about", (), "U")))
     A, lengths = _array(archive, "A", (None, None)), _array(archive, "lengths", (None,), "iu")
     (I, R), K = A.shape, len(lengths)
@@ -165,7 +165,7 @@ def _fields(archive: Any) -> Fields:
     }
 
 
-def _registration(archive: Any, warp: Fields, K: int, R: int) -> Registration:
+def _registration(archive: Fields, warp: Fields, K: int, R: int) -> Registration:
     if warp["family"] not in FAMILIES:
         raise InputError(f"rcp {__version__} has no warp family {warp['family']!r}; upgrade rcp")
     family = FAMILIES[warp["family"]](**warp["settings"])

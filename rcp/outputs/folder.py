@@ -19,7 +19,7 @@ _LISTING = ".rcp-files"
 _NAMES = (
     MODEL_FILE,
     *(f"{table}.csv" for table in TABLES),
-    *(f"{figure}.{suffix}" for figure in FIGURES for suffix in ("png", "pdf")),
+    *(f"{figure}.png" for figure in FIGURES),
     REPORT,
 )
 

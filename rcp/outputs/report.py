@@ -33,7 +33,7 @@ _CAPTIONS = {
 def report(
     model: Decomposition, figures: Iterable[Path], command: str, notes: Sequence[str]
 ) -> str:
-    """The page, with those of `figures` that are PNG files. `notes` say how the data were read."""
+    """The page, with the PNG `figures` inside it. `notes` say how the data were read."""
     style = resources.files("rcp.outputs").joinpath("report.css").read_text(encoding="utf-8")
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -45,7 +45,7 @@ def report(
         _notices("Flagged samples", summary.flagged(model)),
         "<h2>Components</h2>",
         _table(summary.component_table(model)),
-        *(_figure(path) for path in figures if path.suffix == ".png"),
+        *map(_figure, figures),
         *_results(model),
         f"<h2>How this was made</h2>\n<pre>{escape(command)}</pre>",
         *(f"<p>{escape(note)}</p>" for note in notes),

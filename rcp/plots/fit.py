@@ -12,7 +12,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from rcp._dataset import time_span
 from rcp._typing import Array
@@ -34,13 +33,13 @@ def draw_fit(model: Decomposition, folder: Path) -> list[Path]:
     with style(), mpl.rc_context({"font.family": font_families(), "axes.titlesize": "medium"}):
         for name, draw in FIGURES.items():
             if figure := draw(model):
-                paths += save(figure, Path(folder) / name)
+                paths += save(figure, Path(folder) / name, ["png"])
     return paths
 
 
 def _spectra(model: Decomposition) -> Figure:
     figure, panels = _component_grid(model, with_unit("channel", model.channel_unit), "weight")
-    named = model.channels.dtype.kind == "U"
+    named = model.channels.dtype.kind == "U" or len(model.channels) < 5
     x = np.arange(len(model.channels)) if named else model.channels.astype(float)
     order = np.argsort(x)
     for axes, spectrum in zip(panels, model.A.T, strict=True):
@@ -51,7 +50,7 @@ def _spectra(model: Decomposition) -> Figure:
         axes.vlines(x, 0, spectrum, color=_MAIN, linewidth=np.clip(60 / len(x), 0.8, 3))
         if named:
             ticks = x[:: -(-len(x) // 32)]
-            names = np.array(tick_labels(model.channels.tolist()))[ticks]
+            names = np.array(tick_labels([channel_name(c) for c in model.channels.tolist()]))[ticks]
             axes.set_xticks(ticks, names, rotation=90 if len("".join(names)) > 40 else 0)
         else:
             _name_tallest(axes, x, spectrum)
@@ -62,7 +61,7 @@ def _spectra(model: Decomposition) -> Figure:
 
 def _is_continuous(channels: Array, unit: str) -> bool:
     """Whether sorted channels sample a curve, as wavelengths do and masses do not."""
-    if len(channels) < 5 or unit.lower() in ("m/z", "mz", "da", "amu", "th"):
+    if unit.lower() in ("m/z", "mz", "da", "amu", "th"):
         return False
     steps = np.diff(channels)
     return bool(unit) or (len(channels) > 20 and steps.max() < 1.9 * np.median(steps))
@@ -80,7 +79,7 @@ def _name_tallest(axes: Axes, channels: Array, spectrum: Array) -> None:
 
 
 def _profiles(model: Decomposition) -> Figure:
-    stages = {"as measured": model.times, "aligned": model.warps}
+    stages = {"before alignment": model.times, "after alignment": model.warps}
     rank, columns = model.A.shape[1], 1 if model.warps is None else 2
     figure = Figure(figsize=(_WIDTH, 1.1 + 1.45 * rank))
     panels = figure.subplots(rank, columns, sharex=True, sharey="row", squeeze=False)
@@ -114,7 +113,9 @@ def _warps(model: Decomposition) -> Figure | None:
         axes.axhline(0, color="0.8", linewidth=0.6)
         _sample_curves(axes, x, whole, alpha=0.18)
         _sample_curves(axes, x, at_peak)
-        axes.set_xlim(time_span(model.times))
+        # At least half a scan each way, so that rounding errors do not look like warps.
+        (low, high), least = axes.get_ylim(), np.ptp(model.times[0]) / len(model.times[0]) / 2
+        axes.set(xlim=time_span(model.times), ylim=(min(low, -least), max(high, least)))
     _sample_key(figure, model.samples)
     return figure
 
@@ -198,7 +199,10 @@ def _sample_rows(model: Decomposition, ratios: list[int], width: float) -> tuple
     panels = figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0]
     for axes in panels:
         axes.set(ylim=(count - 0.5, -0.5), yticks=[])
-    rows = range(0, count, -(-count // _ROWS))
+    stride, flagged = -(-count // _ROWS), np.flatnonzero(np.array(model.flags) != "").tolist()
+    rows = flagged + [
+        k for k in range(0, count, stride) if all(abs(k - f) >= stride for f in flagged)
+    ]
     names = tick_labels(model.samples)
     marked = [f"⚑ {names[k]}" if model.flags[k] else names[k] for k in rows]
     panels[0].set_yticks(rows, marked, size=8 if count > 20 else 9)
@@ -212,8 +216,8 @@ def _sample_rows(model: Decomposition, ratios: list[int], width: float) -> tuple
 def _bars(axes: Axes, model: Decomposition, values: Array) -> None:
     colours = [_FLAGGED if flag else COLOURS[4] for flag in model.flags]
     axes.barh(np.arange(len(values)), values, height=0.7, color=colours)
-    axes.xaxis.set_major_locator(MaxNLocator(3))
-    axes.ticklabel_format(axis="x", scilimits=(-2, 4))
+    axes.locator_params(axis="x", nbins=2)
+    axes.xaxis.set_major_formatter("{x:.4g}")  # a common factor would collide with the label
 
 
 def _sample_colours(count: int) -> Any:

@@ -32,7 +32,7 @@ def font_families() -> list[str]:
 
 def drawable(text: str) -> str:
     """`text` on one line, with a question mark for each letter that no current font has."""
-    families = (font_manager.FontProperties([name]) for name in mpl.rcParams["font.family"])
+    families = (font_manager.FontProperties(family=[name]) for name in mpl.rcParams["font.family"])
     fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
     letters = " ".join(text.split())
     return "".join(c if any(f.get_char_index(ord(c)) for f in fonts) else "?" for c in letters)

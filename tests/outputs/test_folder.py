@@ -1,0 +1,111 @@
+import errno
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from rcp._errors import InputError
+from rcp.outputs import folder as module
+from rcp.outputs.folder import check_folder, write_folder
+from tests.model.examples import example_model
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def earlier(tmp_path, monkeypatch):
+    """A folder with a fit that has warps, and a file of the user's. Figures are left out."""
+    monkeypatch.setattr(module, "draw_fit", lambda model, folder: [])
+    write_folder(example_model(), tmp_path, False, "rcp fit")
+    (tmp_path / "notes.txt").write_bytes(b"mine")
+    return tmp_path
+
+
+def test_an_earlier_fit_is_kept_unless_told(earlier):
+    before = contents(earlier)
+    with pytest.raises(InputError, match="--overwrite"):
+        check_folder(earlier, False)
+    with pytest.raises(InputError, match="--overwrite"):
+        write_folder(example_model(rank=1), earlier, False, "rcp fit")
+    assert contents(earlier) == before
+
+
+def test_overwriting_leaves_no_stale_file_and_keeps_the_user_s(earlier):
+    before = contents(earlier)
+    write_folder(example_model(warp=None), earlier, True, "rcp fit")
+    after = contents(earlier)
+    assert after.keys() == before.keys() - {"templates.csv", "warps.csv"}
+    assert after["model.npz"] != before["model.npz"]
+    assert after["notes.txt"] == b"mine"
+
+
+@pytest.mark.parametrize("name", ["areas.csv", "model.npz", "report.html", "spectra.png"])
+def test_a_user_s_file_with_one_of_our_names_is_never_replaced(tmp_path, name):
+    (tmp_path / name).write_bytes(b"mine")
+    with pytest.raises(InputError, match=f"{name}.*no record"):
+        check_folder(tmp_path, True)
+
+
+def test_a_model_saved_from_python_counts_as_an_earlier_fit(tmp_path):
+    example_model().save(tmp_path)
+    check_folder(tmp_path, True)
+    with pytest.raises(InputError, match="earlier fit"):
+        check_folder(tmp_path, False)
+
+
+def test_a_damaged_fit_can_be_replaced(earlier):
+    before = contents(earlier)
+    (earlier / "model.npz").write_bytes(b"torn")
+    (earlier / "areas.csv").unlink()
+    write_folder(example_model(), earlier, True, "rcp fit")
+    assert contents(earlier) == before
+
+
+def test_a_full_disk_leaves_the_earlier_fit_whole(earlier, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = contents(earlier)
+    monkeypatch.setattr(module, "report", full)
+    with pytest.raises(OSError, match="No space"):
+        write_folder(example_model(rank=1), earlier, True, "rcp fit")
+    assert contents(earlier) == before
+
+
+@pytest.mark.parametrize("failing", [1, 2, 9, 10, 11, 14, 18])
+def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, failing):
+    before, move, calls = contents(earlier), Path.replace, iter(range(100))
+
+    def replace(source, target):
+        if next(calls) == failing:  # call 0 saves the model
+            raise PermissionError(errno.EACCES, "in use")
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(PermissionError):
+        write_folder(example_model(rank=1), earlier, True, "rcp fit")
+    assert contents(earlier) == before
+
+
+def test_checking_makes_no_folder(tmp_path):
+    check_folder(tmp_path / "a" / "b", False)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("below", ["", "out"])
+def test_a_file_in_the_folder_s_place_is_refused(tmp_path, below):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="is not a folder"):
+        check_folder(tmp_path / "file" / below, True)
+
+
+def test_a_read_only_folder_is_refused(tmp_path, monkeypatch):
+    def denied(**arguments):  # permissions do not bind root, who may run the tests
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+
+    monkeypatch.setattr(tempfile, "mkdtemp", denied)
+    with pytest.raises(InputError, match=r"cannot write to .*out: Permission denied"):
+        check_folder(tmp_path / "out", False)
