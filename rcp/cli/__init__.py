@@ -8,6 +8,7 @@ from rcp._errors import InputError
 from rcp._version import __version__
 from rcp.cli.experiments import generate, init, simulate
 from rcp.cli.fit import fit, transform
+from rcp.cli.inspect import inspect
 from rcp.cli.plot import plot
 
 
@@ -36,6 +37,7 @@ def main() -> None:
     """Registered CP: factorise channel × time × sample data whose peaks drift in time."""
 
 
+main.add_command(inspect)
 main.add_command(fit)
 main.add_command(transform)
 main.add_command(init)

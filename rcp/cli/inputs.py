@@ -1,10 +1,14 @@
 """The INPUT... argument and the reading options, which every command on data shares."""
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
 import click
+
+from rcp._dataset import Dataset
+from rcp.readers import load
 
 _PARAMETERS = (
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
@@ -17,8 +21,7 @@ _PARAMETERS = (
     click.option(
         "--variable",
         metavar="NAME",
-        help="The array of a .mat or .npz file, sheet of a workbook or value column of a long "
-        "table that holds the data.",
+        help="The array, sheet, section, value column or polarity to read, where a file has several.",
     ),
     click.option(
         "--axes",
@@ -52,13 +55,16 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         bin_width: float,
         **others: Any,
     ) -> None:
-        from rcp.readers import load
-
         data = load(inputs, window=window, variable=variable, axes=axes, bin_width=bin_width)
-        for line in (f"Read {repr(data).removeprefix('Dataset(')[:-1]}.", *data.notes):
+        for line in (f"Read {size(data)}.", *data.notes):
             click.echo(line, err=True)
         command(data=data, **others)
 
     for parameter in reversed(_PARAMETERS):
         reading = parameter(reading)
     return reading
+
+
+def size(data: Dataset) -> str:
+    """Such as "11 channels × 296–297 scans × 4 samples"."""
+    return re.sub(r"(?<![\d–])(1 \w+)s\b", r"\1", repr(data).removeprefix("Dataset(")[:-1])

@@ -1,0 +1,141 @@
+"""What every reader is given, and how it refuses.
+
+A reader is `read(path, request) -> Dataset`. It passes its times through `request.crop`, checks
+sizes against `limits` before it allocates, and gives a lone sample the name `UNNAMED`. Its errors
+and notes leave out the file's name, which `load` adds.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rcp._errors import InputError, unknown
+from rcp._typing import Array
+from rcp.readers.labels import SECONDS, role
+
+AXES = ("channel", "time", "sample")
+UNNAMED = [""]
+
+
+class NoData(InputError):
+    """A sound file that holds no measurements, such as notes kept beside the runs."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's reading options, checked. `time_unit` is that of the files read so far."""
+
+    window: tuple[float, float]
+    variable: str | None
+    axes: tuple[str, ...] | None
+    bin_width: float
+    time_unit: str = ""
+
+    @classmethod
+    def parse(cls, window: Any, variable: str | None, axes: Any, bin_width: Any) -> "Request":
+        if not isinstance(bin_width, int | float | np.number) or not 1e-6 <= bin_width <= 1e3:
+            raise InputError(f"the bin width must be from 1e-6 to 1000 m/z, not {bin_width!r}")
+        return cls(_window(window), variable, _axes(axes), float(bin_width))
+
+    @property
+    def matrix_axes(self) -> tuple[str, ...] | None:
+        """The order asked for within one sample."""
+        return self.axes and tuple(axis for axis in self.axes if axis != "sample")
+
+    def convert(self, times: ArrayLike, unit: str) -> Array:
+        """Times in the unit of the first file that named one."""
+        known = unit in SECONDS and self.time_unit in SECONDS
+        scale = SECONDS[unit] / SECONDS[self.time_unit] if known else 1.0
+        return scale * np.asarray(times, dtype=float)
+
+    def covers(self, times: ArrayLike, unit: str) -> Array:
+        """Which times lie in the window. Its ends count, to the precision of the stored times."""
+        converted = self.convert(times, unit)
+        single = np.asarray(times).dtype.str.endswith("f4")
+        slack = np.abs(converted) * (1e-7 if single else 1e-14)
+        return (converted >= self.window[0] - slack) & (converted <= self.window[1] + slack)
+
+    def crop(self, times: Array, unit: str) -> tuple[Array, slice]:
+        """The window's times, and its place among the scans, whose times must not decrease."""
+        if len(times) == 0:
+            raise InputError("it holds no scans")
+        converted = self.convert(times, unit)
+        good = np.isfinite(converted) & np.r_[True, converted[1:] >= converted[:-1]]
+        if not good.all():
+            j = int(np.argmin(good))
+            raise InputError(f"times must increase, but scan {j + 1} is at {times[j]:g}")
+        inside = np.flatnonzero(self.covers(times, unit))
+        if len(inside) == 0:
+            span = f"{converted[0]:g} to {converted[-1]:g} {self.time_unit or unit}".strip()
+            raise InputError(
+                f"the window {self.window[0]:g}:{self.window[1]:g} holds no scans; "
+                f"the times run from {span}"
+            )
+        scans = slice(inside[0], inside[-1] + 1)
+        return converted[scans].copy(), scans
+
+    def choose(self, kind: str, names: Collection[str]) -> str:
+        """The one of a file's arrays, sheets or columns that `variable` names, or the only one."""
+        if self.variable is None:
+            if len(names) > 1:
+                raise InputError(
+                    f"more than one {kind} could hold the data: {listed(map(repr, names), 12)}; "
+                    "choose with --variable"
+                )
+            return next(iter(names))
+        for fold in (str, str.casefold):
+            for name in names:
+                if fold(name) == fold(str(self.variable)):
+                    return name
+        raise InputError(unknown(kind, self.variable, names))
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Around a library's parser, which may raise anything at a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        raise InputError(f"it is truncated, damaged or not {kind} ({error})") from error
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def _window(window: Any) -> tuple[float, float]:
+    if window is None:
+        return -math.inf, math.inf
+    try:
+        start, end = window.replace(",", ".").split(":") if isinstance(window, str) else window
+        low = -math.inf if start in (None, "") else float(start)
+        high = math.inf if end in (None, "") else float(end)
+    except (TypeError, ValueError):
+        raise InputError(f"the window must be two times, such as 3.4:3.8, not {window!r}") from None
+    if not low < high:
+        raise InputError(f"the window must start before it ends, not {low:g}:{high:g}")
+    return low, high
+
+
+def _axes(axes: Any) -> tuple[str, ...] | None:
+    if axes is None:
+        return None
+    words = axes if isinstance(axes, list | tuple) else re.findall(r"[^\s,;×]+", str(axes))
+    order = tuple(role(str(word)) for word in words)
+    if sorted(order) not in (sorted(AXES), sorted(AXES[:2])):
+        raise InputError(
+            "the axes must name channel, time and sample once each, in the order stored "
+            f"(such as sample,time,channel; or time,channel for one sample), not {axes!r}"
+        )
+    return order

@@ -1,0 +1,80 @@
+"""What the names of columns and variables say: which axis they are, and in what unit."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from rcp._typing import Array
+
+MASS = "m/z"
+SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+_TIME_UNITS = {
+    "ms": "ms|msec|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+}
+_CHANNEL_UNITS = {"nm": "nm|wavelengths?|wl", MASS: "mz|mass|masses|amu", "cm-1": "wavenumbers?"}
+_ROLES = {
+    "time": "t|rt|zeit|temps|tiempo|(r|ret|retention|elution|scan)?times?",
+    "channel": f"channels?|ions?|electrodes?|lambda|{'|'.join(_CHANNEL_UNITS.values())}",
+    "sample": "(sample|run|file|injection|subject|trial)(s|ids?|names?|labels?)?",
+    "value": "values?|intensity|intensities|absorbance|abs|abundance|signal|counts?|response",
+}
+_UNIT = "|".join([*_TIME_UNITS.values(), r"[munµμ]?(au|v)|a\.u\.|nm|counts?|cps|%|-"])
+_NUMBERED = re.compile(
+    r"(?:m/?z[ _=]*)?([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ _]*[(\[]?(?:nm|m/?z|amu)?[)\]]?", re.I
+)
+
+
+def role(name: str) -> str:
+    """The axis that a name such as "R.Time (min)" or "m/z" stands for, "value", or nothing."""
+    words = _words(re.sub(r"[(\[].*", "", name[:80]))
+    if len(words) > 1 and re.fullmatch(_UNIT, words[-1]):
+        words.pop()
+    joined = "".join(words).removesuffix("axis")
+    return next((key for key, names in _ROLES.items() if re.fullmatch(names, joined)), "")
+
+
+def mentions_time(text: str) -> bool:
+    """True of a table's corner such as "min" or "time/wavelength"."""
+    return bool(time_unit(text)) or any(role(word) == "time" for word in [text, *_words(text)])
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(_UNIT, text.strip("()[] "), re.I))
+
+
+def time_unit(*texts: str) -> str:
+    return _unit(texts, _TIME_UNITS)
+
+
+def channel_unit(*texts: str) -> str:
+    return _unit(texts, _CHANNEL_UNITS)
+
+
+def channel_number(label: str) -> float | None:
+    """The number in a label such as "254", "254,5 nm" or "m/z 73"."""
+    match = _NUMBERED.fullmatch(label[:80])
+    return float(match[1].replace(",", ".")) if match else None
+
+
+def channel_labels(labels: list[str]) -> Array:
+    """Numbers if every label is one, and otherwise the labels as they stand."""
+    numbers = [channel_number(label) for label in labels]
+    return np.array(labels if None in numbers else numbers)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", text[:80].casefold().replace(MASS, "mz"))
+
+
+def _unit(texts: Iterable[str], units: dict[str, str]) -> str:
+    for text in texts:
+        for word in reversed(_words(text)):  # the unit ends "MS time (min)"
+            for unit, spellings in units.items():
+                if re.fullmatch(spellings, word):
+                    return unit
+    return ""

@@ -1,0 +1,114 @@
+"""Join the files' data: one set of channels, one time unit, and a distinct name to each sample."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.readers import limits
+from rcp.readers.contract import listed
+from rcp.readers.labels import MASS, SECONDS, channel_number
+from rcp.readers.sources import short_names
+
+
+def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
+    """One Dataset from all. It empties `parts` as it goes, so that no value is held twice."""
+    time_unit = _time_unit(parts, notes)
+    channel_unit = _common({path: part.channel_unit for path, part in parts.items()}, "channels")
+    samples = _sample_names(parts)
+    times = [t for part in parts.values() for t in part.times]
+    channels, rows = _union(parts, channel_unit == MASS, notes)
+    limits.check_values(len(channels) * sum(map(len, times)))
+    fill = 0.0 if channel_unit == MASS else np.nan
+    slices = [
+        _spread(matrix, rows[path], len(channels), fill)
+        for path in list(parts)
+        for matrix in parts.pop(path).slices
+    ]
+    return Dataset(slices, times, channels, samples, time_unit, channel_unit, notes)
+
+
+def _common(units: dict[Path, str], axis: str) -> str:
+    first = {unit: path for path, unit in reversed(units.items()) if unit}
+    if len(first) > 1:
+        files = " but ".join(f"{path} has {axis} in {unit}" for unit, path in first.items())
+        raise InputError(f"{files}; read one kind of run at a time")
+    return next(iter(first), "")
+
+
+def _time_unit(parts: dict[Path, Dataset], notes: list[str]) -> str:
+    units = {path: part.time_unit for path, part in parts.items()}
+    named = [unit for unit in units.values() if unit]
+    unit = named[0] if named and set(named) <= set(SECONDS) else _common(units, "times")
+    for other in sorted(set(units.values()) - {unit}):
+        files = listed(path.name for path in units if units[path] == other)
+        action = f"converted from {other} to" if other else "have no unit, and are taken to be in"
+        notes.append(f"The times of {files} {'are ' * bool(other)}{action} {unit}.")
+    return unit
+
+
+def _sample_names(parts: dict[Path, Dataset]) -> list[str]:
+    pairs = [
+        (file, sample)
+        for file, part in zip(short_names(list(parts)), parts.values(), strict=True)
+        for sample in part.samples
+    ]
+    counts = Counter(sample or file for file, sample in pairs)
+    return [
+        f"{file}/{sample}" if len(parts) > 1 and sample and counts[sample] > 1 else sample or file
+        for file, sample in pairs
+    ]
+
+
+def _union(
+    parts: dict[Path, Dataset], masses: bool, notes: list[str]
+) -> tuple[Array, dict[Path, Any]]:
+    """All the channels, and each file's rows among them."""
+    labels = {path: part.channels for path, part in parts.items()}
+    first = next(iter(labels.values()))
+    named = [path for path, own in labels.items() if own.dtype.kind == "U"]
+    # A lone trace is often headed by its sample's name.
+    traces = bool(named) and all(len(own) == 1 for own in labels.values())
+    if traces or all(np.array_equal(own, first) for own in labels.values()):
+        return first, dict.fromkeys(parts, np.arange(len(first)))
+    keys = {path: [_key(label) for label in own.tolist()] for path, own in labels.items()}
+    counts = Counter(key for own in keys.values() for key in own)
+    for path, own in keys.items():
+        if len(set(own)) < len(own):
+            raise InputError(f"{path}: a channel occurs twice, so it matches no other file's")
+    odd = [path for path, own in keys.items() if all(counts[key] == 1 for key in own)]
+    if odd and (named or not masses):
+        raise InputError(
+            f"{odd[-1]}: no other file has any of its channels ({listed(labels[odd[-1]])}); "
+            "if it is not a run, choose the runs with a pattern"
+        )
+    spelt = {k: v for p in reversed(keys) for k, v in zip(keys[p], labels[p], strict=True)}
+    order = list(counts) if named else sorted(counts)
+    if partial := sum(count < len(parts) for count in counts.values()):
+        filled = "0" if masses else "missing"
+        notes.append(
+            f"{partial} of {len(order)} channels are not in every file, and {filled} there."
+        )
+    row = {key: i for i, key in enumerate(order)}
+    channels = np.array([spelt[key] for key in order])
+    return channels, {path: np.array([row[key] for key in own]) for path, own in keys.items()}
+
+
+def _key(label: str | float) -> str | float:
+    """Labels match whatever their letter case, or their precision beyond what is printed."""
+    if isinstance(label, str):
+        number = channel_number(label)
+        return label.casefold() if number is None else number
+    return round(label, 6)
+
+
+def _spread(matrix: Array, rows: Array, count: int, fill: float) -> Array:
+    if np.array_equal(rows, np.arange(count)):
+        return matrix
+    full = np.full((count, matrix.shape[1]), fill)
+    full[rows] = matrix
+    return full

@@ -1,0 +1,43 @@
+"""Which table a file's rows hold: long, with a row to a value, or wide, with a row to a scan."""
+
+from dataclasses import replace
+
+from rcp._dataset import Dataset
+from rcp._errors import InputError
+from rcp.readers import long_table, wide_table
+from rcp.readers.cells import Table, is_number
+from rcp.readers.contract import NoData, Request
+
+
+def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset:
+    """Read the one sheet or section that holds numbers, or the one asked for."""
+    names = [name for name, table in parts.items() if len(_margins(table)) > 1]
+    if len(names) > 1 or request.variable in parts:
+        name = request.choose(kind, names if request.variable is None else parts)
+        request = replace(request, variable=None)
+    else:
+        name = names[0] if names else max(parts, key=lambda own: len(parts[own]), default="")
+    try:
+        return read(parts.get(name, Table([], list)), request)
+    except InputError as error:
+        if len(parts) == 1 or not name:
+            raise
+        raise type(error)(f"{kind} {name!r}: {error}") from None
+
+
+def read(table: Table, request: Request) -> Dataset:
+    table = replace(table, margin=min(_margins(table), default=0))
+    if layout := long_table.find(table, request):
+        return long_table.read(table, layout, request)
+    if not _margins(table) and not any(cells and is_number(cells[0]) for _, cells in table):
+        raise NoData("it holds no table of numbers")
+    if request.matrix_axes == ("channel", "time"):
+        return wide_table.read_transposed(table, request)
+    return wide_table.read(table, request)
+
+
+def _margins(table: Table) -> list[int]:
+    """How many cells are empty at the start of some rows that hold two numbers or more."""
+    rows = [table.row(n)[1] for n in range(0, len(table), len(table) // 50 + 1)]
+    numeric = [cells for cells in rows if sum(map(is_number, cells[:50])) > 1]
+    return [next(n for n, cell in enumerate(cells) if cell) for cells in numeric]

@@ -1,0 +1,140 @@
+"""Wide tables: one sample, with a row to each scan and a column to each channel, or the reverse."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.readers import labels, limits, wide_layout
+from rcp.readers.cells import Numbers, Table, is_number, quoted, trimmed
+from rcp.readers.contract import UNNAMED, NoData, Request, listed
+
+_NO_CHANNEL = re.compile(
+    r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|rt\W.*", re.I
+)
+
+
+def read(table: Table, request: Request) -> Dataset:
+    layout = wide_layout.find(table)
+    body, notes = layout.body, layout.notes
+    line, header = layout.header or (0, ["", *map(str, range(1, layout.width))])
+    clock, columns = _columns(header, body, line, notes)
+    timing = [cells[clock] for cells in layout.beside if clock < len(cells)]
+    timing = [text for text in timing if labels.role(text) == "time" or labels.is_unit(text)]
+    timing += [header[clock]] * labels.mentions_time(header[clock])
+    if not timing and request.axes is None and labels.role(header[0]) == "channel":
+        raise InputError(
+            f"{body.place(line, 0)}: {quoted(header[0])} could head the first column or the first "
+            "row; give --axes channel,time if each row is a channel, or else --axes time,channel"
+        )
+    values = _values(body, [clock, *columns], layout.width, notes)
+    names = [header[n] for n in columns]
+    _check_distinct(names, body.place(line))
+    units = [cells[columns[0]] for cells in layout.beside if columns[0] < len(cells)]
+    source = "the header" if layout.header else "their order, as there is no header"
+    notes.insert(0, f"Rows are read as times, from column {clock + 1}; channels are from {source}.")
+    return _dataset(
+        values[:, 1:].T,
+        _increasing(values[:, 0], lambda j: body.place(body.lines[j][0], clock)),
+        names,
+        (labels.time_unit(*timing), labels.channel_unit(*units, header[clock])),
+        request,
+        notes,
+    )
+
+
+def read_transposed(table: Table, request: Request) -> Dataset:
+    """The first full row of numbers holds the times, and each row below it is a channel."""
+    widths = [len(trimmed(c)) if any(map(is_number, c[1:])) else 0 for _, c in table]
+    if not any(widths):
+        raise NoData("it holds no table of numbers")
+    start = widths.index(max(widths))
+    stop = max(n for n, width in enumerate(widths) if width) + 1
+    body, notes = table.part(start, stop), ["Rows are read as channels and columns as times."]
+    if len(body) < 2:
+        raise InputError(f"no channels follow the times on {body.place(body.lines[0][0])}")
+    values = _values(body, list(range(1, widths[start])), widths[start], notes)
+    corner, *names = (cells[0] for _, cells in body)
+    _check_distinct(names, "column 1")
+    times = _increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1))
+    units = labels.time_unit(corner), labels.channel_unit(names[0], corner)
+    return _dataset(values[1:], times, names, units, request, notes)
+
+
+def _columns(header: list[str], body: Table, line: int, notes: list[str]) -> tuple[int, list[int]]:
+    """The column of times, and those of the channels."""
+    timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
+    clock = timed[0] if timed else 0
+    columns, others = [], []
+    for n, name in enumerate(header):
+        if n == clock or (n < clock and not name):
+            continue
+        if not name:
+            if any(cells[n : n + 1] not in ([], [""]) for _, cells in body):
+                raise InputError(f"{body.place(line, n)}: the channel has no name; give it one")
+        elif _NO_CHANNEL.fullmatch(name) or (n < clock and labels.role(name) == "sample"):
+            others.append(n)
+        else:
+            columns.append(n)
+    if not columns:  # a lone trace may be the total ion current
+        columns, others = others[-1:], others[:-1]
+    if not columns:
+        raise InputError(f"{body.place(line)} names no channel beside the time")
+    if others:
+        notes.append(f"Left out, as not channels: {listed(quoted(header[n]) for n in others)}.")
+    return clock, columns
+
+
+def _values(body: Table, columns: list[int], width: int, notes: list[str]) -> Array:
+    limits.check_stored(len(body) * len(columns))
+    numbers, flat = Numbers(body, columns), array("d")
+    for row in body:
+        body.check_width(row, width)
+        flat.extend(numbers.parse(row))
+    notes += numbers.notes
+    return np.frombuffer(flat).reshape(-1, len(columns))
+
+
+def _increasing(times: Array, place: Callable[[int], str]) -> Array:
+    """Check that the times rise throughout, or fall throughout."""
+    if np.isnan(times).any():
+        raise InputError(f"{place(int(np.argmax(np.isnan(times))))}: the time is missing")
+    rising, falling = times[1:] > times[:-1], times[1:] < times[:-1]
+    if not rising.all() and not falling.all():
+        j = int(np.argmin(rising)) + 1
+        fix = "sort the scans by time" if falling[j - 1] else "export the times with more decimals"
+        raise InputError(
+            f"{place(j)}: times must increase, but {times[j]:g} follows {times[j - 1]:g}; "
+            f"{fix}, or check that these are the times of one run"
+        )
+    return times
+
+
+def _check_distinct(names: list[str], place: str) -> None:
+    channels = labels.channel_labels(names).tolist()
+    channel, count = Counter(channels).most_common(1)[0]
+    if count > 1:
+        name = quoted(names[channels.index(channel)])
+        raise InputError(f"{place}: channel {name} occurs {count} times; give each its own name")
+
+
+def _dataset(
+    matrix: Array,
+    times: Array,
+    names: list[str],
+    units: tuple[str, str],
+    request: Request,
+    notes: list[str],
+) -> Dataset:
+    if times[0] > times[-1]:
+        matrix, times = matrix[:, ::-1], times[::-1]
+    times, scans = request.crop(times, units[0])
+    matrix = matrix[:, scans].copy()
+    if np.isnan(matrix).any():
+        notes.append("Cells that are empty, NaN or NA are read as missing.")
+    return Dataset([matrix], times, labels.channel_labels(names), UNNAMED, *units, notes)
