@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from rcp._errors import InputError, unknown
-from rcp.solvers import cp, parafac2
+from rcp.solvers import cp, parafac2, registered
 from rcp.solvers.contract import Solver
 from rcp.solvers.options import CHECKS, choice
 
 SOLVERS: dict[str, Solver] = {
+    "rcp": registered.solve,
     "parafac2": parafac2.solve,
     "cp": cp.solve,
 }

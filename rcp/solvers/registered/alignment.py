@@ -1,0 +1,114 @@
+"""Grid searches along each warp's first parameter: the moves that descent cannot make."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.solvers.registered.objective import Point, State, sample, scatter
+from rcp.solvers.registered.problem import Problem
+from rcp.warps import Splines, WarpFamily
+
+_WORTH_MOVING = 2.0  # in χ² units
+
+
+class Grid:
+    """Candidate warps on a sketch's time grid, about half a knot interval apart."""
+
+    def __init__(self, problem: Problem, family: WarpFamily, intervals: int) -> None:
+        self.problem, self.family, self.intervals = problem, family, intervals
+        steps = min(max(intervals, 24), 200)
+        self.params = np.zeros((2 * steps + 1, len(family.scale)))
+        self.params[:, 0] = np.linspace(-1, 1, 2 * steps + 1) * family.limits[0]
+        self.gamma = family(self.params, problem.time)[:, None]
+
+    def match(self, curves: Splines, targets: Array) -> tuple[Array, Array]:
+        """(K, R, G) each: every candidate's product with `targets` (K, R, J), and with itself."""
+        shapes = sample(curves, self.gamma)[1].transpose(1, 2, 0)
+        products = (targets.swapaxes(0, 1) @ shapes).swapaxes(0, 1)
+        norms = (self.problem.weight @ (shapes * shapes)).swapaxes(0, 1)
+        # A template that has all but left the window must not explain its edge.
+        return products, np.maximum(norms, 0.05 * norms.max(axis=2, keepdims=True) + 1e-100)
+
+    def average(self, targets: Array, amounts: Array, params: Array, weights: Array) -> Splines:
+        """Templates as the weighted mean of `targets`, each carried back through its warp."""
+        blank = Splines(np.zeros((targets.shape[1], self.intervals + 3)))
+        position = sample(blank, self.family(params, self.problem.time[:, None]))[0]
+        c = amounts[:, :, None]
+        scaled = c * weights[:, :, None] * self.problem.weight[:, None]
+        total = scatter(position, scaled * targets, self.intervals + 3).sum(axis=0)
+        mass = scatter(position, scaled * c, self.intervals + 3).sum(axis=0)
+        return Splines(total / (mass + 0.02 * mass.mean(axis=1, keepdims=True) + 1e-100))
+
+
+def _pooled(scores: Array, warps: int) -> Array:
+    """Scores (K, R, ...) as (K, `warps`, ...): a shared warp must suit all components."""
+    return scores if scores.shape[1] == warps else scores.sum(axis=1, keepdims=True)
+
+
+def _at(values: Array, best: Array) -> Array:
+    return np.take_along_axis(values, best[:, :, None], axis=2)[:, :, 0]
+
+
+def align(
+    grid: Grid, targets: Array, weights: Array, warps: int, nonnegative: str
+) -> tuple[Array, Array, Splines]:
+    """Amounts, warps and templates of noisy profiles `targets` (K, R, J).
+
+    `weights` (K, R) are their inverse noise variances.
+    """
+    K, R, _ = targets.shape
+    strength = _pooled(np.vecdot(targets, targets) * weights, warps)
+    amounts = np.broadcast_to(strength == strength.max(axis=0), (K, R)).astype(float)
+    if "C" not in nonnegative:
+        reference = (targets * amounts[:, :, None]).sum(axis=0)
+        amounts *= np.where(reference.max(axis=1) < -reference.min(axis=1), -1, 1)
+    params = np.zeros((K, warps, grid.params.shape[1]))
+    penalty = (grid.params[:, 0] / (2 * grid.family.scale[0])) ** 2
+
+    def template() -> Splines:
+        curves = grid.average(targets, amounts, params, weights)
+        return Splines(np.maximum(curves.coefs, 0)) if "B" in nonnegative else curves
+
+    for _ in range(2):
+        products, norms = grid.match(template(), targets)
+        if "C" in nonnegative:
+            products = np.maximum(products, 0)
+        scores = _pooled(products**2 / norms * weights[:, :, None], warps)
+        best = (scores - penalty).argmax(axis=2)
+        amounts = _at(products / norms, best)
+        # Slices in which a component is lost in the noise have no say in its centre.
+        score = _at(scores, best)
+        say = (score / (score + 25 + 1e-3 * score.max(axis=0)))[:, :, None] + 1e-9
+        params = grid.params[best]
+        params = (params - (params * say).sum(axis=0) / say.sum(axis=0)) * (say > 0.25)
+        params = np.clip(params, -grid.family.limits, grid.family.limits)
+    return amounts, params, template()
+
+
+def jump(grid: Grid, point: Point) -> State | None:
+    """Move, in each slice, the warp that gains most from a leap. None if none gains."""
+    state, precision = point.state, point.objective.warp_precision
+    K, warps, p = state.params.shape
+    strength = np.einsum("krr->kr", point.gram)[:, :, None] + 1e-100
+    profiles = point.profiles * grid.problem.weight[:, None]
+    targets = point.pull / strength + profiles
+    products, norms = grid.match(state.curves, targets)
+    if "C" in point.objective.nonnegative:
+        products = np.maximum(products, 0)
+    held = np.vecdot(2 * targets - profiles, point.profiles)[:, :, None]
+    gains = _pooled(strength * (products**2 / norms - held), warps)
+
+    move = grid.params - state.params[:, :, None]  # (K, warps, G, p)
+    blocks = np.einsum("rarb->rab", precision.reshape(warps, p, warps, p))
+    gains += np.vecdot(move, 2 * point.warp_pull.reshape(K, warps, 1, p) - move @ blocks)
+    best = gains.argmax(axis=2)
+    gain = _at(gains, best)
+    chosen = (gain > _WORTH_MOVING) & (gain == gain.max(axis=1, keepdims=True))
+    if not chosen.any():
+        return None
+    return replace(
+        state,
+        C=np.where(chosen, _at(products / norms, best), state.C),
+        params=np.where(chosen[:, :, None], grid.params[best], state.params),
+    )

@@ -1,0 +1,71 @@
+"""The solver's stages in order: sketch, search, lift, polish."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rcp._dataset import Dataset, time_span
+from rcp._typing import Array
+from rcp.solvers.contract import Solution
+from rcp.solvers.registered.objective import Metric, Point, State
+from rcp.solvers.registered.polish import Polish, solution
+from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.search import Search
+from rcp.solvers.registered.sketch import Sketch, sketch
+from rcp.warps import WarpFamily
+
+_FIRST_BASELINE_TERMS = 4
+_SOFT_ROUNDS = 2
+
+
+def run(
+    data: Dataset,
+    rank: int,
+    rng: np.random.Generator,
+    families: Sequence[WarpFamily],
+    *,
+    shared: bool,
+    coupling: str,
+    baseline: bool,
+    nonnegative: str,
+    noise: Array | None,
+    starts: int,
+    max_iter: int,
+    tol: float,
+) -> Solution:
+    span = time_span(data.times)
+    problem = Problem.of(data, span)
+    if baseline:
+        shortest = min(map(len, data.times))
+        problem = problem.with_baseline(min(_FIRST_BASELINE_TERMS, max(shortest // 8, 1)))
+    small = sketch(problem, rank, None if noise is None else noise**2)
+    found = Search(small, rank, 1 if shared else rank, nonnegative).run(families, starts, rng)
+
+    polish = Polish(small.noise, noise is not None, max_iter, tol)
+    point = lift(found, small, problem, nonnegative)
+    descent = polish.hard(polish.best_baseline(point) if baseline else point)
+    deviations = None if coupling == "hard" else polish.deviations(descent.point)
+    if deviations is None or not (deviations.real or coupling == "soft"):
+        return solution(descent, None, data, span)
+    for _ in range(_SOFT_ROUNDS):
+        descent = polish.soft(descent.point, deviations)
+        deviations = polish.deviations(descent.point)
+    return solution(descent, deviations, data, span)
+
+
+def lift(point: Point, small: Sketch, problem: Problem, nonnegative: str) -> Point:
+    """A fit of the sketch as a first guess for the full data."""
+    state = point.state
+    A, C, coefs = small.axes @ state.A, state.C, state.curves.coefs
+    if "A" in nonnegative:
+        signs = np.where(A.sum(axis=0) < 0, -1, 1)
+        if "C" not in nonnegative:
+            A, C = A * signs, C * signs
+        elif "B" not in nonnegative:
+            A, coefs = A * signs, coefs * signs[:, None]
+        A = np.maximum(A, 0)
+    metric = Metric(point.objective.metric.variance / small.gain)
+    objective = replace(point.objective, problem=problem, metric=metric, nonnegative=nonnegative)
+    lifted = State(A, C, state.params, replace(state.curves, coefs=coefs), state.family)
+    return Point(objective, lifted.normalised())

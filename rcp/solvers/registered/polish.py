@@ -1,0 +1,113 @@
+"""The last fit, on the full data: noise levels, baseline and coupling, then the solution."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._typing import Array
+from rcp.solvers.contract import Solution
+from rcp.solvers.progress import report
+from rcp.solvers.registered import coupling, priors
+from rcp.solvers.registered.objective import Metric, Point
+from rcp.solvers.registered.optimiser import Descent, minimise
+from rcp.solvers.registered.uncertainty import area_errors
+from rcp.warps import Registration
+
+_MOST_BASELINE_TERMS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Polish:
+    noise: Array  # (K,) white noise variances
+    given: bool  # by the user, so that their ratios stand
+    max_iter: int
+    tol: float
+
+    def reweighted(self, point: Point) -> Point:
+        """`point` under hard coupling, with the noise levels that its residual shows."""
+        objective, state = point.objective, point.state
+        counts = objective.problem.counts
+        unknowns = state.C.size + state.params.size
+        if objective.template_precision is not None:
+            unknowns += state.A.size + np.count_nonzero(np.abs(state.curves.coefs) > 1e-2)
+        freedom = counts * max(1 - unknowns / counts.sum(), 0.1)
+        squares = point.misfit * objective.metric.variance
+        variance = coupling.slice_variances(squares, freedom, self.noise, self.given)
+        return Point(replace(objective, metric=Metric(variance)), state)
+
+    def hard(self, point: Point) -> Descent:
+        report("fitting")
+        if point.objective.template_precision is not None:
+            point = minimise(point, 1, self.tol).point
+        return minimise(self.reweighted(point), self.max_iter, self.tol)
+
+    def soft(self, point: Point, found: coupling.Deviations) -> Descent:
+        report("fitting")
+        objective = replace(point.objective, metric=coupling.soft_metric(point, found))
+        point = Point(objective, point.state)
+        if objective.template_precision is not None:
+            point = Point(priors.relearnt(point), point.state)
+        return minimise(point, self.max_iter, self.tol)
+
+    def deviations(self, point: Point) -> coupling.Deviations:
+        return coupling.deviations(point, self.noise, self.given)
+
+    def best_baseline(self, point: Point) -> Point:
+        """The baseline's degree with the lowest BIC, walking down or up from the present one."""
+        problem = point.objective.problem
+        assert problem.basis is not None
+        K, I, J = problem.data.shape
+        point = self.reweighted(minimise(point, 5, 1e-3).point)
+        price = K * I * np.log(problem.weight.sum() / K)  # of one more term
+        for change in (1, -1):
+            terms = start = problem.basis.shape[1]
+            while 1 <= terms + change <= min(_MOST_BASELINE_TERMS, J // 8):
+                report("baseline")
+                objective = replace(point.objective, problem=problem.with_baseline(terms + change))
+                rival = minimise(Point(objective, point.state), 5, 1e-3).point
+                if rival.cost + change * price >= point.cost:
+                    break
+                point, terms = self.reweighted(rival), terms + change
+            if terms != start:
+                break
+        return point
+
+
+def solution(
+    descent: Descent, found: coupling.Deviations | None, data: Dataset, span: tuple[float, float]
+) -> Solution:
+    """`found` is None under hard coupling."""
+    point = descent.point
+    state, (K, R) = point.state, point.state.C.shape
+    warps, p = state.params.shape[1:]
+    shapes, baseline, softness = point.shapes, point.baseline, None
+    if found is not None:
+        shapes = coupling.soft_shapes(point, found)
+        baseline = point.objective.problem.residual(state.A, shapes * state.C[:, :, None])[1]
+        softness = np.sqrt(found.variance) / (np.abs(point.shapes).max(axis=(0, 2)) + 1e-100)
+    spread = np.linalg.inv(point.objective.warp_precision).reshape(warps, p, warps, p)
+    steps = len(descent.costs) - 1
+    return Solution(
+        A=state.A,
+        B=[b[:, : len(t)].T for b, t in zip(shapes, data.times, strict=True)],
+        C=state.C,
+        converged=descent.converged,
+        stop_reason=(
+            "converged: the last step gained less than tol"
+            if descent.converged
+            else f"stopped at max_iter = {steps} with the cost still falling"
+        ),
+        history=descent.costs,
+        registration=Registration(
+            state.family,
+            state.curves,
+            np.broadcast_to(state.params, (K, R, p)),
+            span,
+            shared=warps < R,
+            spread=np.broadcast_to(spread, (R, p, R, p)),
+            softness=softness,
+        ),
+        baseline=baseline,
+        area_errors=area_errors(point) * (span[1] - span[0]),
+    )
