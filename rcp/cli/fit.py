@@ -1,11 +1,10 @@
 """`rcp fit` and `rcp transform`, which both end in a fit's folder."""
 
 import functools
-import glob
 import os
 import shlex
 import subprocess
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
+from rcp.readers.sources import find
 
 Command = Callable[..., None]
 
@@ -61,13 +61,13 @@ def _folder_options(command: Command) -> Command:
 def _prepare_fit(solver: str, **params: Any) -> dict[str, Any]:
     options = given_options(params)
     solvers.check_options(solver, options)
-    _check_folder(params["folder"], params["overwrite"], params["inputs"])
+    _check_folder(params)
     return {"options": options}
 
 
 def _prepare_transform(source: Path, **params: Any) -> dict[str, Any]:
     model = load_model(source)
-    _check_folder(params["folder"], params["overwrite"], [*params["inputs"], model_file(source)])
+    _check_folder(params, model_file(source))
     return {"model": model}
 
 
@@ -123,17 +123,10 @@ def transform(data: Dataset, model: Decomposition, **params: Any) -> None:
     _deliver(result, data, params["folder"], params["overwrite"])
 
 
-def _check_folder(folder: Path, overwrite: bool, inputs: Iterable[str | Path]) -> None:
+def _check_folder(params: dict[str, Any], *also_read: Path) -> None:
     from rcp.outputs.folder import check_folder
 
-    check_folder(folder, overwrite, _possible_files(inputs))
-
-
-def _possible_files(inputs: Iterable[str | Path]) -> Iterator[Path]:
-    """Every file that `inputs` could stand for."""
-    for source in inputs:
-        for path in map(Path, [source, *glob.glob(str(source), recursive=True)]):  # noqa: PTH207
-            yield from path.iterdir() if path.is_dir() else [path]
+    check_folder(params["folder"], params["overwrite"], [*find(params["inputs"]).files, *also_read])
 
 
 def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool) -> None:

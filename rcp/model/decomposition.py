@@ -100,8 +100,10 @@ class Decomposition:
     @cached_property
     def areas(self) -> Array:
         """(K, R) peak areas, C × ∫B dt. Times ``A[i]`` they are the areas seen in channel i."""
+        # In one memory order, so that a saved model gives the same last digit.
+        profiles = map(np.ascontiguousarray, self.B)
         return self.C * [
-            np.trapezoid(b, t, axis=0) for b, t in zip(self.B, self.times, strict=True)
+            np.trapezoid(b, t, axis=0) for b, t in zip(profiles, self.times, strict=True)
         ]
 
     @cached_property

@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from rcp._errors import InputError
@@ -24,12 +24,9 @@ _NAMES = (
 )
 
 
-def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     """Refuse a folder that a fit could not be written to without loss. Nothing is changed."""
     earlier = _earlier_files(folder, overwrite)
-    for source in inputs:
-        if any(path.exists() and source.exists() and path.samefile(source) for path in earlier):
-            raise InputError(f"{source} is an input, and would be replaced; choose another folder")
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
@@ -38,6 +35,8 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     for path in filter(Path.is_file, earlier):
+        if any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is an input, and would be replaced; choose another folder")
         path.open("rb+").close()  # Windows locks a table that is open in Excel
 
 

@@ -13,6 +13,10 @@ from rcp.outputs.summary import with_error
 from tests.model.examples import ODD_LABELS, example_model
 
 COMMAND = "rcp fit '<u>.csv' --rank 2"
+CHROMIUM_FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+)
 MODEL = example_model(
     lengths=[30] * 7,
     full=True,
@@ -58,17 +62,7 @@ def test_a_browser_shows_the_figures_and_the_labels(page, tmp_path):
         document.body.textContent = `${drawn} figures ${page.body.textContent}`"></iframe>""",
         encoding="utf-8",
     )
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--allow-file-access-from-files",
-        "--dump-dom",
-    ]
+    flags = CHROMIUM_FLAGS.split()
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")  # chromium does not start as root without it
     url, profile = (tmp_path / "probe.html").as_uri(), f"--user-data-dir={tmp_path / 'profile'}"
