@@ -9,5 +9,16 @@ from rcp._version import __version__
 from rcp.model import Decomposition, load_model
 from rcp.readers import load
 from rcp.solvers import fit
+from rcp.solvers.als import Alignment, align
 
-__all__ = ["Dataset", "Decomposition", "FitWarning", "__version__", "fit", "load", "load_model"]
+__all__ = [
+    "Alignment",
+    "Dataset",
+    "Decomposition",
+    "FitWarning",
+    "__version__",
+    "align",
+    "fit",
+    "load",
+    "load_model",
+]

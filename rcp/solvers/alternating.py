@@ -67,7 +67,7 @@ class Factors:
     def update_A(self) -> None:
         """Minimise equation 2 over A. Its columns get unit ℓ2 norm, and C takes their scale."""
         weighted = self.weights[:, None] * self.C
-        gram = np.einsum("kr,krs,ks->rs", weighted, self.B @ self.B.mT, self.C)
+        gram = np.einsum("kr,krs,ks->rs", weighted, self._gram_of_B(), self.C)
         rhs = np.einsum("kr,kri->ri", weighted, self.B @ self.M.mT)
         A = least_squares(gram, rhs, self.A.T, "A" in self.nonnegative).T
         norms = np.sqrt(np.vecdot(A.T, A.T))
@@ -104,7 +104,10 @@ class Factors:
         return float(self.weights @ (self.residuals() + penalties)) / self.total
 
     def _normal_equations_of_C(self) -> tuple[Array, Array]:
-        return (self.A.T @ self.A) * (self.B @ self.B.mT), np.vecdot(self.AtM, self.B)
+        return (self.A.T @ self.A) * self._gram_of_B(), np.vecdot(self.AtM, self.B)
+
+    def _gram_of_B(self) -> Array:
+        return np.vecdot(self.B[:, None], self.B[:, :, None])
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from rcp._errors import InputError, unknown
-from rcp.solvers import cp, parafac2, registered
+from rcp.solvers import als, cp, parafac2, parafac2_nn, registered, shift_parafac
 from rcp.solvers.contract import Solver
 from rcp.solvers.options import CHECKS, choice
 
 SOLVERS: dict[str, Solver] = {
     "rcp": registered.solve,
+    "rcp-als": als.solve,
+    "shift-parafac": shift_parafac.solve,
     "parafac2": parafac2.solve,
+    "parafac2-nn": parafac2_nn.solve,
     "cp": cp.solve,
 }
 
