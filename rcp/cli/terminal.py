@@ -1,9 +1,11 @@
 """What `rcp fit` and `rcp transform` show: progress and warnings on stderr, results on stdout."""
 
+import shutil
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
@@ -28,9 +30,15 @@ def watching(activity: str) -> Iterator[None]:
             click.echo(f"{activity}: {stage}", err=True)
         seen.add(stage)
 
-    layout = "{desc} [step {n}, {elapsed}]"
+    # tqdm's own measure hides the line in a terminal that reports no size.
+    columns, rows = shutil.get_terminal_size()
+    layout: dict[str, Any] = {
+        "bar_format": "{desc} [step {n}, {elapsed}]",
+        "ncols": columns - 1,
+        "nrows": rows,
+    }
     with (
-        tqdm(desc=activity, bar_format=layout, leave=False, disable=None, miniters=1) as line,
+        tqdm(desc=activity, leave=False, disable=None, miniters=1, **layout) as line,
         listening(show),
         warnings.catch_warnings(action="ignore", category=FitWarning),  # the model keeps them
     ):

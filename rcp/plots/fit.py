@@ -53,6 +53,7 @@ def _spectra(model: Decomposition) -> Figure:
             names = np.array(tick_labels([channel_name(c) for c in model.channels.tolist()]))[ticks]
             axes.set_xticks(ticks, names, rotation=90 if len("".join(names)) > 40 else 0)
         else:
+            axes.locator_params(axis="x", integer=True)
             _name_tallest(axes, x, spectrum)
     if named:
         figure.set_figheight(figure.get_figheight() + 0.07 * max(map(len, names)))
@@ -73,8 +74,12 @@ def _name_tallest(axes: Axes, channels: Array, spectrum: Array) -> None:
         clear = all(abs(channels[i] - other) > 0.06 * np.ptp(channels) for other in named)
         if clear and spectrum[i] > 0.1 * np.abs(spectrum).max():
             named.append(channels[i])
-            place = {"xytext": (0, 2), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(channel_name(channels[i]), (channels[i], spectrum[i]), size=7, **place)  # type: ignore[arg-type]
+            place: dict[str, Any] = {
+                "xytext": (0, 2),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
+            axes.annotate(channel_name(channels[i]), (channels[i], spectrum[i]), size=7, **place)
     axes.margins(y=0.15)
 
 
@@ -128,9 +133,12 @@ def _areas(model: Decomposition) -> Figure:
         areas, reach = model.areas[:, r], 2 * model.area_errors[:, r]
         _bars(axes, model, areas)
         if np.isfinite(reach).any():
-            axes.set_xlim(axes.get_xlim())  # an undetermined area's error must not set the scale
-            reach = np.minimum(reach, 10 * np.abs(areas).max())
+            # An undetermined area's bar runs off the panel, and does not set its scale.
+            largest, (low, high) = np.abs(areas).max() or 1, axes.get_xlim()
+            reach = np.minimum(reach, 10 * largest)
             axes.errorbar(areas, rows, xerr=reach, fmt="none", color="k", linewidth=0.9, capsize=2)
+            axes.set_xlim(np.clip(axes.get_xlim(), low - largest, high + largest))
+        axes.locator_params(axis="x", nbins=3)
         axes.set_title(name, loc="left")
     label = with_unit("area", area_unit(model.time_unit))
     errors = "" if np.isnan(model.area_errors).all() else " ± 2 standard errors"

@@ -12,7 +12,7 @@ _LONGEST = 28  # characters
 _FALLBACKS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
-    "WenQuanYi Zen Hei",
+    "WenQuanYi Micro Hei",
     "Droid Sans Fallback",
     "Microsoft YaHei",
     "Yu Gothic",
@@ -26,7 +26,8 @@ _FALLBACKS = (
 
 def font_families() -> list[str]:
     """The usual font, then the installed ones to try for the letters that it lacks."""
-    installed = set(font_manager.get_font_names())
+    # Matplotlib complains of every font that has no regular weight.
+    installed = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
     return [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
 
 
