@@ -1,6 +1,7 @@
 """Text as people's editors and instruments save it."""
 
 import codecs
+import re
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -25,10 +26,18 @@ def decode(raw: bytes) -> str:
     """
     if wide := _wide_encoding(raw):
         return raw.decode(wide, errors="replace").lstrip("\ufeff")
-    try:
-        return raw.decode("utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Falling back byte by byte also mends a UTF-8 file that one editor has added to.
+    text = raw.decode("utf-8", errors="surrogateescape").lstrip("\ufeff")
+    return re.sub("[\udc80-\udcff]+", _from_code_page, text)
+
+
+def is_unicode(raw: bytes) -> bool:
+    """Whether `decode` needs no code page, which can only be guessed."""
+    return bool(_wide_encoding(raw)) or raw.decode("utf-8", errors="ignore").encode() == raw
+
+
+def _from_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode("ascii", errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(raw: bytes) -> str | None:

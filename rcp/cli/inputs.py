@@ -21,7 +21,7 @@ _PARAMETERS = (
     click.option(
         "--variable",
         metavar="NAME",
-        help="The array, sheet, section, value column or polarity to read, where a file has several.",
+        help="The array, sheet, section, column or polarity to read, where a file has several.",
     ),
     click.option(
         "--axes",

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
-from rcp.model.labels import with_unit
+from rcp.model.labels import channel_name, with_unit
 from rcp.plots.labels import axis_label, font_families, tick_labels
 from rcp.plots.style import COLOURS, style
 
@@ -26,20 +26,20 @@ def draw_overview(data: Dataset, path: str) -> None:
     edges = np.linspace(low - margin, high + margin, min(_COLUMNS, max(map(len, data.times))) + 1)
     totals, by_channel = [], np.full((len(data.channels), len(edges) - 1), np.nan)
     for matrix, times in zip(data.slices, data.times, strict=True):
-        signal = _above_median(matrix)
+        signal = _above_background(matrix)
         totals.append(np.where(np.isnan(signal).all(axis=0), np.nan, np.nansum(signal, axis=0)))
         by_channel = np.fmax(by_channel, _pooled(signal, times, edges))
     by_sample = np.vstack(
         [_pooled(y[None], t, edges) for y, t in zip(totals, data.times, strict=True)]
     )
-    channels = [c if isinstance(c, str) else f"{c:g}" for c in data.channels.tolist()]
+    channels = list(map(channel_name, data.channels.tolist()))
     heights = [3, *(min(3, 0.8 + 0.2 * len(rows)) for rows in (by_sample, by_channel))]
     with style(), mpl.rc_context({"font.family": font_families(), "axes.titlesize": "medium"}):
         figure = Figure(figsize=(11, 1 + 0.85 * sum(heights)))
         top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=heights)
         for times, total in zip(data.times, totals, strict=True):
             top.plot(times, total, color=COLOURS[0], lw=0.8, alpha=max(0.25, len(totals) ** -0.3))
-        top.set_title("Total signal of each sample, from each channel's median", loc="left")
+        top.set_title("Total signal of each sample above its background", loc="left")
         top.grid(axis="x", alpha=0.3)
         _image(middle, by_sample, edges, data.samples, "The same, with a row to each sample")
         _image(bottom, by_channel, edges, channels, "Largest signal of each channel in any sample")
@@ -53,12 +53,10 @@ def draw_overview(data: Dataset, path: str) -> None:
         figure.savefig(path)
 
 
-def _above_median(matrix: Array) -> Array:
-    """Distance from each channel's median, so that a steady background hides no peak."""
-    medians = np.zeros(len(matrix))
-    measured = ~np.isnan(matrix).all(axis=1)
-    medians[measured] = np.nanmedian(matrix[measured], axis=1)
-    return np.abs(matrix - medians[:, None])
+def _above_background(matrix: Array) -> Array:
+    """Without each channel's lowest decile, so that a steady background hides no peak."""
+    low = np.isfinite(matrix).sum(axis=1, keepdims=True) // 10
+    return matrix - np.take_along_axis(np.sort(matrix, axis=1), low, axis=1)  # NaN sorts last
 
 
 def _pooled(rows: Array, times: Array, edges: Array) -> Array:
@@ -74,9 +72,9 @@ def _image(axes: Axes, rows: Array, edges: Array, names: Sequence[str], title: s
     group = -(-len(rows) // _ROWS)
     image = np.fmax.reduceat(rows, np.arange(0, len(rows), group), axis=0)
     drawn = axes.imshow(
-        image,
+        np.maximum(image, 0),
         mpl.colormaps["Blues"].with_extremes(bad="0.85"),
-        PowerNorm(0.5, 0, np.nan_to_num(image).max() or 1),
+        PowerNorm(0.5, 0, np.nan_to_num(image).max(initial=0) or 1),
         aspect="auto",
         interpolation="nearest",
         extent=(edges[0], edges[-1], group * len(image) - 0.5, -0.5),

@@ -99,11 +99,7 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
     """Cut the data into samples and apply the window, before anything is copied."""
     matrices = _matrices(stored.values, order)
     clock = stored.scales.get("time")
-    if clock is None:
-        clocks = [np.arange(matrix.shape[1], dtype=float) for matrix in matrices]
-    else:
-        clocks = clock if isinstance(clock, list) else [clock] * len(matrices)
-    crops = [request.crop(own, stored.time_unit) for own in clocks]
+    crops = _crops(clock, [matrix.shape[1] for matrix in matrices], stored.time_unit, request)
     limits.check_values(len(matrices[0]) * sum(len(times) for times, _ in crops))
     slices = [
         np.array(matrix[:, scans], dtype=float, order="C")
@@ -188,7 +184,17 @@ def _find_scales(stored: Stored, variables: dict[str, Any]) -> None:
                 stored.channel_unit = labels.channel_unit(name)
     unit = as_text(beside.get("time_unit"))
     stored.time_unit = labels.time_unit(unit) or unit or stored.time_unit
-    stored.channel_unit = as_text(beside.get("channel_unit")) or stored.channel_unit
+    unit = as_text(beside.get("channel_unit"))
+    stored.channel_unit = labels.channel_unit(unit) or unit or stored.channel_unit
+
+
+def _crops(clock: Any, lengths: list[int], unit: str, request: Request) -> list[Any]:
+    """Each sample's times in the window, and their place. Shared times are cropped once."""
+    if isinstance(clock, list):
+        return [request.crop(own, unit) for own in clock]
+    limits.check_stored(max(lengths))
+    crops = {n: request.crop(np.arange(n) if clock is None else clock, unit) for n in set(lengths)}
+    return [crops[n] for n in lengths]
 
 
 def _matrices(values: Any, order: Order) -> list[Array]:

@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from rcp._errors import InputError
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null"}
 
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|max(imum)?|min(imum)?|sd", re.I)
 _SIGNS = str.maketrans("−–", "--")
 _GROUPERS = "'’ \u00a0\u202f\u2009"
 _OTHER = {".": ",", ",": "."}
@@ -72,6 +74,10 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def _marks(cell: str) -> list[str]:
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+
+
 def is_comment(cells: list[str]) -> bool:
     """True of "# pump stopped", but not of a sample "#3" or of Excel's "#N/A" before values."""
     return (
@@ -79,6 +85,11 @@ def is_comment(cells: list[str]) -> bool:
         and cells[0].startswith("#")
         and (cells[0] == "#" or not any(map(is_number, cells)))
     )
+
+
+def is_summary(cells: list[str]) -> bool:
+    """True of the row of totals or means that a spreadsheet puts below a table."""
+    return bool(cells) and bool(_SUMMARY.fullmatch(cells[0].rstrip(":")))
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -94,11 +105,12 @@ def quoted(cell: str) -> str:
 
 
 class Numbers:
-    """Reads some columns of a table as numbers, under the one decimal mark that they show."""
+    """Reads some columns of a table as numbers, under the decimal mark that they show."""
 
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
         self.table, self.columns = table, columns
         self.mark = self._decimal_mark()
+        self.mixed = False
         self.notes: list[str] = []
 
     def parse(self, row: Row) -> list[float]:
@@ -117,24 +129,30 @@ class Numbers:
     def _number(self, cell: str, line: int, column: int) -> float:
         if cell.casefold() in MISSING:
             return math.nan
-        place, other = self.table.place(line, column), _OTHER[self.mark]
-        if not _NUMBER[self.mark].fullmatch(cell):
-            if is_number(cell):
-                raise InputError(
-                    f"{place}: {quoted(cell)} has a decimal {_MARK_NAMES[other]}, but other "
-                    f"numbers have a decimal {_MARK_NAMES[self.mark]}; use one mark throughout"
-                )
+        marks = _marks(cell)
+        if not marks:
             raise InputError(
-                f"{place}: {quoted(cell)} is not a number; correct it, "
+                f"{self.table.place(line, column)}: {quoted(cell)} is not a number; correct it, "
                 "or leave the cell empty if the value is missing"
             )
-        digits = re.sub(f"[{other}{_GROUPERS}]", "", cell).translate(_SIGNS)
-        value = float(digits.replace(",", "."))
+        mark = self.mark if self.mark in marks else marks[0]
+        self.mixed |= mark != self.mark
+        if self.mixed and (doubtful := self._doubtful):
+            raise self._ambiguous(*doubtful)
+        value = float(
+            re.sub(f"[{_OTHER[mark]}{_GROUPERS}]", "", cell).translate(_SIGNS).replace(",", ".")
+        )
         if math.isinf(value):
-            raise InputError(f"{place}: {quoted(cell)} is too large a number")
-        if other in cell and not self.notes:
-            self.notes.append(f"A {_MARK_NAMES[other]} in a number is read as grouping thousands.")
+            raise InputError(f"{self.table.place(line, column)}: {quoted(cell)} is too large")
+        if _OTHER[mark] in cell and not self.notes:
+            self.notes.append(f"A {_MARK_NAMES[_OTHER[mark]]} in a number groups the thousands.")
         return value
+
+    @cached_property
+    def _doubtful(self) -> tuple[int, int, str] | None:
+        """The first number that would need the table to keep to one mark."""
+        marked = (item for item in self._cells() if "." in item[2] or "," in item[2])
+        return next((item for item in marked if len(_marks(item[2])) == 2), None)
 
     def _cells(self) -> Iterable[tuple[int, int, str]]:
         for line, cells in self.table:
@@ -149,7 +167,7 @@ class Numbers:
                 if column not in whole and is_number(cell):
                     whole.add(column)
                 continue
-            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+            marks = _marks(cell)
             if len(marks) == 1:
                 return marks[0]
             if marks:
@@ -157,13 +175,16 @@ class Numbers:
         if not doubtful:
             return "."
         marks = list({"." if "." in cell else "," for _, cell in doubtful.values()})
-        usual = "," if self.table.separator == ";" else "."
+        usual = {";": ",", ",": ".", "": "."}.get(self.table.separator)
         # Grouping leaves small numbers bare, whereas three fixed decimals mark them all.
         bare = whole & doubtful.keys() if marks == ["."] else whole
         if len(marks) == 1 and (marks == [usual] or not bare):
             return marks[0]
         column, (line, cell) = next(iter(doubtful.items()))
-        raise InputError(
+        raise self._ambiguous(line, column, cell)
+
+    def _ambiguous(self, line: int, column: int, cell: str) -> InputError:
+        return InputError(
             f"{self.table.place(line, column)}: the mark in {quoted(cell)} could be decimal or "
-            "group thousands; save the table without grouping, or with another number of decimals"
+            "group thousands; save the table with one decimal mark and no grouping"
         )

@@ -97,6 +97,15 @@ class Request:
 
 
 @contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put the file, sheet or sample before the message of any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}" if place else str(error)) from error.__cause__
+
+
+@contextmanager
 def parsing(kind: str) -> Iterator[None]:
     """Around a library's parser, which may raise anything at a damaged file."""
     try:

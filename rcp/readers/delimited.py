@@ -4,14 +4,15 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
-from rcp._text import decode
+from rcp._text import decode, is_unicode
 from rcp.readers import limits, tables
-from rcp.readers.cells import Table, is_number
+from rcp.readers.cells import Table, is_number, quoted
 from rcp.readers.contract import Request
 from rcp.readers.labels import is_unit
 
@@ -23,20 +24,26 @@ _SHIMADZU = "PDA 3D"
 
 
 def read(path: Path, request: Request) -> Dataset:
-    limits.check_text(path.stat().st_size)
     sections = _sections(_text(path))
     if _SHIMADZU in sections and (request.variable or _SHIMADZU).upper() == _SHIMADZU:
         return _shimadzu(_table(sections[_SHIMADZU]), request)
     parts = {name: _table(lines) for name, lines in sections.items()}
-    return tables.read_one_of(parts, "section", request)
+    data = tables.read_one_of(parts, "section", request)
+    accented = [name for name in [*data.samples, *map(str, data.channels)] if not name.isascii()]
+    if accented and not is_unicode(path.read_bytes()):
+        note = f"Read as Windows-1252; if {quoted(accented[0])} looks wrong, save it as UTF-8."
+        return replace(data, notes=(*data.notes, note))
+    return data
 
 
 def _text(path: Path) -> str:
     with path.open("rb") as stream:
-        start = decode(stream.read(4096)).rstrip("\0\x1a")
-    if re.search(r"[\0-\x08]", start):
+        start = decode(stream.read(4096))
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > 2 + len(start) / 50:
         raise InputError("it is a binary file, not a text table; export the run as text")
-    return decode(path.read_bytes()).rstrip("\0\x1a")  # DOS ends a file with Ctrl-Z
+    limits.check_text(path.stat().st_size)
+    # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
+    return decode(path.read_bytes()).replace("\0", " ").rstrip("\x1a")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -104,6 +111,5 @@ def _shimadzu(table: Table, request: Request) -> Dataset:
     data = tables.read(table, request)
     if data.channels.dtype.kind != "f" or data.channels.min() < 10_000:
         return data
-    notes = [*data.notes, f"The wavelengths of [{_SHIMADZU}] are divided by 100."]
-    channels = data.channels / 100
-    return Dataset(data.slices, data.times, channels, data.samples, data.time_unit, "nm", notes)
+    notes = (*data.notes, f"The wavelengths of [{_SHIMADZU}] are divided by 100.")
+    return replace(data, channels=data.channels / 100, channel_unit="nm", notes=notes)

@@ -10,7 +10,7 @@ from pathlib import Path
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp.readers import limits
-from rcp.readers.contract import NoData, Request, listed
+from rcp.readers.contract import NoData, Request, about, listed
 from rcp.readers.formats import FORMATS
 from rcp.readers.merging import merge
 from rcp.readers.sources import Sources, find, short_names
@@ -74,7 +74,8 @@ def load(
         parts = _read_all(sources, request)
         notes = _file_notes(parts)
         if sources.skipped:
-            notes.append(f"Skipped {listed(path.name for path in sources.skipped)}: not runs.")
+            names = sorted({path.name for path in sources.skipped}, key=str.casefold)
+            notes.append(f"Skipped {listed(names, 10)}: not runs.")
         return merge(parts, notes)
     except MemoryError:
         raise InputError("the data do not fit in memory; read less with --window") from None
@@ -106,16 +107,15 @@ def _read_all(sources: Sources, request: Request) -> dict[Path, Dataset]:
 
 
 def _read(path: Path, request: Request) -> Dataset:
-    try:
+    with about(path):
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"rcp reads only files that end in {', '.join(FORMATS)}")
-        if path.stat().st_size == 0:
-            raise InputError("the file is empty")
-        return FORMATS[path.suffix.lower()](path, request)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from error.__cause__
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
+        try:
+            if path.stat().st_size == 0:
+                raise InputError("the file is empty")
+            return FORMATS[path.suffix.lower()](path, request)
+        except OSError as error:
+            raise InputError(error.strerror or error) from error
 
 
 def _series(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Long tables: a row to each value, with columns for its sample, time and channel."""
 
+import math
 from array import array
 from dataclasses import dataclass
 
@@ -9,8 +10,8 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import labels, limits
-from rcp.readers.cells import Numbers, Table, is_comment, is_number, trimmed
-from rcp.readers.contract import AXES, Request
+from rcp.readers.cells import Numbers, Table, is_comment, is_number, is_summary, trimmed
+from rcp.readers.contract import AXES, Request, about
 
 _PREAMBLE = 200  # rows that are searched for the header
 
@@ -47,46 +48,55 @@ def find(table: Table, request: Request) -> Layout | None:
 
 def read(table: Table, layout: Layout, request: Request) -> Dataset:
     body, notes = _body(table, layout)
-    numbers = Numbers(body, [layout.columns["time"], layout.columns["value"]])
+    records, samples, names = _records(body, layout, notes)
+    lines, times, values, sample, channel = records.T
+    limits.check(len(samples), limits.MAX_ITEMS, "samples", "check the columns' names")
+    channels, rows = _channels(names)
+    unit = labels.time_unit(*layout.names("time"))
+    channel_unit = labels.channel_unit(*layout.names("channel"), names[0])
+    order = np.lexsort((times, sample))
+    groups = np.split(order, np.flatnonzero(np.diff(sample[order])) + 1)
+    for k, own in enumerate(groups):
+        with about(f"sample {samples[k]!r}" if samples[k] else ""):
+            groups[k] = own[request.crop(times[own], unit)[1]]
+    clocks = [np.unique(times[own]) for own in groups]
+    fix = "round the times and channels so that rows share them, or use --window"
+    limits.check_values(len(channels) * sum(map(len, clocks)), fix)
+    slices, absent = [], 0.0 if channel_unit == labels.MASS else np.nan
+    for own, clock in zip(groups, clocks, strict=True):
+        places = rows[channel[own].astype(int)] * len(clock) + np.searchsorted(clock, times[own])
+        _check_distinct(body, places, lines[own])
+        slices.append(np.full((len(channels), len(clock)), absent))
+        slices[-1].flat[places] = values[own]
+    if gaps := sum(matrix.size for matrix in slices) - sum(map(len, groups)):
+        notes.append(f"Values without a row ({gaps:,}) are {'0' if absent == 0 else 'missing'}.")
+    used = ", ".join(f"{role} from {layout.header[n]!r}" for role, n in layout.columns.items())
+    notes.insert(0, f"Read as a long table, with {used}.")
+    clocks = [request.convert(clock, unit) for clock in clocks]
+    return Dataset(slices, clocks, channels, samples, unit, channel_unit, notes)
+
+
+def _records(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list[str], list[str]]:
+    """Each row's line, time, value, sample number and channel number, and the names of both."""
+    columns = layout.columns
+    numbers = Numbers(body, [columns["time"], columns["value"]])
     names: dict[str, dict[str, int]] = {"sample": {}, "channel": {}}
     flat = array("d")
     for line, cells in body:
         if trimmed(cells) == layout.header or is_comment(cells):  # tables may be pasted together
             continue
         body.check_width((line, cells), len(layout.header))
-        flat.extend([line, *numbers.parse((line, cells))])
+        time, value = numbers.parse((line, cells))
+        if math.isnan(time):
+            raise InputError(f"{body.place(line, columns['time'])}: the time is missing")
+        flat.extend((line, time, value))
         for role, seen in names.items():
-            name = cells[layout.columns[role]] if role in layout.columns else ""
-            if not name and role in layout.columns:
-                raise InputError(f"{body.place(line, layout.columns[role])}: the {role} is missing")
+            name = labels.tidy(cells[columns[role]]) if role in columns else ""
+            if not name and role in columns:
+                raise InputError(f"{body.place(line, columns[role])}: the {role} is missing")
             flat.append(seen.setdefault(name, len(seen)))
-    lines, times, values, sample, channel = np.frombuffer(flat).reshape(-1, 5).T
-    if np.isnan(times).any():
-        line = int(lines[np.isnan(times)][0])
-        raise InputError(f"{body.place(line, layout.columns['time'])}: the time is missing")
-    channels, rows = _channels(list(names["channel"]))
-    unit = labels.time_unit(*layout.names("time"))
-    channel_unit = labels.channel_unit(*layout.names("channel"), next(iter(names["channel"])))
-    limits.check(len(names["sample"]), limits.MAX_ITEMS, "samples", "check the columns' names")
-    order = np.lexsort((times, sample))
-    groups = np.split(order, np.flatnonzero(np.diff(sample[order])) + 1)
-    groups = [own[request.crop(times[own], unit)[1]] for own in groups]
-    clocks = [np.unique(times[own]) for own in groups]
-    fix = "round the times and channels so that rows share them, or use --window"
-    limits.check_values(len(channels) * sum(map(len, clocks)), fix)
-    slices = []
-    for own, clock in zip(groups, clocks, strict=True):
-        places = rows[channel[own].astype(int)] * len(clock) + np.searchsorted(clock, times[own])
-        _check_distinct(body, places, lines[own])
-        matrix = np.full(
-            (len(channels), len(clock)), 0.0 if channel_unit == labels.MASS else np.nan
-        )
-        matrix.flat[places] = values[own]
-        slices.append(matrix)
-    used = ", ".join(f"{role} from {layout.header[n]!r}" for role, n in layout.columns.items())
-    notes = [f"Read as a long table, with {used}.", *notes, *numbers.notes]
-    clocks = [request.convert(clock, unit) for clock in clocks]
-    return Dataset(slices, clocks, channels, list(names["sample"]), unit, channel_unit, notes)
+    notes += numbers.notes
+    return np.frombuffer(flat).reshape(-1, 5), list(names["sample"]), list(names["channel"])
 
 
 def _roles(header: list[str]) -> dict[str, int]:
@@ -131,9 +141,13 @@ def _value_column(header: list[str], columns: dict[str, int], request: Request) 
 
 
 def _body(table: Table, layout: Layout) -> tuple[Table, list[str]]:
-    """The rows of values, without closing remarks such as "End of report"."""
+    """The rows of values, without a closing remark or row of totals."""
     stop = len(table)
-    while len(cells := trimmed(table.row(stop - 1)[1])) == 1 and " " in cells[0]:
+    while stop > layout.start + 1:
+        cells, before = trimmed(table.row(stop - 1)[1]), table.row(stop - 2)[1]
+        closing = is_summary(cells) or (len(cells) == 1 and not is_number(cells[0]))
+        if not closing or (before and before[0].startswith(cells[0])):  # a row, perhaps cut off
+            break
         stop -= 1
     notes = ["The text below the table is left out."] if stop < len(table) else []
     return table.part(layout.start, stop), notes

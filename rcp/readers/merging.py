@@ -46,8 +46,8 @@ def _time_unit(parts: dict[Path, Dataset], notes: list[str]) -> str:
     unit = named[0] if named and set(named) <= set(SECONDS) else _common(units, "times")
     for other in sorted(set(units.values()) - {unit}):
         files = listed(path.name for path in units if units[path] == other)
-        action = f"converted from {other} to" if other else "have no unit, and are taken to be in"
-        notes.append(f"The times of {files} {'are ' * bool(other)}{action} {unit}.")
+        done = f"are converted from {other} to" if other else "have no unit, and are taken as"
+        notes.append(f"The times of {files} {done} {unit}.")
     return unit
 
 

@@ -43,7 +43,7 @@ def find(source: Any) -> Sources:
         sources.skipped += others
     once = {os.path.abspath(path): path for path in sources.files}  # noqa: PTH100
     sources.files = sorted(once.values(), key=_natural)
-    sources.skipped = sorted(set(sources.skipped) - set(sources.files), key=_natural)
+    sources.skipped = list(set(sources.skipped) - set(sources.files))
     return sources
 
 

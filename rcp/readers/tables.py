@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from rcp._dataset import Dataset
-from rcp._errors import InputError
 from rcp.readers import long_table, wide_table
 from rcp.readers.cells import Table, is_number
-from rcp.readers.contract import NoData, Request
+from rcp.readers.contract import NoData, Request, about
+from rcp.readers.labels import role
 
 
 def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset:
@@ -17,16 +17,12 @@ def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset
         request = replace(request, variable=None)
     else:
         name = names[0] if names else max(parts, key=lambda own: len(parts[own]), default="")
-    try:
+    with about(f"{kind} {name!r}" if name and len(parts) > 1 else ""):
         return read(parts.get(name, Table([], list)), request)
-    except InputError as error:
-        if len(parts) == 1 or not name:
-            raise
-        raise type(error)(f"{kind} {name!r}: {error}") from None
 
 
 def read(table: Table, request: Request) -> Dataset:
-    table = replace(table, margin=min(_margins(table), default=0))
+    table = replace(table, margin=_margin(table))
     if layout := long_table.find(table, request):
         return long_table.read(table, layout, request)
     if not _margins(table) and not any(cells and is_number(cells[0]) for _, cells in table):
@@ -34,6 +30,14 @@ def read(table: Table, request: Request) -> Dataset:
     if request.matrix_axes == ("channel", "time"):
         return wide_table.read_transposed(table, request)
     return wide_table.read(table, request)
+
+
+def _margin(table: Table) -> int:
+    """The empty columns left of the table. One that is headed as the time is part of it."""
+    margin = min(_margins(table), default=0)
+    headers = (cells for _, cells in table.part(0, 50) if any(cells[margin + 1 :]))
+    timed = [n for cells in headers for n in range(margin) if role(cells[n]) == "time"]
+    return min(timed, default=margin)
 
 
 def _margins(table: Table) -> list[int]:

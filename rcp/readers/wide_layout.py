@@ -1,7 +1,6 @@
 """Where a time × channel table lies among a file's rows, and which row is its header."""
 
 import itertools
-import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -9,11 +8,19 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp.readers import labels
-from rcp.readers.cells import MISSING, Row, Table, is_comment, is_number, quoted, trimmed
+from rcp.readers.cells import (
+    MISSING,
+    Row,
+    Table,
+    is_comment,
+    is_number,
+    is_summary,
+    quoted,
+    trimmed,
+)
 from rcp.readers.contract import NoData
 
 _HEADER_ROWS = 4  # the header, and any rows of units or labels below it
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|max(imum)?|min(imum)?|sd", re.I)
 
 
 @dataclass
@@ -72,14 +79,10 @@ def _frame(
     _find_header(layout, list(table.part(max(first - _HEADER_ROWS, 0), first)))
     for row in table.part(last + 1, last + 2):
         values = sum(map(is_number, row[1][1:]))
-        if widths[last + 1] == width and 2 * values >= width - 1 and not _is_footer(row[1][0]):
+        if widths[last + 1] == width and 2 * values >= width - 1 and not is_summary(row[1]):
             raise _not_a_time(table, row)
         layout.notes.append("The text below the table is left out.")
     return layout
-
-
-def _is_footer(cell: str) -> bool:
-    return bool(_SUMMARY.fullmatch(cell.rstrip(":"))) or cell.startswith("# ")
 
 
 def _not_a_time(table: Table, row: Row) -> InputError:
@@ -91,8 +94,9 @@ def _not_a_time(table: Table, row: Row) -> InputError:
 def _find_header(layout: Layout, above: list[Row]) -> None:
     body = layout.body
     above = [(line, _aligned(cells, layout)) for line, cells in above]
-    layout.beside = [cells for _, cells in reversed(above)]
-    merits = [_merit(cells, layout.width) for _, cells in above]
+    rows = [cells for _, cells in above]
+    merits = [_merit(cells, layout.width) for cells in rows]
+    layout.beside = rows[::-1]
     if max(merits, default=0) < 3 and _starts_with_channels(layout):
         line, cells = body.row(0)
         layout.header = line, [""] * (len(trimmed(cells)) < layout.width) + trimmed(cells)
@@ -101,25 +105,28 @@ def _find_header(layout: Layout, above: list[Row]) -> None:
     elif any(merits):
         # Of two rows of numbers the lower is a scan, but of two of text the upper is a preamble.
         best = [n for n, merit in enumerate(merits) if merit == max(merits)]
-        n = best[0] if max(merits) in (3, 5) else best[-1]
-        for row in above[n + 1 :]:
-            if len(row[1]) > 1 and 2 * sum(map(is_number, row[1])) >= layout.width - 1:
-                raise _not_a_time(body, row)
-        layout.header, layout.width = above[n], len(above[n][1])
-        layout.beside = [
-            above[n][1],
-            *(c for _, c in above[n + 1 :]),
-            *(c for _, c in above[:n][-1:] if len(c) == 1),
-        ]
-    elif above and len(above[-1][1]) > 1 and _has_time(above[-1][1]):
-        body.check_width(body.row(0), len(above[-1][1]))
+        n = best[0] if any(_numbered(rows[k]) for k in best) else best[-1]
+        for line, cells in above[n + 1 :]:
+            if len(cells) > 1 and 2 * sum(map(is_number, cells)) >= layout.width - 1:
+                raise _not_a_time(body, (line, cells))
+        layout.header, layout.width = above[n], len(rows[n])
+        # Shimadzu names the time on a line of its own, just above.
+        layout.beside = rows[n:] + [cells for cells in rows[:n][-1:] if len(cells) == 1]
+    elif rows and len(rows[-1]) > 1 and _has_time(rows[-1]):
+        body.check_width(body.row(0), len(rows[-1]))
+
+
+def _numbered(cells: list[str]) -> bool:
+    """Whether most of a row's channels would be numbers."""
+    numbers = [labels.channel_number(cell) is not None for cell in cells[1:] if cell]
+    return 2 * sum(numbers) > len(numbers)
 
 
 def _aligned(cells: list[str], layout: Layout) -> list[str]:
     """A row above the body, with its first cell over the first column."""
     cells = trimmed(cells)
     if cells and cells[0].startswith("#"):  # as numpy.savetxt writes a header
-        cells = [cells[0].lstrip("# "), *cells[1:]]
+        cells = [cells[0].removeprefix("#").strip(), *cells[1:]]
     extra = len(cells) - layout.width
     if layout.body.separator == " " and extra > 0 and not any(map(is_number, cells[: extra + 1])):
         return [" ".join(cells[: extra + 1]).strip(), *cells[extra + 1 :]]
@@ -137,10 +144,11 @@ def _merit(cells: list[str], width: int) -> int:
     names = [cell for cell in cells[1:] if cell]
     if len(cells) < width or not names:
         return 0
-    numbered = 2 * sum(labels.channel_number(name) is not None for name in names) > len(names)
-    blank = cells[0].casefold() in MISSING
-    if numbered and (blank or _has_time(cells) or labels.role(cells[0]) == "channel"):
+    numbered, blank = _numbered(cells), cells[0].casefold() in MISSING
+    if numbered and (_has_time(cells) or labels.role(cells[0]) == "channel"):
         return 5
+    if numbered and blank:
+        return 4
     repeated = len(names) > 1 and len(set(names)) == 1 and not numbered
     units = labels.is_unit(cells[0] or "-") and all(map(labels.is_unit, names))
     if repeated or units:

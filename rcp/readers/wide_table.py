@@ -15,7 +15,8 @@ from rcp.readers.cells import Numbers, Table, is_number, quoted, trimmed
 from rcp.readers.contract import UNNAMED, NoData, Request, listed
 
 _NO_CHANNEL = re.compile(
-    r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|rt\W.*", re.I
+    r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|(rt\W|.*\btime\b).*",
+    re.I,
 )
 
 
@@ -33,7 +34,7 @@ def read(table: Table, request: Request) -> Dataset:
             "row; give --axes channel,time if each row is a channel, or else --axes time,channel"
         )
     values = _values(body, [clock, *columns], layout.width, notes)
-    names = [header[n] for n in columns]
+    names = [labels.tidy(header[n]) for n in columns]
     _check_distinct(names, body.place(line))
     units = [cells[columns[0]] for cells in layout.beside if columns[0] < len(cells)]
     source = "the header" if layout.header else "their order, as there is no header"
@@ -69,7 +70,7 @@ def read_transposed(table: Table, request: Request) -> Dataset:
 def _columns(header: list[str], body: Table, line: int, notes: list[str]) -> tuple[int, list[int]]:
     """The column of times, and those of the channels."""
     timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
-    clock = timed[0] if timed else 0
+    clock = timed[0] if timed and not labels.mentions_time(header[0]) else 0
     columns, others = [], []
     for n, name in enumerate(header):
         if n == clock or (n < clock and not name):
@@ -135,6 +136,9 @@ def _dataset(
         matrix, times = matrix[:, ::-1], times[::-1]
     times, scans = request.crop(times, units[0])
     matrix = matrix[:, scans].copy()
+    words = [name for name in names if labels.channel_number(name) is None]
+    if 0 < len(words) < len(names):
+        notes.append(f"The channels are names, since {quoted(words[0])} is not a number.")
     if np.isnan(matrix).any():
         notes.append("Cells that are empty, NaN or NA are read as missing.")
     return Dataset([matrix], times, labels.channel_labels(names), UNNAMED, *units, notes)

@@ -1,0 +1,131 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from scipy.io.matlab import MatlabObject
+
+import rcp
+from tests.readers.files import CHANNELS, CUBE, TIMES, assert_cube, refusal
+
+EMPTY = np.empty((0, 0))
+
+
+def cell(*items, columns=1):
+    cells = np.empty(len(items), object)
+    for n, item in enumerate(items):
+        cells[n] = np.array([item]) if isinstance(item, str) else item
+    return cells.reshape(-1, columns)
+
+
+def struct(**fields):
+    record = np.empty((1, 1), [(name, object) for name in fields])
+    for name, value in fields.items():
+        record[name][0, 0] = value
+    return record
+
+
+@pytest.fixture(params=["v5", "v5 compressed", "v7.3"])
+def mat(request, tmp_path):
+    def save(**variables):
+        path = tmp_path / "all.mat"
+        if request.param == "v7.3":
+            pytest.importorskip("matio").save_to_mat(path, variables, version="v7.3")
+        else:
+            scipy.io.savemat(path, variables, do_compression=request.param != "v5")
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize("samples", [cell("a", "bé"), np.array(["a ", "bé"])])
+def test_array_with_labels(mat, samples):
+    data = rcp.load(mat(X=CUBE.T, time=TIMES, mz=CHANNELS, samples=samples))
+    assert_cube(data)
+    np.testing.assert_array_equal(data.times, [TIMES, TIMES])
+    assert (data.samples, data.channel_unit) == (["a", "bé"], "m/z")
+
+
+def test_fields_of_a_struct_are_variables(mat):
+    path = mat(one=struct(data=CUBE, time=TIMES), two=struct(data=-CUBE, time=TIMES + 1))
+    assert "'one.data', 'two.data'" in refusal(path)
+    data = rcp.load(path, variable="two")
+    assert_cube(data, -CUBE)
+    np.testing.assert_array_equal(data.times[0], TIMES + 1)
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_in_a_cell_array_the_axis_that_varies_is_time(mat, turn):
+    slices = CUBE[:, :, 0], CUBE[:, :4, 1]
+    data = rcp.load(mat(X=cell(*map(turn, slices))))
+    np.testing.assert_array_equal(np.hstack(data.slices), np.hstack(slices))
+    timed = rcp.load(mat(X=cell(*map(turn, slices)), times=cell(TIMES, TIMES[1:])))
+    np.testing.assert_array_equal(timed.times[1], TIMES[1:])
+
+
+def dataset_fields(order=(2, 1, 0), names=("m/z", "Elution time (min)", "")):
+    """A dataset's fields, with channel, time and sample as its modes in the given order."""
+    scales = [(CHANNELS, names[0]), (TIMES, names[1]), (EMPTY, names[2])]
+    labels = [(EMPTY, ""), (EMPTY, ""), (np.array(["red  ", "white"]), "")]
+    include = [(np.arange(1.0, n + 1), EMPTY) for n in CUBE.shape]
+    fields = {"axisscale": scales, "label": labels, "include": include}
+    cells = {k: cell(*(x for n in order for x in v[n]), columns=2) for k, v in fields.items()}
+    return {"data": CUBE.transpose(order), **cells}
+
+
+def assert_dataset(data):
+    assert_cube(data)
+    np.testing.assert_array_equal(data.times, [TIMES, TIMES])
+    assert (data.samples, data.channels.tolist()) == (["red", "white"], CHANNELS.tolist())
+
+
+@pytest.mark.parametrize("order", [(2, 1, 0), (2, 0, 1), (1, 0, 2)])
+def test_a_datasets_names_settle_its_axes(mat, order):
+    data = rcp.load(mat(wine=struct(**dataset_fields(order))))
+    assert_dataset(data)
+    assert (data.time_unit, data.channel_unit) == ("min", "m/z")
+
+
+def test_a_dataset_object_without_names_is_sample_time_channel(tmp_path):
+    wine = MatlabObject(struct(**dataset_fields(names=("", "", ""))), "dataset")
+    scipy.io.savemat(tmp_path / "all.mat", {"wine": wine})
+    assert_dataset(rcp.load(tmp_path / "all.mat"))
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_classdef_datasets_and_string_arrays(tmp_path, version):
+    matio, path = pytest.importorskip("matio"), tmp_path / "all.mat"
+    wine = matio.utils.matclass.MatlabOpaque(dataset_fields(), "dataset")
+    matio.save_to_mat(path, {"wine": wine}, version=version)
+    assert_dataset(rcp.load(path))
+    names = np.array(["a", "b"], np.dtypes.StringDType())
+    matio.save_to_mat(path, {"X": CUBE, "samples": names}, version=version)
+    assert rcp.load(path).samples == ["a", "b"]
+
+
+def test_what_a_dataset_excludes_is_left_out(mat):
+    fields = dataset_fields()
+    fields["include"][0, 0], fields["include"][2, 0] = np.array([2.0]), np.array([1.0, 3.0])
+    data = rcp.load(mat(wine=struct(**fields)))
+    assert_cube(data, CUBE[::2, :, 1:])
+    assert (data.samples, data.channels.tolist()) == (["white"], [200, 220])
+    assert "excludes 1 of its 2 samples" in data.notes[0]
+
+
+def test_a_batch_dataset_has_times_for_each_sample(mat):
+    batch = struct(
+        data=cell(CUBE[:, :, 0].T, CUBE[:, :4, 1].T),
+        axisscale=cell(cell(TIMES, TIMES[1:]), "", CHANNELS, "", columns=2),
+        label=cell(np.array(["a", "b"]), "", EMPTY, "", columns=2),
+    )
+    data = rcp.load(mat(batch=batch))
+    np.testing.assert_array_equal(data.slices[1], CUBE[:, :4, 1])
+    assert (data.samples, data.times[1].tolist()) == (["a", "b"], TIMES[1:].tolist())
+
+
+@pytest.mark.parametrize("name", ["test3dmatrix_7.4_GLNX86.mat", "test3dmatrix_6.1_SOL2.mat"])
+def test_files_that_matlab_itself_wrote(name):
+    path = Path(scipy.io.matlab.__file__).with_name("tests") / "data" / name
+    if not path.exists():
+        pytest.skip("SciPy is installed without its test files")
+    assert_cube(rcp.load(path), np.arange(1, 25).reshape(4, 3, 2).T)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy.io import netcdf_file
+
+import rcp
+
+
+@pytest.fixture
+def read(real_data):
+    return lambda name: rcp.load(real_data / "formats" / name)
+
+
+def test_agilent_gcms(read):
+    data = read("agilent-gcms.cdf")
+    assert (len(data.times[0]), *data.times[0][[0, -1]]) == pytest.approx((6401, 5.25, 3779.754))
+    assert data.slices[0].sum() == 126_587_412
+
+
+def test_kratos_keeps_every_stored_point(read, real_data):
+    with netcdf_file(real_data / "formats" / "kratos-ms.cdf", mmap=False) as file:
+        total = file.variables["intensity_values"].data.sum()
+    matrix = read("kratos-ms.cdf").slices[0]
+    assert (matrix.shape[1], matrix.sum()) == (16, total)
+
+
+def test_agilent_chromatogram(read):
+    data = read("agilent-hplc.cdf")
+    assert data.slices[0].shape == (1, 4651)
+    # The file's own peak table has its tallest peak here.
+    assert data.times[0][data.slices[0].argmax()] == pytest.approx(1177.76, abs=0.4)
+
+
+def test_chemstation_table(read):
+    matrix = read("agilent_chemstation_DAD1.CSV").slices[0]
+    assert matrix.shape == (351, 995)
+    assert matrix.sum() == pytest.approx(1_977_644.6, abs=0.01)
+
+
+def test_labsolutions_table(read):
+    data = read("shimadzu_labsolutions_pda.txt")
+    assert data.slices[0].shape == (164, 3001)
+    assert (*data.channels[[0, -1]], data.time_unit) == (189.37, 400.65, "min")
+
+
+def test_mzml_agrees_with_its_own_total_ion_current(read, real_data):
+    name = "gcms_FKB-FA-062-Prod.mzML"
+    text = (real_data / "formats" / name).read_text(encoding="utf-8")
+    totals = [float(part.split('"')[0]) for part in text.split('"MS:1000285" value="')[1:]]
+    assert len(totals) == 1818
+    np.testing.assert_allclose(read(name).slices[0].sum(axis=0), totals)
+
+
+def test_gdgt_marker_ions_peak_where_expected(real_data):
+    data = rcp.load(real_data / "gdgt", window=(1050, 1400))
+    apexes = {1050: [1099, 1151, 1122, 1099], 1036: [1162, 1215, 1186, 1161]}
+    assert len(data.channels) == 11
+    for mass, expected in apexes.items():
+        row = data.channels.tolist().index(mass)
+        found = [t[x[row].argmax()] for x, t in zip(data.slices, data.times, strict=True)]
+        np.testing.assert_allclose(found, expected, atol=1)
