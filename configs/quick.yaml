@@ -5,5 +5,5 @@ runs: 3
 solvers:
   - rcp-als
   - shift-parafac
-  - {name: parafac2, starts: 2}
+  - {name: parafac2, starts: 1}    # the best of 5 in snr.yaml
   - oracle

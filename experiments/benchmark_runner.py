@@ -22,7 +22,7 @@ from rcp.simulation.config_reader import parse_config
 from rcp.simulation.runner import simulate
 
 # Fits of the paper's size, as in a real experiment.
-REAL = "{solvers: parafac2, snr: 40}"
+REAL = "{solvers: {name: parafac2, starts: 1}, snr: 40}"
 # Fits so small that the runner's own work is not lost among them.
 TINY = "{solvers: oracle, rank: 1, dims: [2, 8, 2], snr: 40}"
 
@@ -56,7 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Benchmark the runner.")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of fits")
     scale = parser.parse_args().scale
-    real, few, many = (max(2, round(fits * scale)) for fits in (100, 1000, 10_000))
+    real, few, many = (max(2, round(fits * scale)) for fits in (200, 1000, 10_000))
 
     one, two = measure(REAL, real, 1), measure(REAL, real, 2)
     print(f"| {real} PARAFAC2 fits | 1 worker | 2 workers | Speed-up |\n|---|---|---|---|")

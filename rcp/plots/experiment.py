@@ -65,7 +65,7 @@ def draw_experiment(
 
 def assign_looks(methods: Mapping[str, str]) -> dict[str, Look]:
     """A method's own look goes to its first label. Further labels get looks that are free."""
-    first = {method: label for label, method in reversed(methods.items())}
+    first = {method: label for label, method in reversed([*methods.items()])}
     first |= {method: label for label, method in methods.items() if label == method}
     looks = {label: _LOOKS[method] for method, label in first.items() if method in _LOOKS}
     taken = {look.colour for look in looks.values()}
@@ -145,7 +145,7 @@ def _panel(
     rows = rows.assign(eps_b=rows["eps_b"].clip(lower=1e-32))  # 0 has no place on a log scale
     series = {label: rows[rows["solver"] == label] for label in looks}
     boxed = [label for label, own in series.items() if own[x].notna().any()]
-    width = min(0.8 / max(len(boxed), 1), 0.45)
+    width = min(0.7 / max(len(boxed), 1), 0.5)
     for label, own in series.items():
         if label in boxed:
             offset = (boxed.index(label) - (len(boxed) - 1) / 2) * width
@@ -157,6 +157,9 @@ def _panel(
     names = [_tick(x, value) for value in ticks]
     crowded = x != "rho" and sum(map(len, names)) > 45
     ax.set_xticks(range(len(ticks)), names, rotation=90 if crowded or len(ticks) > 12 else 0)
+    if len(boxed) > 1:  # shade every other group, to show which boxes share a tick
+        for tick in range(1, len(ticks), 2):
+            ax.axvspan(tick - 0.5, tick + 0.5, color="0.965", linewidth=0, zorder=0)
     ax.grid(axis="y", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
 

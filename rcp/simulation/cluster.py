@@ -1,19 +1,22 @@
 """joblib's Dask backend, on a cluster that already runs. Needs the dask extra."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 from distributed import Client
+from distributed.comm import get_address_host_port
 from joblib import Parallel
 from joblib._dask import DaskDistributedBackend
 
 from rcp._errors import InputError
 from rcp.simulation.workers import STREAMING, WorkersLost
 
-TIMEOUT = 4  # seconds to reach the scheduler
+TIMEOUT = 3  # seconds to reach the scheduler
 QUEUED = 1024  # fits kept at the scheduler, so that workers who join later find work
 
 
@@ -35,7 +38,10 @@ class _Backend(DaskDistributedBackend):
 
 @contextmanager
 def connect(address: str) -> Iterator[Parallel]:
+    # Dask logs a lost connection with a traceback. It is raised too, and reported in one line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # a Client made from a malformed one fails to close
         client = Client(address, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
@@ -43,6 +49,10 @@ def connect(address: str) -> Iterator[Parallel]:
             "Check that it is running, and that its address has the form tcp://HOST:PORT"
         ) from None
     with client:
+        # A worker exits on a task that it cannot import, and the run would wait for another.
+        for worker, found in client.run(find_spec, "rcp", on_error="ignore").items():
+            if found is None:
+                raise InputError(f"registered-cp is not installed on the Dask worker at {worker}")
         threads = sum(client.nthreads().values())
         if not threads:
             print(f"Waiting for workers to join {address}", file=sys.stderr)

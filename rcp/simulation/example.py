@@ -1,6 +1,7 @@
 """One simulated data set as a file that `rcp.load` reads."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def write_example(config: Config, path: Path) -> str:
     settings, snr = config.settings | middle, config.snr[len(config.snr) // 2]
     truth = make_data(settings, snr, run=0)
     I, J, K = truth.data.shape
-    arrays = vars(truth) | {
+    arrays: dict[str, Any] = vars(truth) | {
         "channels": np.arange(1, I + 1),
         "samples": np.arange(1, K + 1).astype(str),
         "snr": snr,

@@ -6,7 +6,7 @@
 rank: 3                  # components, both in the data and in the fits
 dims: [15, 200, 10]      # channels, times, samples
 snr: [20, 40, 60]        # in dB: one value or a grid
-runs: 5                  # data sets at each grid point; the paper has 50. Raise it and run again
+runs: 3                  # data sets at each grid point; the paper has 50. Raise it and run again
 seed: 0
 
 # The coupling strength of rcp-als: one value or a grid. Left out, it is 10^(-snr/10).

@@ -87,7 +87,7 @@ def _warm_up(entry: Entry) -> None:
     _warm.add(key)
     threadpool_limits(1)  # rcp starts its own workers so, but a cluster's may differ
     if entry.name != ORACLE:
-        brief = {"starts": 1, "max_iter": 3, "noise": None}
+        brief: dict[str, Any] = {"starts": 1, "max_iter": 3, "noise": None}
         options = entry.options | {k: v for k, v in brief.items() if entry.takes(k)}
         with suppress(Exception):  # the real fit will say what is wrong
             fit(generate(2, (4, 40, 4)).data, 2, entry.name, **options)
