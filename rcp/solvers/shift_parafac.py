@@ -5,6 +5,7 @@ shift of any size is then a four-tap filter, and nothing wraps around.
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from scipy import fft
@@ -19,6 +20,7 @@ from rcp.warps import Registration, Shift, Splines
 
 # Longer CP fits spend components on the shifts, and give every start the same wrong shapes.
 _CP_ITERATIONS = 3
+_UNMIX_EVERY = 5
 # Row n holds the four B-splines' coefficients of uⁿ, for a shift of u scans.
 _CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _SLOPES = np.diag([1, 2, 3], -1).T @ _CUBICS
@@ -117,7 +119,9 @@ class ShiftedTemplate:
 
 def _iterations(factors: Factors, peaks: list[ShiftedTemplate]) -> Iterator[float]:
     positive = "C" in factors.nonnegative
-    while True:
+    for n in count():
+        if n % _UNMIX_EVERY == 0:
+            _undo_swaps(factors, peaks, positive)
         gram = factors.A.T @ factors.A
         for r, peak in enumerate(peaks):
             # What the other components leave along this one's spectrum, which has unit norm.
@@ -131,6 +135,24 @@ def _iterations(factors: Factors, peaks: list[ShiftedTemplate]) -> Iterator[floa
         factors.update_C()
         factors.impute()
         yield factors.cost()
+
+
+def _undo_swaps(factors: Factors, peaks: list[ShiftedTemplate], positive: bool) -> None:
+    """Search all shifts at once in the unmixed slices A⁺M_k, and keep them where they fit better.
+
+    Moving one component at a time cannot free two that sit on each other's peaks.
+    """
+    residuals, B, C = factors.residuals(), factors.B.copy(), factors.C.copy()
+    offsets = [peak.offsets for peak in peaks]
+    unmixed = np.linalg.pinv(factors.A.T @ factors.A, hermitian=True) @ factors.AtM
+    for r, peak in enumerate(peaks):
+        peak.search_shifts(unmixed[:, r], positive)
+        factors.B[:, r] = peak.profiles()
+    factors.update_C()
+    worse = factors.residuals() > residuals
+    factors.B[worse], factors.C[worse] = B[worse], C[worse]
+    for peak, old in zip(peaks, offsets, strict=True):
+        peak.move_to(np.where(worse, old, peak.offsets))
 
 
 def _registration(peaks: list[ShiftedTemplate], data: Dataset) -> Registration:

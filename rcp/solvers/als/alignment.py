@@ -132,7 +132,7 @@ def _finite(name: str, values: Any) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        array: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold only real numbers, in rows of one length") from None
     if not np.isfinite(array).all():
