@@ -71,15 +71,19 @@ def _pooled(rows: Array, times: Array, edges: Array) -> Array:
 def _image(axes: Axes, rows: Array, edges: Array, names: Sequence[str], title: str) -> None:
     group = -(-len(rows) // _ROWS)
     image = np.fmax.reduceat(rows, np.arange(0, len(rows), group), axis=0)
+    positive = image[image > 0]
+    top = np.quantile(positive, 0.995) if positive.size else 1  # a solvent peak would pale the rest
     drawn = axes.imshow(
         np.maximum(image, 0),
         mpl.colormaps["Blues"].with_extremes(bad="0.85"),
-        PowerNorm(0.5, 0, np.nan_to_num(image).max(initial=0) or 1),
+        PowerNorm(0.5, 0, top),
         aspect="auto",
         interpolation="nearest",
         extent=(edges[0], edges[-1], group * len(image) - 0.5, -0.5),
     )
-    axes.figure.colorbar(drawn, ax=axes, pad=0.01, fraction=0.02, aspect=12, ticks=MaxNLocator(3))
+    axes.figure.colorbar(
+        drawn, ax=axes, pad=0.01, fraction=0.02, aspect=12, extend="max", ticks=MaxNLocator(3)
+    )
     ticks = range(0, len(names), -(-len(names) // _TICKS))
     axes.set_yticks(ticks, tick_labels([names[n] for n in ticks]), size=8)
     axes.set_title(title, loc="left")

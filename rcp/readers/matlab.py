@@ -4,8 +4,6 @@ A struct or object is a dict, a cell array an object array, a char matrix an arr
 """
 
 import math
-import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,12 +13,8 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
-from rcp.readers import arrays, limits, pls_toolbox
+from rcp.readers import arrays, limits, matlab_headers, pls_toolbox
 from rcp.readers.contract import Request, parsing
-
-_COMPRESSED = 15
-_CELL, _STRUCT, _OBJECT, _SPARSE = 1, 2, 3, 5
-_DIMENSIONS = 5  # the type of the element that holds them
 
 
 def read(path: Path, request: Request) -> Dataset:
@@ -59,7 +53,7 @@ def _read_v5(stream: BinaryIO, version: int) -> dict[str, Any] | None:
     from scipy.io import loadmat
 
     if version == 1:
-        _check_v5(stream)
+        matlab_headers.check(stream)
     contents = loadmat(stream)
     return None if "__function_workspace__" in contents else _variables(contents)
 
@@ -72,33 +66,6 @@ def _read_with_objects(path: Path) -> dict[str, Any]:
 
 def _variables(contents: dict[str, Any]) -> dict[str, Any]:
     return {name: _simple(value) for name, value in contents.items() if not name.startswith("__")}
-
-
-def _check_v5(stream: BinaryIO) -> None:
-    """Add up the sizes in the variables' headers, unpacking only those."""
-    end = stream.seek(0, 2)
-    stream.seek(126)
-    endian = "<" if stream.read(2) == b"IM" else ">"
-    position, values, size = 128, 0, 0
-    while position + 8 <= end:
-        stream.seek(position)
-        head = stream.read(1024)
-        kind, stored = struct.unpack_from(f"{endian}2I", head)
-        position += 8 + stored
-        if kind == _COMPRESSED:
-            head = zlib.decompressobj().decompress(head[8:], 1024)
-        _, unpacked, _, _, flags, _, tag, length = struct.unpack_from(f"{endian}8I", head)
-        shape = (
-            struct.unpack_from(f"{endian}{length // 4}I", head, 32) if tag == _DIMENSIONS else ()
-        )
-        if flags & 0xFF in (_CELL, _STRUCT, _OBJECT):
-            limits.check(math.prod(shape), limits.MAX_ITEMS, "cells", "save one numeric array")
-        values += 0 if flags & 0xFF == _SPARSE else math.prod(shape)
-        size += unpacked
-        limits.check_stored(values, size)
-    if position > end:
-        raise InputError(f"it is truncated: {end:,} bytes of at least {position:,} are there")
-    stream.seek(0)
 
 
 def _simple(value: Any) -> Any:

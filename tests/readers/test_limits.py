@@ -29,13 +29,17 @@ def test_numpy_header_is_checked(tmp_path):
     assert "too large" in refusal(tmp_path / "a.npz")
 
 
-def test_matlab_header_is_checked(tmp_path):
+@pytest.mark.parametrize("variable", [CUBE, {"field": CUBE}])
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [(CUBE.shape, HUGE, "too large"), ((9, CUBE.nbytes), (127, CUBE.nbytes), "type code 127")],
+)
+def test_matlab_headers_are_checked_at_any_depth(tmp_path, variable, old, new, message):
     path = tmp_path / "a.mat"
-    scipy.io.savemat(path, {"X": CUBE})
-    path.write_bytes(
-        path.read_bytes().replace(*(struct.pack("3i", *s) for s in (CUBE.shape, HUGE)))
-    )
-    assert "too large" in refusal(path)
+    scipy.io.savemat(path, {"X": variable})
+    old, new = (struct.pack(f"{len(words)}i", *words) for words in (old, new))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    assert message in refusal(path)
 
 
 @pytest.mark.parametrize("fault", ["too large", "link to data elsewhere"])
