@@ -58,7 +58,7 @@ FIGURES: list[tuple[str, Callable[[int], float], float]] = [
 
 
 @click.command(help=__doc__)
-@click.option("--runs", type=click.IntRange(1), default=25, help="Data sets for each figure.")
+@click.option("--runs", type=click.IntRange(1), default=50, help="Data sets for each figure.")
 def main(runs: int) -> None:
     print(f"| Figure | Median of {runs} | Worst | Target for the median | Met |")
     print("|---|---|---|---|---|")
