@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 
@@ -186,7 +187,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Test the paper's six claims.")
     parser.add_argument("folder", type=Path, help="the folder that holds snr/ and rho/")
     try:
-        print(check_claims(parser.parse_args().folder))
+        click.echo(check_claims(parser.parse_args().folder).encode())  # UTF-8 in any locale
     except (InputError, OSError) as error:
         parser.exit(2, f"Error: {error}\n")
 

@@ -49,8 +49,8 @@ def init() -> None:
     "-j",
     "--jobs",
     metavar="N",
-    type=click.IntRange(-1, 4096),
-    help="Worker processes on this machine.  [default: all cores]",
+    type=click.IntRange(min=-1),
+    help="Worker processes on this machine. The default, -1, uses every core.",
 )
 @_overrides
 @click.option(

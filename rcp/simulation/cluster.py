@@ -39,7 +39,8 @@ class _Backend(DaskDistributedBackend):
 @contextmanager
 def connect(address: str) -> Iterator[Parallel]:
     # Dask logs a lost connection with a traceback. It is raised too, and reported in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         get_address_host_port(address)  # a Client made from a malformed one fails to close
         client = Client(address, timeout=TIMEOUT, set_as_default=False)

@@ -59,6 +59,7 @@ class Node:
 def parse(text: str, place: Callable[[int], str]) -> Node:
     """Read one YAML document. `place` names a line, counted from 1, in messages."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         reader = _Reader(text, place)
     except yaml.reader.ReaderError as error:

@@ -62,7 +62,7 @@ def test_it_waits_for_a_worker_and_reports_a_lost_scheduler(experiment, cluster)
     errors = process.communicate(timeout=180)[1]
     assert process.returncode == 1
     assert "Error: lost the Dask scheduler" in errors
-    assert "Traceback" not in errors
+    assert errors.count("Traceback") == 0, errors
 
 
 def test_a_scheduler_that_is_down_is_a_clear_error(experiment, monkeypatch):

@@ -55,6 +55,7 @@ def test_encodings_and_line_ends_do_not_matter(tmp_path, encoding, newline):
         ("[20, 40]", "[020, 40, 40.0]"),
         ("rank: 2", "Rank: 2.0"),
         ("snr", "SNR"),
+        (" ", "\N{NO-BREAK SPACE}"),
         ("rcp-als", "RCP-ALS"),
         ("[0.5]", "0.5"),
         ("[0.05, 0.05]", "0.05"),
