@@ -254,5 +254,5 @@ def _sample_key(figure: Figure, samples: list[str]) -> None:
     bar = figure.colorbar(scale, ax=figure.axes, shrink=min(1, 4 / height), aspect=30, pad=0.02)
     ticks = range(0, len(names), -(-len(names) // min(16, int(3 * height))))
     bar.set_ticks(ticks, labels=[names[k] for k in ticks], size=8)
-    bar.ax.set_title("sample", loc="left")
+    bar.set_label("sample")
     bar.ax.invert_yaxis()
