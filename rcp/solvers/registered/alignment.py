@@ -51,39 +51,51 @@ def _at(values: Array, best: Array) -> Array:
 
 
 def align(
-    grid: Grid, targets: Array, weights: Array, warps: int, nonnegative: str
+    grid: Grid,
+    targets: Array,
+    weights: Array,
+    warps: int,
+    nonnegative: str,
+    reference: Array | None = None,
+    reach: float = np.inf,
 ) -> tuple[Array, Array, Splines]:
     """Amounts, warps and templates of noisy profiles `targets` (K, R, J).
 
-    `weights` (K, R) are their inverse noise variances.
+    `weights` (K, R) are their inverse noise variances. They are first matched to the strongest of
+    them, or to `reference` (J,), and then the templates are zero wherever that is. A match loses
+    worth as its warp passes `reach` times the family's scale.
     """
-    K, R, _ = targets.shape
-    strength = _pooled(np.vecdot(targets, targets) * weights, warps)
-    amounts = np.broadcast_to(strength == strength.max(axis=0), (K, R)).astype(float)
+    K, R, J = targets.shape
+    if reference is None:
+        strongest = _pooled(np.vecdot(targets, targets) * weights, warps).argmax(axis=0)
+        first = targets[strongest, np.arange(R)]
+    else:
+        first = reference[None]
     if "C" not in nonnegative:
-        reference = (targets * amounts[:, :, None]).sum(axis=0)
-        amounts *= np.where(reference.max(axis=1) < -reference.min(axis=1), -1, 1)
-    params = np.zeros((K, warps, grid.params.shape[1]))
-    penalty = (grid.params[:, 0] / (2 * grid.family.scale[0])) ** 2
-
-    def template() -> Splines:
-        curves = grid.average(targets, amounts, params, weights)
-        return Splines(np.maximum(curves.coefs, 0)) if "B" in nonnegative else curves
+        first = first * np.where(first.max(axis=1) < -first.min(axis=1), -1, 1)[:, None]
+    time = grid.problem.time[0]
+    curves = Splines.through(first, time[0], time[-1])
+    distance = (grid.params[:, 0] / grid.family.scale[0]) ** 2
 
     for _ in range(2):
-        products, norms = grid.match(template(), targets)
+        if "B" in nonnegative:
+            curves = replace(curves, coefs=np.maximum(curves.coefs, 0))
+        products, norms = grid.match(curves, targets)
         if "C" in nonnegative:
             products = np.maximum(products, 0)
         scores = _pooled(products**2 / norms * weights[:, :, None], warps)
-        best = (scores - penalty).argmax(axis=2)
-        amounts = _at(products / norms, best)
+        best = (scores / (1 + distance / (2 * reach**2)) - distance / 4).argmax(axis=2)
+        amounts, params = _at(products / norms, best), grid.params[best]
+        if reference is not None:
+            seen = sample(curves, grid.family(params, time))[1]
+            targets = targets * (np.abs(seen) > 1e-3 * np.abs(seen).max())
         # Slices in which a component is lost in the noise have no say in its centre.
         score = _at(scores, best)
         say = (score / (score + 25 + 1e-3 * score.max(axis=0)))[:, :, None] + 1e-9
-        params = grid.params[best]
         params = (params - (params * say).sum(axis=0) / say.sum(axis=0)) * (say > 0.25)
         params = np.clip(params, -grid.family.limits, grid.family.limits)
-    return amounts, params, template()
+        curves = grid.average(targets, amounts, params, weights)
+    return amounts, params, Splines(np.maximum(curves.coefs, 0)) if "B" in nonnegative else curves
 
 
 def jump(grid: Grid, point: Point) -> State | None:
@@ -112,3 +124,20 @@ def jump(grid: Grid, point: Point) -> State | None:
         C=np.where(chosen, _at(products / norms, best), state.C),
         params=np.where(chosen[:, :, None], grid.params[best], state.params),
     )
+
+
+def covering(state: State, time: Array) -> State:
+    """Templates lengthened, by whole knots, to reach wherever a warp with free ends looks."""
+    if state.family.pinned:
+        return state
+    curves = state.curves
+    ends = state.family(state.params, time[:, None, [0, -1]])
+    present = np.abs(state.C) >= 0.02 * np.abs(state.C).max(axis=0)
+    ends = np.broadcast_to(ends, (*present.shape, 2))[present].clip(-0.6, 1.6)
+    before = max(int(np.ceil((curves.low - ends.min()) / curves.step - 0.05)), 0)
+    after = max(int(np.ceil((ends.max() - curves.high) / curves.step - 0.05)), 0)
+    if not before + after:
+        return state
+    coefs = np.pad(curves.coefs, ((0, 0), (before, after)), mode="edge")
+    longer = Splines(coefs, curves.low - before * curves.step, curves.high + after * curves.step)
+    return replace(state, curves=longer).normalised()

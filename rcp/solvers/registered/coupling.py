@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dct, idct
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import nnls
 
 from rcp._typing import Array
 from rcp.solvers.registered.objective import Metric, Point
@@ -10,7 +13,6 @@ from rcp.solvers.registered.sketch import LEAST_VARIANCE
 
 _CLEAR = 5.0  # standard errors above noise at which deviations count as real
 _NEGLIGIBLE = 1e-6  # share of a component's energy: below this, deviations are the splines' own
-_OFF_PEAK = 0.02  # of a template's height
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,28 +60,28 @@ def deviations(point: Point, noise: Array, given: bool) -> Deviations:
     problem, A, C = point.objective.problem, point.state.A, point.state.C
     I, R = A.shape
     error = problem.residual(A, point.profiles)[0]
-    inverse = np.linalg.inv(A.T @ A + 1e-9 * np.eye(R))
-    along = A.T @ error
-    unmixed = inverse @ along
-    squares = np.vecdot(error, error).sum(axis=1)
+    gram, along = A.T @ A, A.T @ error
     if I > R:
-        stray = squares - np.vecdot(unmixed, along).sum(axis=1)
+        inside = np.vecdot(np.linalg.inv(gram + 1e-9 * np.eye(R)) @ along, along)
+        stray = np.vecdot(error, error).sum(axis=1) - inside.sum(axis=1)
         noise = slice_variances(stray, problem.counts * (1 - R / I), noise, given)
 
-    weight = problem.weight[:, None]
-    expected = (noise[:, None] * np.diag(inverse))[:, :, None] * weight
-    excess = unmixed**2 - expected
-    exposure = (C**2)[:, :, None] * weight**2  # missing channels shrink what is seen of w
-    variance = np.maximum(excess.sum(axis=(0, 2)), 0) / (exposure.sum(axis=(0, 2)) + 1e-100)
-    away = _heights(point) < _OFF_PEAK
-    even = (excess * away).sum(axis=(0, 2)) / ((exposure * away).sum(axis=(0, 2)) + 1e-100)
+    # Least squares on the scans' covariance e eᵀ = σ² I + Σ_r c_r² σ_w,r²(t) a_r a_rᵀ, with
+    # σ_w²(t) an even part plus a part that follows the template's height.
+    heights, weight = _heights(point), problem.weight[:, None]
+    exposure = (C**2 / noise[:, None])[:, :, None] * weight**2
+    terms = np.concatenate([exposure, exposure * heights], axis=1)  # (K, 2R, J)
+    excess = np.tile(along**2 / noise[:, None, None] - weight, (1, 2, 1))
+    moments = np.vecdot(terms, excess).sum(axis=0)
+    normal = (terms @ terms.mT).sum(axis=0) * np.tile(gram**2, (2, 2))
+    size = np.sqrt(np.diag(normal)) + 1e-100
+    root = np.linalg.cholesky(normal / np.outer(size, size) + 1e-9 * np.eye(2 * R))
+    even, peaked = (nnls(root.T, np.linalg.solve(root, moments / size))[0] / size).reshape(2, R)
 
-    lever = exposure * _heights(point) / (expected + 1e-100)
-    score = (lever * excess / (expected + 1e-100)).sum(axis=(0, 2))
-    clear = score > _CLEAR * np.sqrt(2 * (lever**2).sum(axis=(0, 2)))
+    variance = even + peaked * heights.mean(axis=(0, 2))
+    clear = (moments / size > _CLEAR * np.sqrt(2)).reshape(2, R).any(axis=0)
     sizeable = variance > _NEGLIGIBLE * np.mean(point.shapes**2, axis=(0, 2))
-    share = np.clip(even / (variance + 1e-100), 0, 1)
-    return Deviations(noise, variance, share, bool((clear & sizeable).any()))
+    return Deviations(noise, variance, even / (variance + 1e-100), bool((clear & sizeable).any()))
 
 
 def soft_metric(point: Point, found: Deviations) -> Metric:
@@ -89,6 +91,15 @@ def soft_metric(point: Point, found: Deviations) -> Metric:
     ratio = np.minimum(point.state.C**2 * found.variance / found.noise[:, None], 1e8)
     both = np.sqrt(ratio[:, :, None] * ratio[:, None])
     return Metric(found.noise, A, both * np.linalg.inv(np.eye(A.shape[1]) + both * (A.T @ A)))
+
+
+def _denoised(pull: Array, noise: Array) -> tuple[Array, float]:
+    """`pull` (K, R, J) less the frequencies that hold only noise, and the share of noise kept."""
+    spectrum = dct(pull, norm="ortho")
+    power = uniform_filter1d(np.mean(spectrum**2 / noise[:, None, None], axis=(0, 1)), 5)
+    gain = np.maximum(1 - 1 / (power + 1e-100), 1e-3)
+    gain /= gain.max()
+    return idct(spectrum * gain, norm="ortho"), float(np.mean(gain**2))
 
 
 def soft_shapes(point: Point, found: Deviations) -> Array:
@@ -101,9 +112,11 @@ def soft_shapes(point: Point, found: Deviations) -> Array:
     heights = _heights(point)
     even = found.even_share[:, None]
     spread = even + (1 - even) * heights / (heights.mean(axis=(0, 2))[:, None] + 1e-100)
-    freedom = found.variance[:, None] * spread / found.noise[:, None, None]  # 1/λ
     gram = _scan_grams(point)
-    pull = A.T @ point.objective.problem.residual(A, point.profiles)[0]
+    pull, noise_kept = _denoised(
+        A.T @ point.objective.problem.residual(A, point.profiles)[0], found.noise
+    )
+    freedom = found.variance[:, None] * spread / (noise_kept * found.noise[:, None, None])  # 1/λ
     w = np.zeros_like(heights)
     for _ in range(50):
         before = w.copy()

@@ -42,7 +42,7 @@ def run(
     small = sketch(problem, rank, None if noise is None else noise**2)
     found = Search(small, rank, 1 if shared else rank, nonnegative).run(families, starts, rng)
 
-    polish = Polish(small.noise, noise is not None, max_iter, tol)
+    polish = Polish(small.noise, noise is not None, max_iter, tol * problem.counts.sum())
     point = lift(found, small, problem, nonnegative)
     descent = polish.hard(polish.best_baseline(point) if baseline else point)
     deviations = None if coupling == "hard" else polish.deviations(descent.point)

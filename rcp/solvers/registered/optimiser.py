@@ -19,12 +19,11 @@ class Descent:
     converged: bool
 
 
-def minimise(point: Point, max_iter: int, tol: float, damping: float = 1e-6) -> Descent:
-    """Descend until a step gains less than `tol` of the cost."""
+def minimise(point: Point, max_iter: int, enough: float, damping: float = 1e-6) -> Descent:
+    """Descend until a step gains no more than `enough`."""
     costs = [point.cost]
     for _ in range(max_iter):
         system = _without_bound(point, equations(point))
-        enough = tol * max(point.cost, 1)
         while True:
             state, promised = _step(point, system, damping)
             trial = point if state is None else Point(point.objective, state)

@@ -9,6 +9,7 @@ from rcp._typing import Array
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 from rcp.solvers.registered import coupling, priors
+from rcp.solvers.registered.misfit import overdispersion
 from rcp.solvers.registered.objective import Metric, Point
 from rcp.solvers.registered.optimiser import Descent, minimise
 from rcp.solvers.registered.uncertainty import area_errors
@@ -22,7 +23,7 @@ class Polish:
     noise: Array  # (K,) white noise variances
     given: bool  # by the user, so that their ratios stand
     max_iter: int
-    tol: float
+    enough: float  # gain in cost below which the fit has converged
 
     def reweighted(self, point: Point) -> Point:
         """`point` under hard coupling, with the noise levels that its residual shows."""
@@ -34,21 +35,21 @@ class Polish:
         freedom = counts * max(1 - unknowns / counts.sum(), 0.1)
         squares = point.misfit * objective.metric.variance
         variance = coupling.slice_variances(squares, freedom, self.noise, self.given)
-        return Point(replace(objective, metric=Metric(variance)), state)
+        return inflated(Point(replace(objective, metric=Metric(variance)), state))
 
     def hard(self, point: Point) -> Descent:
         report("fitting")
         if point.objective.template_precision is not None:
-            point = minimise(point, 1, self.tol).point
-        return minimise(self.reweighted(point), self.max_iter, self.tol)
+            point = minimise(point, 1, self.enough).point
+        return minimise(self.reweighted(point), self.max_iter, self.enough)
 
     def soft(self, point: Point, found: coupling.Deviations) -> Descent:
         report("fitting")
         objective = replace(point.objective, metric=coupling.soft_metric(point, found))
-        point = Point(objective, point.state)
+        point = inflated(Point(objective, point.state))
         if objective.template_precision is not None:
-            point = Point(priors.relearnt(point), point.state)
-        return minimise(point, self.max_iter, self.tol)
+            point = priors.relearnt(point)
+        return minimise(point, self.max_iter, self.enough)
 
     def deviations(self, point: Point) -> coupling.Deviations:
         return coupling.deviations(point, self.noise, self.given)
@@ -58,20 +59,29 @@ class Polish:
         problem = point.objective.problem
         assert problem.basis is not None
         K, I, J = problem.data.shape
-        point = self.reweighted(minimise(point, 5, 1e-3).point)
         price = K * I * np.log(problem.weight.sum() / K)  # of one more term
+        point = self.reweighted(minimise(point, 3, 0.1 * price).point)
         for change in (1, -1):
             terms = start = problem.basis.shape[1]
             while 1 <= terms + change <= min(_MOST_BASELINE_TERMS, J // 8):
                 report("baseline")
                 objective = replace(point.objective, problem=problem.with_baseline(terms + change))
-                rival = minimise(Point(objective, point.state), 5, 1e-3).point
+                rival = minimise(Point(objective, point.state), 3, 0.1 * price).point
                 if rival.cost + change * price >= point.cost:
                     break
                 point, terms = self.reweighted(rival), terms + change
             if terms != start:
                 break
         return point
+
+
+def inflated(point: Point) -> Point:
+    factor = overdispersion(point)
+    if factor <= 1:
+        return point
+    return Point(
+        point.objective.with_variance(point.objective.metric.variance * factor), point.state
+    )
 
 
 def solution(
@@ -94,9 +104,9 @@ def solution(
         C=state.C,
         converged=descent.converged,
         stop_reason=(
-            "converged: the last step gained less than tol"
+            "the last step gained less than tol"
             if descent.converged
-            else f"stopped at max_iter = {steps} with the cost still falling"
+            else f"reached max_iter = {steps} with the cost still falling"
         ),
         history=descent.costs,
         registration=Registration(

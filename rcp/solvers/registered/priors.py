@@ -29,10 +29,7 @@ def vague_template_precision(state: State) -> Array:
     """Just enough smoothness to carry templates across gaps, whatever their shape."""
     R, size = state.curves.coefs.shape
     third = _operators(size)[0]
-    return np.broadcast_to((third.T @ third + np.eye(size)) * size * VT, (R, size, size))
-
-
-VT = 0.3
+    return np.broadcast_to((third.T @ third + np.eye(size)) * 0.3 * size, (R, size, size))
 
 
 def learnt_template_precision(state: State) -> Array:
@@ -62,40 +59,89 @@ def warp_information(point: Point) -> tuple[Array, Array]:
     return information - point.objective.warp_precision, weighted
 
 
+def _posterior(information: Array, weighted: Array, precision: Array) -> tuple[Array, Array, Array]:
+    """The slices' mean θ, and each one's expected difference from it with its covariance.
+
+    The mean is nearly a matter of convention, since the templates can absorb it. Leaving it out of
+    the spread makes the prior resist it, which keeps the warps centred.
+    """
+    covariance = np.linalg.inv(information + precision)
+    gain = precision @ covariance
+    mean = np.linalg.solve(
+        (gain @ information).sum(axis=0) + 0.01 * precision,
+        (gain @ weighted[:, :, None]).sum(axis=0),
+    )
+    differences = covariance @ (weighted[:, :, None] - information @ mean)
+    return mean[:, 0], differences[:, :, 0], covariance
+
+
 def learnt_warp_precision(point: Point) -> Array:
     """The inverse covariance of the slices' warps, by expectation maximisation.
 
     Components tend to drift together, so the strong ones can place one that is nearly absent.
     """
-    information, weighted = warp_information(point)
+    return _likeliest_precision(point, *warp_information(point))
+
+
+def _likeliest_precision(point: Point, information: Array, weighted: Array) -> Array:
     K, warps, p = point.state.params.shape
     # Only like parameters are correlated, and only as far as there are slices to show it.
     trust = max(1 - (warps / K) ** 4, 0)
-    kept = np.kron(trust + (1 - trust) * np.eye(warps), np.eye(p))
-    least = np.diag(np.tile((1e-4 * point.state.family.scale) ** 2, warps))
+    like = np.arange(warps * p) % p
+    kept = trust * (like[:, None] == like) + (1 - trust) * np.eye(warps * p)
+    least = np.diag((1e-4 * point.state.family.scale[like]) ** 2)
     precision = point.objective.warp_precision
     for _ in range(_EM_ROUNDS):
-        covariance = np.linalg.inv(information + precision)
-        theta = (covariance @ weighted[:, :, None])[:, :, 0]
-        spread = (theta.T @ theta + covariance.sum(axis=0)) / K
-        precision = np.linalg.inv(spread * kept + least)
+        _, theta, covariance = _posterior(information, weighted, precision)
+        precision = np.linalg.inv((theta.T @ theta + covariance.sum(axis=0)) / K * kept + least)
     return (precision + precision.T) / 2
 
 
-def relearnt(point: Point) -> Objective:
-    return replace(
+def _coefficient_precision(point: Point) -> Array:
+    """(R,) about how precisely the data fix one coefficient of each template."""
+    strength = (np.einsum("krr->kr", point.gram) * point.state.C**2).sum(axis=0)
+    return strength * point.objective.problem.data.shape[2] * point.state.curves.step
+
+
+def grounded(point: Point) -> Point:
+    """Beside a baseline, pull templates down: raised on a polynomial, they would fit as well."""
+    objective, state = point.objective, point.state
+    if objective.problem.basis is None or objective.template_precision is None:
+        return point
+    coefs = state.curves.coefs
+    per_coefficient = np.sqrt(_coefficient_precision(point))
+    # An ℓ1 penalty of a fraction of each coefficient's noise, written as a quadratic.
+    # Peaks are spared, or the warps would stretch them to make the templates narrower.
+    sizes = np.abs(coefs)
+    low = sizes <= np.median(sizes, axis=1, keepdims=True) + 1e-3
+    signs = low * np.where(coefs < 0, -1, 1)
+    weight = 0.2 * per_coefficient / ((sizes * low).sum(axis=1) + 1 / (per_coefficient + 1))
+    extra = weight[:, None, None] * signs[:, :, None] * signs[:, None]
+    return Point(replace(objective, template_precision=objective.template_precision + extra), state)
+
+
+def relearnt(point: Point) -> Point:
+    objective = replace(
         point.objective,
         warp_precision=learnt_warp_precision(point),
         template_precision=learnt_template_precision(point.state),
     )
+    return grounded(Point(objective, point.state))
 
 
 def surprise(point: Point) -> float:
-    """−2 log evidence for the warp family, by Laplace's approximation, up to a constant."""
-    information, _ = warp_information(point)
-    precision = point.objective.warp_precision
-    theta = point.state.params.reshape(len(information), -1)
-    narrowing = np.linalg.slogdet(information + precision)[1] - np.linalg.slogdet(precision)[1]
-    _, warps, p = point.state.params.shape
-    learnt = p * warps * (warps + 1) / 2 * np.log(len(theta) + 1)
-    return float(point.misfit.sum() - np.vdot(theta, point.warp_pull) + narrowing.sum() + learnt)
+    """−2 log evidence, by Laplace's approximation: the misfit plus a price for each freedom used."""
+    information, weighted = warp_information(point)
+    precision = _likeliest_precision(point, information, weighted)
+    K, warps, p = point.state.params.shape
+    mean, differences, covariance = _posterior(information, weighted, precision)
+
+    def misfit(theta: Array) -> Array:
+        return np.vdot(theta, (information @ theta[:, :, None])[:, :, 0] - 2 * weighted)
+
+    change = misfit(mean + differences) - misfit(point.state.params.reshape(K, -1))
+    narrowing = -np.linalg.slogdet(covariance @ precision)[1].sum()
+    warp_price = np.vdot(differences, differences @ precision) + narrowing
+    spread_price = p * warps * (warps + 1) / 2 * np.log(K + 1)
+    template_price = np.log1p(point.state.curves.coefs**2 * _coefficient_precision(point)[:, None])
+    return float(point.misfit.sum() + change + warp_price + spread_price + template_price.sum())

@@ -19,7 +19,10 @@ def area_errors(point: Point) -> Array:
     inverse, response, reduced = eliminate(system, 1e-10)
     variance = np.vecdot(own @ inverse, own)
     if len(reduced):
-        left = (common - own @ response).reshape(state.C.size, -1)
+        left = common - own @ response
+        areas = state.C * np.einsum("krr->kr", own[:, :, : state.C.shape[1]])
+        along = (areas / (np.linalg.norm(areas, axis=0) + 1e-100))[:, :, None]
+        left = (left - along * (along * left).sum(axis=0)).reshape(state.C.size, -1)
         variance += np.vecdot(left, np.linalg.solve(damped(reduced, 0), left.T).T).reshape(
             state.C.shape
         )
