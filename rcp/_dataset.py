@@ -74,16 +74,29 @@ class Dataset:
         )
 
     def __repr__(self) -> str:
-        low, high = min(map(len, self.times)), max(map(len, self.times))
-        scans = f"{low}" if low == high else f"{low}–{high}"
-        return (
-            f"Dataset({len(self.channels)} channels × {scans} scans × {len(self.samples)} samples)"
-        )
+        return f"Dataset({size(self)})"
+
+
+def size(data: Dataset) -> str:
+    """Such as "11 channels × 296–297 scans × 1 sample"."""
+    low, high = min(map(len, data.times)), max(map(len, data.times))
+    counts = {
+        "channel": len(data.channels),
+        "scan": low if low == high else f"{low}–{high}",
+        "sample": len(data.samples),
+    }
+    return " × ".join(f"{n} {noun}{'' if n == 1 else 's'}" for noun, n in counts.items())
 
 
 def as_dataset(data: Any) -> Dataset:
     """Accept a Dataset, an (I, J, K) array or a list of K (I, J_k) matrices."""
-    return data if isinstance(data, Dataset) else Dataset(data)
+    if isinstance(data, Dataset):
+        return data
+    bare = Dataset(data)
+    # As in the paper, slices that come without times all span one period.
+    last = max(map(len, bare.times)) - 1
+    vars(bare)["times"] = [np.linspace(0, last, len(t)) for t in bare.times]
+    return bare
 
 
 def time_span(times: Sequence[Array]) -> tuple[float, float]:

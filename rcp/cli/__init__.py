@@ -1,5 +1,7 @@
 """The `rcp` command. Each subcommand parses, calls and prints."""
 
+import io
+import sys
 from typing import Any
 
 import click
@@ -10,6 +12,7 @@ from rcp.cli.experiments import generate, init, simulate
 from rcp.cli.fit import fit, transform
 from rcp.cli.inspect import inspect
 from rcp.cli.plot import plot
+from rcp.cli.rank import rank
 
 
 class _Mistake(click.ClickException):
@@ -20,6 +23,9 @@ class _Commands(click.Group):
     """Turns a user's mistake, in any subcommand, into one plain message."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A label must not stop a command whose output goes to a file in a narrow code page.
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -38,6 +44,7 @@ def main() -> None:
 
 
 main.add_command(inspect)
+main.add_command(rank)
 main.add_command(fit)
 main.add_command(transform)
 main.add_command(init)

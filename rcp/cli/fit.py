@@ -76,16 +76,6 @@ def _prepare_transform(source: Path, **params: Any) -> dict[str, Any]:
 @_folder_options
 @_prepared(_prepare_fit)
 @reads_data
-@click.option(
-    "--solver",
-    default="rcp",
-    show_default=True,
-    metavar="NAME",
-    help=f"One of {', '.join(solvers.SOLVERS)}. Not every solver takes every option below.",
-)
-@click.option(
-    "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random starts."
-)
 @solver_options
 def fit(
     data: Dataset, rank: int, solver: str, seed: int, options: dict[str, Any], **params: Any

@@ -1,13 +1,12 @@
 """The INPUT... argument and the reading options, which every command on data shares."""
 
 import functools
-import re
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from rcp._dataset import Dataset
+from rcp._dataset import size
 from rcp.readers import load
 
 _PARAMETERS = (
@@ -63,8 +62,3 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     for parameter in reversed(_PARAMETERS):
         reading = parameter(reading)
     return reading
-
-
-def size(data: Dataset) -> str:
-    """Such as "11 channels × 296–297 scans × 4 samples"."""
-    return re.sub(r"(?<![\d–])(1 \w+)s\b", r"\1", repr(data).removeprefix("Dataset(")[:-1])

@@ -5,33 +5,16 @@ from pathlib import Path
 import click
 import numpy as np
 
-from rcp._dataset import Dataset, time_span
+from rcp._dataset import Dataset, size, time_span
 from rcp._files import replacing
-from rcp.cli.inputs import reads_data, size
+from rcp.cli.figure_option import figure_option
+from rcp.cli.inputs import reads_data
 from rcp.readers.contract import listed
-
-_OVERVIEW = "rcp-overview.png"
-
-
-def _figure_path(ctx: click.Context, option: click.Parameter, path: Path) -> Path:
-    if path.is_dir() or not path.suffix:
-        return path / _OVERVIEW
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise click.BadParameter(f"{path} must be a folder, or end in .png, .pdf or .svg")
-    return path
 
 
 @click.command()
 @reads_data
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    default=_OVERVIEW,
-    show_default=True,
-    callback=_figure_path,
-    help="File (.png, .pdf or .svg) or folder for the overview.",
-)
+@figure_option("rcp-overview.png")
 def inspect(data: Dataset, output: Path) -> None:
     """Say what was read, and draw an overview for choosing a window.
 

@@ -1,10 +1,11 @@
-"""The solvers' options as flags. One that is not given is None: the solver's default."""
+"""The solver, its seed and its options as flags. An option that is not given is None."""
 
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from rcp.solvers import SOLVERS
 from rcp.solvers.options import CHECKS
 from rcp.warps import FAMILIES
 
@@ -23,6 +24,16 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 
 
 _OPTIONS = (
+    click.option(
+        "--solver",
+        default="rcp",
+        show_default=True,
+        metavar="NAME",
+        help=f"One of {', '.join(SOLVERS)}. Not every solver takes every option below.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random starts."
+    ),
     click.option(
         "--baseline",
         is_flag=True,

@@ -1,7 +1,6 @@
 """What `rcp fit` and `rcp transform` show: progress and warnings on stderr, results on stdout."""
 
 import shutil
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,7 +60,5 @@ def show_model(model: Decomposition) -> None:
 
 
 def _say(line: str = "", err: bool = False) -> None:
-    """Print a line that may hold a user's label, whatever the console's encoding."""
-    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
-    line = "".join(c if c.isprintable() else " " for c in line)
-    click.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    """Print a line that may hold a user's label, without its control characters."""
+    click.echo("".join(c if c.isprintable() else " " for c in line), err=err)

@@ -14,8 +14,9 @@ class Residuals:
     by_scan: list[Array]  # K arrays (J_k,): of the residual
     total: Array  # (K,): of the data
     count: Array  # (K,): observed entries
-    # (n, 2) mean squares of the signal and of the residual in the samples that define what is
-    # usual: a fit's own, which `transform` hands on.
+    # (n, 3) for each of the samples that define what is usual: the mean squares of its data and of
+    # its residual, and the residual's correlation between neighbouring scans. They are a fit's
+    # own samples, and `transform` hands them on.
     reference: Array
 
     @property

@@ -16,6 +16,7 @@ from rcp._typing import Array
 from rcp._version import __version__
 from rcp.model.residuals import Residuals
 from rcp.warps import FAMILIES, Registration, Splines
+from rcp.warps.registration import CENTRE_TIMES
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.npz"
@@ -71,6 +72,7 @@ def write(fields: Fields, path: Path) -> None:
             "warp_params": registration.params,
             "warp_span": registration.span,
             "warp_spread": registration.spread,
+            "warp_centre": registration.centre,
             "softness": registration.softness,
         }
     arrays["about"] = json.dumps({"rcp_version": __version__, **about})
@@ -158,7 +160,7 @@ def _fields(archive: Fields) -> Fields:
             by_scan=by_sample("residual_by_scan"),
             total=_array(archive, "sum_of_squares", (K,)),
             count=_array(archive, "observed", (K,)),
-            reference=_array(archive, "reference", (None, 2)),
+            reference=_array(archive, "reference", (None, 3)),
         ),
         "_registration": _registration(archive, about["warp"], K, R) if "warp" in about else None,
         "_baseline": _optional(archive, "baseline", (K, I, None)),
@@ -178,5 +180,6 @@ def _registration(archive: Fields, warp: Fields, K: int, R: int) -> Registration
         span=tuple(_array(archive, "warp_span", (2,)).tolist()),
         shared=bool(warp["shared"]),
         spread=_optional(archive, "warp_spread", (R, p, R, p)),
+        centre=_array(archive, "warp_centre", (R, len(CENTRE_TIMES))),
         softness=_optional(archive, "softness", (R,)),
     )

@@ -8,6 +8,7 @@ from scipy.interpolate import BSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.linalg import spsolve
 
+from rcp._linalg import unit_columns
 from rcp._typing import Array
 from rcp.simulation.generator import Truth
 
@@ -20,7 +21,7 @@ def eps_b(true_B: Array | Sequence[Array], B: Array | Sequence[Array]) -> float:
     """
     error = total = 0.0
     for true, estimate in zip(true_B, B, strict=True):
-        true, estimate = _unit_columns(true), _unit_columns(estimate)
+        true, estimate = unit_columns(true), unit_columns(estimate)
         estimate = np.pad(estimate, [(0, 0), (0, max(true.shape[1] - estimate.shape[1], 0))])
         signs = np.where(true.T @ estimate < 0, -1, 1)
         distances = np.sum((true[:, :, None] - signs * estimate[:, None, :]) ** 2, axis=0)
@@ -57,8 +58,3 @@ def _interpolation(warps: Array) -> sparse.csr_array:
     """(KJ, J) linear interpolation to `warps` (K, J) from J even points over their range."""
     grid = np.linspace(warps.min(), warps.max(), warps.shape[1])
     return BSpline.design_matrix(warps.ravel(), np.r_[grid[0], grid, grid[-1]], 1)
-
-
-def _unit_columns(matrix: Array) -> Array:
-    norms = np.linalg.norm(matrix, axis=0)
-    return matrix / np.where(norms > 0, norms, 1)

@@ -6,17 +6,39 @@ from typing import Any
 import numpy as np
 
 from rcp._dataset import Dataset
+from rcp._errors import InputError
+from rcp._typing import Array
 from rcp.model import Decomposition
 from rcp.model.decomposition import background
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
+from rcp.solvers.flags import flags
+
+_FAINT = 0.05  # of a component's largest amount
+
+
+def scaled(data: Dataset) -> tuple[Dataset, float]:
+    """A copy with a root mean square of 1, unless it is all zero, and the unit that it is in."""
+    for name, matrix, t in zip(data.samples, data.slices, data.times, strict=True):
+        if len(t) < 2:
+            raise InputError(f"sample {name!r} has a single scan; check the window and the axes")
+        if np.isnan(matrix).all():
+            raise InputError(f"every value of sample {name!r} is missing; leave it out")
+    largest = max(float(np.nanmax(np.abs(matrix))) for matrix in data.slices)
+    if largest and not 1e-100 < largest < 1e100:
+        raise InputError(f"the data reach {largest:g}; rescale them to between 1e-100 and 1e100")
+    scale = float(np.sqrt(np.mean([np.nanmean(matrix**2) for matrix in data.slices]))) or 1.0
+    return replace(data, slices=[np.divide(m, scale, order="C") for m in data.slices]), scale
 
 
 def standardise(solution: Solution, data: Dataset) -> Solution:
     """Spectra of unit norm, profiles of height 1, both mostly positive, in order of time."""
     norms = np.linalg.norm(solution.A, axis=0) * np.where(solution.A.sum(axis=0) < 0, -1, 1)
     norms[norms == 0] = 1
+    registration, errors = solution.registration, solution.area_errors
     stacked = np.concatenate(solution.B)
+    if registration:
+        stacked = np.hstack([registration.profiles(k, t) for k, t in enumerate(data.times)]).T
     heights = stacked[np.abs(stacked).argmax(axis=0), np.arange(len(norms))]
     heights[heights == 0] = 1
 
@@ -24,7 +46,10 @@ def standardise(solution: Solution, data: Dataset) -> Solution:
     sizes = np.abs(solution.C) * [np.abs(b).max(axis=0) for b in solution.B] + 1e-300
     order = np.argsort(np.average(apexes, axis=0, weights=sizes), kind="stable")
 
-    registration, errors = solution.registration, solution.area_errors
+    if registration:
+        # Where a component is all but absent, its warp means little. A shared one always counts.
+        say = np.minimum(sizes / (_FAINT * sizes.max(axis=0)), 1)
+        registration = registration.centred(np.ones_like(say) if registration.shared else say)
     return replace(
         solution,
         A=(solution.A / norms)[:, order],
@@ -36,11 +61,23 @@ def standardise(solution: Solution, data: Dataset) -> Solution:
 
 
 def finish(
-    solution: Solution, data: Dataset, scale: float, solver: str, options: dict[str, Any]
+    solution: Solution,
+    data: Dataset,
+    scale: float,
+    solver: str,
+    options: dict[str, Any],
+    reference: Array | None = None,
 ) -> Decomposition:
-    """The model in the user's units; `data` and `solution` are in units of `scale`."""
+    """The model in the user's units; `data` and `solution` are in units of `scale`.
+
+    Its samples are judged against `reference` (see `Residuals`), or else against each other.
+    """
     errors = solution.area_errors
-    return Decomposition(
+    residuals = _residuals(solution, data, scale)
+    levels = residuals.reference.copy()
+    if "noise" in options:  # a sample that is known to be noisier is not unusual for it
+        levels[:, 1] *= np.mean(np.square(options["noise"])) / np.square(options["noise"])
+    model = Decomposition(
         A=solution.A,
         B=solution.B,
         C=solution.C * scale,
@@ -56,21 +93,26 @@ def finish(
         stop_reason=solution.stop_reason,
         history=np.array(solution.history),
         warnings=solution.warnings,
-        flags=("",) * len(data.samples),
-        _residuals=_residuals(solution, data, scale),
+        flags=(),
+        _residuals=replace(residuals, reference=levels if reference is None else reference),
         _registration=solution.registration,
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
+    return replace(model, flags=flags(model, levels))
 
 
 def _residuals(solution: Solution, data: Dataset, scale: float) -> Residuals:
-    by_scan, total, count = [], [], []
+    by_scan, rows = [], []
     for k, matrix in enumerate(data.slices):
         error = matrix - (solution.A * solution.C[k]) @ solution.B[k].T
         if solution.baseline is not None:
             error -= background(solution.baseline[k], data.times[k])
-        by_scan.append(np.nansum(error**2, axis=0) * scale**2)
-        total.append(np.nansum(matrix**2) * scale**2)
-        count.append(np.count_nonzero(~np.isnan(matrix)))
-    means = np.c_[total, [r.sum() for r in by_scan]] / np.maximum(count, 1)[:, None]
-    return Residuals(by_scan, np.array(total), np.array(count), means)
+        seen = ~np.isnan(matrix)
+        if not seen.all():
+            matrix, error = np.where(seen, matrix, 0), np.where(seen, error, 0)
+        by_scan.append(np.einsum("ij,ij->j", error, error) * scale**2)
+        lagged = np.einsum("ij,ij", error[:, 1:], error[:, :-1]) * scale**2
+        rows.append([np.vdot(matrix, matrix) * scale**2, by_scan[-1].sum(), lagged, seen.sum()])
+    total, left, lagged, count = np.transpose(rows)
+    levels = np.c_[total / count, left / count, lagged / (left + 1e-300)]
+    return Residuals(by_scan, total, count.astype(int), levels)

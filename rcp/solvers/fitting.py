@@ -1,6 +1,5 @@
 """`rcp.fit`: check, scale, solve, finish."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,25 +7,82 @@ import numpy as np
 from rcp._dataset import as_dataset
 from rcp._errors import InputError
 from rcp.model import Decomposition
-from rcp.solvers.finishing import finish, standardise
+from rcp.solvers import diagnosis
+from rcp.solvers.finishing import finish, scaled, standardise
 from rcp.solvers.options import whole
-from rcp.solvers.registry import SOLVERS, check_options, check_solver
+from rcp.solvers.registry import SOLVERS, check_options, check_solver, option_defaults
+
+MAX_RANK = 50
 
 
 def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any) -> Decomposition:
-    """Factorise channel × time × sample data."""
+    """Factorise channel × time × sample data whose components drift in time.
+
+    Parameters
+    ----------
+    data : Dataset, array (I, J, K), or K arrays (I, J_k)
+        NaN means missing. Matrices of unequal length that come without times are taken to span the
+        same period; give a `Dataset` its times if they do not.
+    rank : int
+        The number of components, at most 50.
+    solver : {"rcp", "rcp-als", "shift-parafac", "parafac2", "parafac2-nn", "cp"}
+        The default is Registered CP by our own optimiser, and needs no options.
+    seed : int
+        For the random starts. The same seed gives the same model.
+    **options
+        Those of the default solver follow. The others' are in the manual.
+
+        - ``warp``: "auto" (default), "shift", "exponential", "affine" or "bspline".
+        - ``degree``, ``knots``: of a "bspline" warp; 2 and 2 by default.
+        - ``shared_warp``: one warp to a sample, for all its components.
+        - ``coupling``: "auto" (default), "hard", or "soft" to let peaks change shape.
+        - ``baseline``: also fit a smooth background, which is not warped.
+        - ``nonnegative``: True (default), False, or some of "ABC".
+        - ``noise``: each sample's noise standard deviation; by default, estimated.
+        - ``starts``, ``max_iter``, ``tol``: the most starts, and when the last descent stops.
+
+    Returns
+    -------
+    Decomposition
+
+    Raises
+    ------
+    ValueError
+        If the data or an option cannot be used.
+
+    Warns
+    -----
+    FitWarning
+        If the result needs care, as when a component is dead or duplicated.
+
+    Examples
+    --------
+    One peak that drifts and grows over three samples:
+
+    >>> import numpy as np, rcp
+    >>> scans = np.arange(80)
+    >>> peaks = [h * np.exp(-((scans - t) / 6) ** 2) for h, t in [(1, 35), (2, 40), (3, 47)]]
+    >>> model = rcp.fit([np.outer([1, 3, 2], peak) for peak in peaks], rank=1)
+    >>> (model.areas / model.areas[0]).round(2).ravel(), model.retention_times.round().ravel()
+    (array([1., 2., 3.]), array([35., 40., 47.]))
+    """
     solver = check_solver("solver", solver)
-    options = check_options(solver, options)
-    rank, seed = whole(1)("rank", rank), whole(0)("seed", seed)
-    data = as_dataset(data)
-    scale = float(np.sqrt(np.mean([np.nanmean(m**2) for m in data.slices])))
-    if not scale:
-        raise InputError("the data are all zero")
-    scaled = replace(data, slices=[m / scale for m in data.slices])
-    given = dict(options)
-    if "noise" in options:
-        options["noise"] = np.array(options["noise"]) / scale
-    solution = SOLVERS[solver](scaled, rank, np.random.default_rng(seed), **options)
-    return finish(
-        standardise(solution, scaled), scaled, scale, solver, {"rank": rank, "seed": seed, **given}
+    given = check_options(solver, options)
+    rank, seed = whole(1, MAX_RANK)("rank", rank), whole(0)("seed", seed)
+    data, scale = scaled(as_dataset(data))
+    if not any(np.any(np.abs(matrix) > 0) for matrix in data.slices):
+        raise InputError("the data are zero throughout, so there is nothing to fit")
+
+    options = option_defaults(solver) | given
+    if "noise" in given:
+        if len(given["noise"]) != len(data.samples):
+            raise InputError(
+                f"noise has {len(given['noise'])} values, for {len(data.samples)} samples"
+            )
+        options["noise"] = np.array(given["noise"]) / scale
+    concerns = diagnosis.data_concerns(data, rank, options)
+    solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)
+    model = finish(
+        standardise(solution, data), data, scale, solver, {"rank": rank, "seed": seed, **given}
     )
+    return diagnosis.warned(model, [*concerns, *diagnosis.component_concerns(model)])

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
@@ -33,6 +33,7 @@ def solve(
 
     if warp not in ("auto", "bspline") and (degree, knots) != (None, None):
         raise InputError(f"degree and knots belong to warp 'bspline', not to {warp!r}")
+    _check_times(data)
     names = FAMILIES if warp == "auto" else [warp]
     return run(
         data,
@@ -48,3 +49,15 @@ def solve(
         max_iter=max_iter,
         tol=tol,
     )
+
+
+def _check_times(data: Dataset) -> None:
+    start, end = time_span(data.times)
+    for name, t in zip(data.samples, data.times, strict=True):
+        if len(t) < 5:
+            raise InputError(f"sample {name!r} has {len(t)} scans; the rcp solver needs 5 or more")
+        if t[-1] - t[0] < 0.1 * (end - start):
+            raise InputError(
+                f"sample {name!r} runs from {t[0]:g} to {t[-1]:g}, under a tenth of the data's "
+                f"{start:g} to {end:g}; choose a window that the samples share"
+            )

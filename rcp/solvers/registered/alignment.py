@@ -50,6 +50,28 @@ def _at(values: Array, best: Array) -> Array:
     return np.take_along_axis(values, best[:, :, None], axis=2)[:, :, 0]
 
 
+def place(
+    grid: Grid,
+    curves: Splines,
+    targets: Array,
+    weights: Array,
+    warps: int,
+    nonnegative: str,
+    reach: float = np.inf,
+) -> tuple[Array, Array, Array]:
+    """The amounts and warps that best match `curves` to `targets` (K, R, J), and the χ² gained.
+
+    A match loses worth as its warp passes `reach` times the family's scale.
+    """
+    products, norms = grid.match(curves, targets)
+    if "C" in nonnegative:
+        products = np.maximum(products, 0)
+    scores = _pooled(products**2 / norms * weights[:, :, None], warps)
+    distance = (grid.params[:, 0] / grid.family.scale[0]) ** 2
+    best = (scores / (1 + distance / (2 * reach**2)) - distance / 4).argmax(axis=2)
+    return _at(products / norms, best), grid.params[best], _at(scores, best)
+
+
 def align(
     grid: Grid,
     targets: Array,
@@ -62,10 +84,9 @@ def align(
     """Amounts, warps and templates of noisy profiles `targets` (K, R, J).
 
     `weights` (K, R) are their inverse noise variances. They are first matched to the strongest of
-    them, or to `reference` (J,), and then the templates are zero wherever that is. A match loses
-    worth as its warp passes `reach` times the family's scale.
+    them, or to `reference` (J,), and then the templates are zero wherever that is.
     """
-    K, R, J = targets.shape
+    R = targets.shape[1]
     if reference is None:
         strongest = _pooled(np.vecdot(targets, targets) * weights, warps).argmax(axis=0)
         first = targets[strongest, np.arange(R)]
@@ -75,22 +96,15 @@ def align(
         first = first * np.where(first.max(axis=1) < -first.min(axis=1), -1, 1)[:, None]
     time = grid.problem.time[0]
     curves = Splines.through(first, time[0], time[-1])
-    distance = (grid.params[:, 0] / grid.family.scale[0]) ** 2
 
     for _ in range(2):
         if "B" in nonnegative:
             curves = replace(curves, coefs=np.maximum(curves.coefs, 0))
-        products, norms = grid.match(curves, targets)
-        if "C" in nonnegative:
-            products = np.maximum(products, 0)
-        scores = _pooled(products**2 / norms * weights[:, :, None], warps)
-        best = (scores / (1 + distance / (2 * reach**2)) - distance / 4).argmax(axis=2)
-        amounts, params = _at(products / norms, best), grid.params[best]
+        amounts, params, score = place(grid, curves, targets, weights, warps, nonnegative, reach)
         if reference is not None:
             seen = sample(curves, grid.family(params, time))[1]
             targets = targets * (np.abs(seen) > 1e-3 * np.abs(seen).max())
         # Slices in which a component is lost in the noise have no say in its centre.
-        score = _at(scores, best)
         say = (score / (score + 25 + 1e-3 * score.max(axis=0)))[:, :, None] + 1e-9
         params = (params - (params * say).sum(axis=0) / say.sum(axis=0)) * (say > 0.25)
         params = np.clip(params, -grid.family.limits, grid.family.limits)

@@ -1,6 +1,6 @@
 """Soft coupling: profiles that deviate from their warped templates by w (the paper's equation 3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -21,21 +21,31 @@ class Deviations:
 
     noise: Array  # (K,) σ_k²
     variance: Array  # (R,) σ_w², averaged over time
-    even_share: Array  # (R,) the part of it that is spread over all times, not under the peak
-    real: bool
+    even: Array  # (R,) the part of it that is the same at all times
+    peaked: Array  # (R,) the rest, at the top of the peak
+    white: float  # how far it is white: 1 if so, 0 if smooth
+    real: bool  # whether it stands clear of the noise
+
+    def at_most(self, variance: Array) -> "Deviations":
+        cut = np.minimum(variance / (self.variance + 1e-100), 1)
+        return replace(
+            self, variance=cut * self.variance, even=cut * self.even, peaked=cut * self.peaked
+        )
 
 
 def slice_variances(squares: Array, freedom: Array, noise: Array, given: bool) -> Array:
     """(K,) variances that account for sums of `squares`, from the white `noise` of each slice.
 
-    Misfit is added to all slices alike: it says nothing of which is measured better. Levels that
-    the user has `given` keep their ratios.
+    Usual misfit is added to all slices alike: it says nothing of which is measured better. A slice
+    with far more counts for less, so that it cannot bend the model. Levels that the user has `given`
+    keep their ratios.
     """
-    total = max(freedom.sum(), 1)
-    ratio = (squares / noise).sum() / total
-    if given or ratio < 1:
-        return np.maximum(noise * max(ratio, 1e-3), LEAST_VARIANCE)
-    return noise + max((squares.sum() - freedom @ noise) / total, 0)
+    ratio = (squares / noise).sum() / max(freedom.sum(), 1)
+    if given:
+        return np.maximum(noise * ratio, LEAST_VARIANCE)
+    own = squares / np.maximum(freedom, 1)
+    usual = noise * max(ratio, 1e-3) if ratio < 1 else noise + max(np.median(own - noise), 0)
+    return np.maximum(usual, np.maximum(own / 2, LEAST_VARIANCE))
 
 
 def _scan_grams(point: Point) -> Array:
@@ -81,7 +91,11 @@ def deviations(point: Point, noise: Array, given: bool) -> Deviations:
     variance = even + peaked * heights.mean(axis=(0, 2))
     clear = (moments / size > _CLEAR * np.sqrt(2)).reshape(2, R).any(axis=0)
     sizeable = variance > _NEGLIGIBLE * np.mean(point.shapes**2, axis=(0, 2))
-    return Deviations(noise, variance, even / (variance + 1e-100), bool((clear & sizeable).any()))
+    power = (
+        np.mean(dct(along, norm="ortho") ** 2 / noise[:, None, None], axis=(0, 1)) - weight.mean()
+    )
+    white = np.clip(power[len(power) // 2 :].mean() / max(power.mean(), 1e-100), 0, 1)
+    return Deviations(noise, variance, even, peaked, white, bool((clear & sizeable).any()))
 
 
 def soft_metric(point: Point, found: Deviations) -> Metric:
@@ -93,30 +107,28 @@ def soft_metric(point: Point, found: Deviations) -> Metric:
     return Metric(found.noise, A, both * np.linalg.inv(np.eye(A.shape[1]) + both * (A.T @ A)))
 
 
-def _denoised(pull: Array, noise: Array) -> tuple[Array, float]:
-    """`pull` (K, R, J) less the frequencies that hold only noise, and the share of noise kept."""
+def _denoised(pull: Array, noise: Array) -> tuple[Array, Array]:
+    """`pull` (K, R, J) less the frequencies that hold only noise, and each frequency's gain."""
     spectrum = dct(pull, norm="ortho")
     power = uniform_filter1d(np.mean(spectrum**2 / noise[:, None, None], axis=(0, 1)), 5)
     gain = np.maximum(1 - 1 / (power + 1e-100), 1e-3)
     gain /= gain.max()
-    return idct(spectrum * gain, norm="ortho"), float(np.mean(gain**2))
+    return idct(spectrum * gain, norm="ortho"), gain
 
 
 def soft_shapes(point: Point, found: Deviations) -> Array:
     """(K, R, J) the most probable B_k: the paper's equation 8, by coordinate descent.
 
-    Deviations are expected where the residual shows them, which is mostly under the peak. Otherwise
-    a component would take up the misfit of any other with a like spectrum.
+    Away from its peak, a profile may deviate only as far as the deviations are white, as the paper
+    has them. What is smooth there is some other compound, and must not count towards the area.
     """
     A, C = point.state.A, point.state.C[:, :, None]
-    heights = _heights(point)
-    even = found.even_share[:, None]
-    spread = even + (1 - even) * heights / (heights.mean(axis=(0, 2))[:, None] + 1e-100)
-    gram = _scan_grams(point)
-    pull, noise_kept = _denoised(
-        A.T @ point.objective.problem.residual(A, point.profiles)[0], found.noise
-    )
-    freedom = found.variance[:, None] * spread / (noise_kept * found.noise[:, None, None])  # 1/λ
+    gram, heights = _scan_grams(point), _heights(point)
+    pull = A.T @ point.objective.problem.residual(A, point.profiles)[0]
+    even, peaked = found.even[:, None], found.peaked[:, None]
+    variance = found.white * even + ((1 - found.white) * even + peaked) * heights
+    pull, gain = _denoised(pull, found.noise)
+    freedom = variance / (np.mean(gain**2) * found.noise[:, None, None])  # 1/λ
     w = np.zeros_like(heights)
     for _ in range(50):
         before = w.copy()

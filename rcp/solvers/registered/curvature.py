@@ -139,7 +139,7 @@ def _directions(point: Point, profile_gram: Array) -> Array:
     I, R = A.shape
     free = (A > 0) | (pull > 0) if "A" in point.objective.nonnegative else np.ones(A.shape, bool)
     if I <= R + 2:
-        return np.eye(I * R)[free.ravel()].reshape(-1, I, R)
+        return np.eye(I * R).reshape(-1, I, R) * free
     S = (profile_gram / point.objective.metric.variance[:, None, None]).sum(axis=0)
     both = free[:, :, None] & free[:, None]
     inverse = np.linalg.inv(S * both + np.eye(R) * (1e-10 * np.trace(S) + 1e-100)) * both
@@ -152,7 +152,7 @@ def _directions(point: Point, profile_gram: Array) -> Array:
     )
     spanning /= np.maximum(np.abs(spanning).max(axis=0), 1e-300)
     left, values, _ = np.linalg.svd(spanning, full_matrices=False)
-    return left.T[values > 1e-10 * values[0]].reshape(-1, I, R) * free
+    return left.T[values >= 1e-10 * values[0]].reshape(-1, I, R) * free
 
 
 def _fix_scales(common: Array, coefs: Array, growth: Array) -> None:

@@ -17,6 +17,7 @@ from rcp.warps import WarpFamily
 
 _FIRST_BASELINE_TERMS = 4
 _SOFT_ROUNDS = 2
+_TOO_FINE = "the window has more detail than the templates can follow; choose a narrower one"
 
 
 def run(
@@ -46,12 +47,14 @@ def run(
     point = lift(found, small, problem, nonnegative)
     descent = polish.hard(polish.best_baseline(point) if baseline else point)
     deviations = None if coupling == "hard" else polish.deviations(descent.point)
-    if deviations is None or not (deviations.real or coupling == "soft"):
-        return solution(descent, None, data, span)
-    for _ in range(_SOFT_ROUNDS):
-        descent = polish.soft(descent.point, deviations)
-        deviations = polish.deviations(descent.point)
-    return solution(descent, deviations, data, span)
+    if deviations is not None and (deviations.real or coupling == "soft"):
+        for _ in range(_SOFT_ROUNDS):
+            descent = polish.soft(descent.point, deviations)
+            deviations = polish.deviations(descent.point)
+    else:
+        deviations = None
+    result = solution(descent, deviations, data, span)
+    return replace(result, warnings=(_TOO_FINE,)) if small.capped else result
 
 
 def lift(point: Point, small: Sketch, problem: Problem, nonnegative: str) -> Point:

@@ -42,6 +42,16 @@ def overdispersion(point: Point) -> float:
     return float(max(at_peaks, mean * _concentration(z) * _concentration(dct(z)) / _MARGIN))
 
 
+def inflated(point: Point) -> Point:
+    """`point` with its variances raised to what its residual is worth."""
+    factor = overdispersion(point)
+    if factor <= 1:
+        return point
+    return Point(
+        point.objective.with_variance(point.objective.metric.variance * factor), point.state
+    )
+
+
 def _power(values: Array) -> Array:
     return np.einsum("krj,krj->j", values, values)
 

@@ -106,7 +106,8 @@ class Point:
 
         theta = state.params.reshape(K, -1)
         self.warp_pull = -theta @ objective.warp_precision
-        self.cost = float(self.misfit.sum() - np.vdot(theta, self.warp_pull))
+        self.slice_costs = self.misfit - np.vecdot(theta, self.warp_pull)
+        self.cost = float(self.slice_costs.sum())
         if objective.template_precision is not None:
             coefs = state.curves.coefs
             self.template_pull = -(objective.template_precision @ coefs[:, :, None])[:, :, 0]

@@ -9,7 +9,7 @@ from rcp._typing import Array
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 from rcp.solvers.registered import coupling, priors
-from rcp.solvers.registered.misfit import overdispersion
+from rcp.solvers.registered.misfit import inflated
 from rcp.solvers.registered.objective import Metric, Point
 from rcp.solvers.registered.optimiser import Descent, minimise
 from rcp.solvers.registered.uncertainty import area_errors
@@ -31,7 +31,7 @@ class Polish:
         counts = objective.problem.counts
         unknowns = state.C.size + state.params.size
         if objective.template_precision is not None:
-            unknowns += state.A.size + np.count_nonzero(np.abs(state.curves.coefs) > 1e-2)
+            unknowns += state.A.size + int(np.sum(np.abs(state.curves.coefs) > 1e-2))
         freedom = counts * max(1 - unknowns / counts.sum(), 0.1)
         squares = point.misfit * objective.metric.variance
         variance = coupling.slice_variances(squares, freedom, self.noise, self.given)
@@ -73,15 +73,6 @@ class Polish:
             if terms != start:
                 break
         return point
-
-
-def inflated(point: Point) -> Point:
-    factor = overdispersion(point)
-    if factor <= 1:
-        return point
-    return Point(
-        point.objective.with_variance(point.objective.metric.variance * factor), point.state
-    )
 
 
 def solution(

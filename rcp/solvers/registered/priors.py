@@ -7,7 +7,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.registered.curvature import own_equations
-from rcp.solvers.registered.objective import Objective, Point, State
+from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.optimiser import damped
 
 _EM_ROUNDS = 5

@@ -6,16 +6,18 @@ from functools import cache
 
 import numpy as np
 
-from rcp._typing import Array
+from rcp._linalg import cosines
 from rcp.solvers.progress import report
 from rcp.solvers.registered import priors, starts
 from rcp.solvers.registered.alignment import Grid, covering, jump
 from rcp.solvers.registered.misfit import excess, overdispersion
-from rcp.solvers.registered.objective import Metric, Objective, Point, State
+from rcp.solvers.registered.objective import Metric, Objective, Point, State, scatter
 from rcp.solvers.registered.optimiser import minimise
 from rcp.solvers.registered.sketch import Sketch
 from rcp.warps import WarpFamily
 
+_ALIKE = 0.98  # cosine between spectra
+_CLEAR_GAIN = 0.005  # of the misfit, for a later start to replace an earlier one
 _ROUNDS = 8
 _LEARNING_ROUNDS = 2
 
@@ -34,20 +36,38 @@ class Search:
 
     def run(self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator) -> Point:
         """The best of up to `tries` starts, with its priors learnt."""
-        best, compared = self.start(0, families[0], None, rng), None
+        best, compared, improved = self.start(0, families[0], None, rng), None, 0
         for n in range(1, tries):
-            if not excess(best, self.noise):
+            if not excess(best, self.noise) or n - improved > tries // 2:
                 break
             rival = self.start(n, best.state.family, best, rng)
             settled = n % 3 != 2 and _same(rival, best)  # a reseeded start is no second opinion
-            best = self.best([best, rival])
+            if self.score(rival) < self.score(best) - _CLEAR_GAIN * rival.misfit.sum():
+                best, improved = rival, n
             if compared is None:
                 best = compared = self.best_family(best, families)
             if settled:
                 break
         if compared is None or not _same(best, compared):
             best = self.best_family(best, families)
-        return self.learn(best)
+        return self.untangled(self.learn(best))
+
+    def untangled(self, point: Point) -> Point:
+        """`point`, or the same with one peak each for components whose spectra are alike.
+
+        One of them can hold a share of the other's peak at almost no cost, and misfit pushes it to.
+        That is believed only if it halves the misfit.
+        """
+        state = point.state
+        alike = (np.abs(state.A.T @ state.A) > _ALIKE).sum(axis=0) > 1
+        if not alike.any() or not (misfit := excess(point, self.noise)):
+            return point
+        sizes = np.abs(state.curves.coefs)
+        tops = scatter(point.position, point.profiles**2, sizes.shape[1]).sum(axis=0).argmax(axis=1)
+        kept = np.array(list(map(starts.hill, sizes, tops))) | ~alike[:, None]
+        trimmed = replace(state, curves=replace(state.curves, coefs=state.curves.coefs * kept))
+        rival = self.learn(Point(point.objective, trimmed.normalised()))
+        return rival if excess(rival, self.noise) < 2 * misfit else point
 
     def start(
         self, n: int, family: WarpFamily, best: Point | None, rng: np.random.Generator
@@ -132,20 +152,19 @@ class Search:
         """Alternate learning the priors and fitting under them."""
         report("learning")
         point = self.weighed(point, self.inflation)
-        for _ in range(_LEARNING_ROUNDS):
-            point = minimise(priors.relearnt(point), 2, self.enough).point
+        for n in range(1, _ROUNDS + 1):
+            point = priors.relearnt(point)
             if leap := jump(self.grid(point.state.family), point):
                 point = Point(point.objective, leap)
+            descent = minimise(point, 2, self.enough)
+            point = descent.point
+            if n >= _LEARNING_ROUNDS and descent.converged:
+                break
         return point
 
 
 def _same(one: Point, other: Point) -> bool:
     """Whether two fits found the same components."""
-    cosines = np.ones(())
-    for x, y in (
-        (one.state.A.T, other.state.A.T),
-        (one.profiles.swapaxes(0, 1), other.profiles.swapaxes(0, 1)),
-    ):
-        x, y = (v.reshape(len(v), -1) for v in (x, y))
-        cosines = cosines * (x @ y.T) / (np.outer(*np.linalg.norm([x, y], axis=2)) + 1e-100)
-    return bool(min(cosines.max(axis=0).min(), cosines.max(axis=1).min()) > 0.99)
+    profiles = (np.concatenate(point.profiles.mT) for point in (one, other))
+    alike = cosines(one.state.A, other.state.A) * cosines(*profiles)
+    return bool(min(alike.max(axis=0).min(), alike.max(axis=1).min()) > 0.99)

@@ -34,7 +34,7 @@ def sketch(
     problem: Problem, rank: int, noise: Array | None, spectra: Array | None = None
 ) -> Sketch:
     """`noise` is the variances, if the user knows them; `spectra` is A, if that is held."""
-    K, I, J = problem.data.shape
+    I = problem.data.shape[1]
     filled = _interpolated(problem)
     if problem.basis is not None:
         filled = filled - _floor(filled, problem.basis)
@@ -46,7 +46,7 @@ def sketch(
     scores = _scores(problem, filled, axes, rank)
     stray = _stray(problem, filled, axes[:, :rank], scores[:, :rank])
     if noise is None:
-        noise = _plausible(rough if I <= rank else np.minimum(rough, stray))
+        noise = _plausible(rough if rank >= I else np.minimum(rough, stray))
 
     even, first, last = _evenly_sampled(problem, scores)
     length = even.shape[2]

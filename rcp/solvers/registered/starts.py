@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from rcp._linalg import unit_columns
 from rcp._typing import Array
 from rcp.solvers.registered.alignment import Grid, align
 from rcp.solvers.registered.objective import Point, State, sample
@@ -45,7 +46,7 @@ class Starts:
             A[:, r] = smooth[k, :, j] / (np.linalg.norm(smooth[k, :, j]) + 1e-100)
             reach = 1.0 if rng is None else rng.uniform(0.3, 2)
             targets = (A[:, r] @ left)[:, None]
-            reference = targets[k, 0] * _hill(A[:, r] @ smooth[k], j)
+            reference = targets[k, 0] * hill(A[:, r] @ smooth[k], j)
             C, params, curves = align(
                 self.grid, targets, weights, 1, self.nonnegative, reference, reach
             )
@@ -77,16 +78,19 @@ class Starts:
         return replace(state, params=params, family=family)
 
     def _unmixed(self, A: Array) -> State:
-        data = self.grid.problem.data
-        A = A / np.maximum(np.linalg.norm(A, axis=0), 1e-100)
-        ridge = np.mean(self.noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
-        unmix = np.linalg.solve(A.T @ A + ridge * np.eye(self.rank), A.T)
-        variance = self.noise[:, None] * (unmix * unmix).sum(axis=1)
-        return self._aligned(A, unmix @ data, 1 / (variance + 1e-100))
+        A = unit_columns(A)
+        return self._aligned(A, *unmixed(self.grid.problem.data, A, self.noise))
 
     def _aligned(self, A: Array, profiles: Array, weights: Array) -> State:
         C, params, curves = align(self.grid, profiles, weights, self.warps, self.nonnegative)
         return State(A, C, params, curves, self.grid.family).normalised()
+
+
+def unmixed(data: Array, A: Array, noise: Array) -> tuple[Array, Array]:
+    """The profiles (K, R, J) that spectra of unit norm give, and their inverse variances (K, R)."""
+    ridge = np.mean(noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
+    unmix = np.linalg.solve(A.T @ A + ridge * np.eye(A.shape[1]), A.T)
+    return unmix @ data, 1 / (noise[:, None] * (unmix * unmix).sum(axis=1) + 1e-100)
 
 
 def _largest_volume(columns: Array, count: int) -> list[int]:
@@ -116,7 +120,7 @@ def _loudest(data: Array, weights: Array, rng: np.random.Generator | None) -> tu
     return int(k), int(j)
 
 
-def _hill(curve: Array, top: int) -> Array:
+def hill(curve: Array, top: int) -> Array:
     """True from `top` down to the first deep valley on either side."""
     inside = np.zeros(len(curve), bool)
     for side, marks in ((curve[top:], inside[top:]), (curve[top::-1], inside[top::-1])):

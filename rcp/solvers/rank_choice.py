@@ -1,0 +1,93 @@
+"""Which rank? Compare ranks by prediction of held-out entries and by agreement between starts."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from rcp._dataset import Dataset
+from rcp._errors import FitWarning
+from rcp._linalg import cosines
+from rcp._typing import Array
+from rcp.solvers.fitting import fit
+
+FOLDS = 3
+AGREEING = 0.9
+_HELD_OUT = 0.1  # of the entries, in each fold
+_STANDARD_ERRORS = 3  # by which a rank must predict better than the best one below it
+_LEAST_GAIN = 0.02  # of that rank's error
+_LEAST_SHARE = 1e-4  # of the data's sum of squares: below it, real data always yield one more
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One fit to the data less one fold."""
+
+    rank: int
+    fold: int
+    errors: Array  # squared, at the held-out entries, over their mean square
+    spectra: Array  # (I, R)
+    profiles: Array  # (ΣJ_k, R), times the amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    ranks: list[int]
+    errors: Array  # (ranks, FOLDS): the share of the held-out sum of squares not predicted
+    agreement: Array  # (ranks, pairs of folds): cosine of the least alike pair of components
+    suggested: int
+
+
+def trial(
+    data: Dataset, rank: int, fold: int, solver: str, seed: int, options: Mapping[str, Any]
+) -> Trial:
+    """Every rank loses the same entries in a given fold, so that comparisons are paired."""
+    rng = np.random.default_rng(seed)
+    hidden = [(rng.random(m.shape) // _HELD_OUT == fold) & ~np.isnan(m) for m in data.slices]
+    rest = [np.where(h, np.nan, m) for h, m in zip(hidden, data.slices, strict=True)]
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        model = fit(replace(data, slices=rest), rank, solver, seed + fold, **options)
+
+    fitted = model.reconstruct()
+    slices = fitted if isinstance(fitted, list) else np.moveaxis(fitted, 2, 0)
+    truth = np.concatenate([m[h] for m, h in zip(data.slices, hidden, strict=True)])
+    guess = np.concatenate([m[h] for m, h in zip(slices, hidden, strict=True)])
+    errors = (guess - truth) ** 2 * len(truth) / (truth @ truth + 1e-300)
+    profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
+    return Trial(rank, fold, errors.astype(np.float32), model.A, profiles)
+
+
+def compare(trials: Iterable[Trial]) -> Comparison:
+    """Suggest the highest rank whose fits agree and that clearly predicts better than all below."""
+    by_rank: dict[int, list[Trial]] = {}
+    for one in sorted(trials, key=lambda t: (t.rank, t.fold)):
+        by_rank.setdefault(one.rank, []).append(one)
+    agreement = {
+        rank: [_agreement(*pair) for pair in combinations(folds, 2)]
+        for rank, folds in by_rank.items()
+    }
+    suggested, least = min(by_rank), None
+    for rank, folds in by_rank.items():
+        errors = np.concatenate([t.errors for t in folds], dtype=float)
+        # One start in three may go astray; a component that is not there is never found twice.
+        if least is not None and _better(errors, least) and max(agreement[rank]) >= AGREEING:
+            suggested = rank
+        if least is None or errors.mean() < least.mean():
+            least = errors
+    shares = [[t.errors.mean() for t in folds] for folds in by_rank.values()]
+    return Comparison(list(by_rank), np.array(shares), np.array([*agreement.values()]), suggested)
+
+
+def _better(errors: Array, than: Array) -> bool:
+    gains = than - errors
+    chance = _STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
+    return bool(gains.mean() > max(chance, _LEAST_GAIN * than.mean(), _LEAST_SHARE))
+
+
+def _agreement(one: Trial, other: Trial) -> float:
+    alike = np.abs(cosines(one.spectra, other.spectra) * cosines(one.profiles, other.profiles))
+    return float(alike[linear_sum_assignment(alike, maximize=True)].min())

@@ -1,0 +1,116 @@
+"""`Decomposition.transform`: bring new samples to the model's axes, then fit with factors held."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rcp._dataset import Dataset, as_dataset
+from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.model import Decomposition
+from rcp.solvers.diagnosis import warned
+from rcp.solvers.finishing import finish, scaled
+from rcp.solvers.registry import option_defaults
+
+_MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
+_NEGLIGIBLE = 0.01  # of a sum of squares
+
+
+def transform(model: Decomposition, data: Any) -> Decomposition:
+    from rcp.solvers.registered import held  # numba is slow to import
+
+    registration = model._registration
+    if registration is None:
+        raise InputError(
+            f"a {model.solver} model has no templates to hold, so it cannot transform new samples; "
+            "fit with the rcp solver"
+        )
+    concerns: list[str] = []
+    labelled = isinstance(data, Dataset)
+    data = _on_channels(as_dataset(data), model, concerns)
+    if not labelled:
+        data = replace(data, times=[_times(len(t), model, registration.span) for t in data.times])
+    data, scale = scaled(_in_window(data, model.time_unit, registration.span, concerns))
+
+    solution = held.run(
+        data,
+        model.A,
+        registration,
+        (option_defaults(model.solver) | model.options)["nonnegative"],
+        0 if model._baseline is None else model._baseline.shape[2],
+    )
+    if np.isnan(model.area_errors).all():
+        solution = replace(solution, area_errors=None)
+    options = {name: value for name, value in model.options.items() if name != "noise"}
+    return warned(
+        finish(solution, data, scale, model.solver, options, model._residuals.reference), concerns
+    )
+
+
+def _times(length: int, model: Decomposition, span: tuple[float, float]) -> Array:
+    """Scan times for a bare matrix: the model's own if it fits them, or else an even grid."""
+    first = model.times[0]
+    shared = all(np.array_equal(t, first) for t in model.times)
+    return first if shared and len(first) == length else np.linspace(*span, length)
+
+
+def _on_channels(data: Dataset, model: Decomposition, concerns: list[str]) -> Dataset:
+    """The data with the model's channels in the model's order."""
+    new, old = _keys(data.channels), _keys(model.channels)
+    numbered = list(range(1, len(old) + 1))
+    slices = data.slices
+    if new != old and not (len(new) == len(old) and numbered in (new, old)):
+        lacking = np.array([key not in set(new) for key in old])
+        extra = np.array([key not in set(old) for key in new])
+        # A mass is a channel only where some scan holds it, so batches differ in faint ones.
+        masses = data.channel_unit == model.channel_unit == "m/z"
+        excusable = masses and (model.A[lacking] ** 2).sum(axis=0).max() < _NEGLIGIBLE
+        if len(set(new)) < len(new) or ((lacking.any() or extra.any()) and not excusable):
+            raise InputError(
+                f"the new samples' {len(new)} channels do not match the model's {len(old)}"
+                f"{_some('they lack', model.channels[lacking])}"
+                f"{_some('the model lacks', data.channels[extra])}"
+            )
+        for name, matrix in zip(data.samples, slices, strict=True):
+            if np.nansum(matrix[extra] ** 2) > _NEGLIGIBLE * np.nansum(matrix**2):
+                concerns.append(f"sample {name!r} has strong masses that the model lacks")
+        rows = {key: i for i, key in enumerate(new)}
+        order = [rows.get(key, 0) for key in old]
+        slices = [np.where(lacking[:, None], 0, matrix[order]) for matrix in slices]
+    return replace(data, slices=slices, channels=model.channels, channel_unit=model.channel_unit)
+
+
+def _keys(channels: Array) -> list[Any]:
+    """Labels to match by: numbers to six digits, which survives single precision."""
+    if channels.dtype.kind == "U":
+        return [name.strip().casefold() for name in channels.tolist()]
+    return [float(f"{value:.6g}") for value in channels.tolist()]
+
+
+def _some(what: str, labels: Array) -> str:
+    shown = ", ".join(map(str, labels[:5].tolist())) + (", ..." if len(labels) > 5 else "")
+    return f"; {what} {shown}" if len(labels) else ""
+
+
+def _in_window(data: Dataset, unit: str, span: tuple[float, float], concerns: list[str]) -> Dataset:
+    """The scans that the templates cover."""
+    if unit and data.time_unit and unit != data.time_unit:
+        raise InputError(f"the new samples' times are in {data.time_unit}, the model's in {unit}")
+    margin = _MARGIN * (span[1] - span[0])
+    window = f"the model's window, {span[0]:g} to {span[1]:g}"
+    slices, times = [], []
+    for name, matrix, t in zip(data.samples, data.slices, data.times, strict=True):
+        inside = np.ones(len(t), bool)
+        if t[0] < span[0] - margin or t[-1] > span[1] + margin:
+            inside = (t >= span[0]) & (t <= span[1])
+            concerns[:] = dict.fromkeys([*concerns, f"scans outside {window}, were left out"])
+        if inside.sum() < 5:
+            raise InputError(
+                f"sample {name!r}, from {t[0]:g} to {t[-1]:g}, has under 5 scans in {window}"
+            )
+        if t[0] > span[0] + margin or t[-1] < span[1] - margin:
+            concerns.append(f"sample {name!r} covers only part of {window}; areas may be cut short")
+        slices.append(matrix[:, inside])
+        times.append(t[inside])
+    return replace(data, slices=slices, times=times, time_unit=unit or data.time_unit)
