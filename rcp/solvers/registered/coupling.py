@@ -99,12 +99,12 @@ def deviations(point: Point, noise: Array, given: bool) -> Deviations:
 
 
 def soft_metric(point: Point, found: Deviations) -> Metric:
-    """(σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹, by Woodbury's identity."""
-    A = point.state.A
-    # Capped so that W_k stays well conditioned on noise-free data.
-    ratio = np.minimum(point.state.C**2 * found.variance / found.noise[:, None], 1e8)
-    both = np.sqrt(ratio[:, :, None] * ratio[:, None])
-    return Metric(found.noise, A, both * np.linalg.inv(np.eye(A.shape[1]) + both * (A.T @ A)))
+    """(σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹, from the eigenvectors of the second term."""
+    axes, A = np.linalg.qr(point.state.A)
+    ratio = point.state.C**2 * found.variance / found.noise[:, None]
+    values, vectors = np.linalg.eigh((A * ratio[:, None]) @ A.T)
+    values = values.clip(0, 1e6)  # so that W_k stays well conditioned on noise-free data
+    return Metric(found.noise, axes, (vectors * (values / (1 + values))[:, None]) @ vectors.mT)
 
 
 def _denoised(pull: Array, noise: Array) -> tuple[Array, Array]:

@@ -37,15 +37,23 @@ def run(
 ) -> Solution:
     span = time_span(data.times)
     problem = Problem.of(data, span)
-    if baseline:
-        shortest = min(map(len, data.times))
-        problem = problem.with_baseline(min(_FIRST_BASELINE_TERMS, max(shortest // 8, 1)))
-    small = sketch(problem, rank, None if noise is None else noise**2)
-    found = Search(small, rank, 1 if shared else rank, nonnegative).run(families, starts, rng)
+    warps, ratios = 1 if shared else rank, None if noise is None else noise**2
+    terms = min(_FIRST_BASELINE_TERMS, max(min(map(len, data.times)) // 8, 1))
+    for _ in range(2):
+        if baseline:
+            problem = problem.with_baseline(terms)
+        small = sketch(problem, rank, ratios)
+        found = Search(small, rank, warps, nonnegative).run(families, starts, rng)
+        polish = Polish(small.noise, noise is not None, max_iter, tol * problem.counts.sum())
+        point = lift(found, small, problem, nonnegative)
+        if baseline:
+            point = polish.best_baseline(point)
+        # A baseline that was too stiff may have misled the search.
+        if point.objective.problem.baseline_terms <= problem.baseline_terms:
+            break
+        terms = point.objective.problem.baseline_terms
 
-    polish = Polish(small.noise, noise is not None, max_iter, tol * problem.counts.sum())
-    point = lift(found, small, problem, nonnegative)
-    descent = polish.hard(polish.best_baseline(point) if baseline else point)
+    descent = polish.hard(point)
     deviations = None if coupling == "hard" else polish.deviations(descent.point)
     if deviations is not None and (deviations.real or coupling == "soft"):
         for _ in range(_SOFT_ROUNDS):

@@ -42,7 +42,7 @@ class State:
 class Metric:
     """W_k = (I − `axes` `shrink`[k] `axes`ᵀ) / `variance`[k].
 
-    The axes are an earlier estimate of A and stay fixed during a run of the optimiser. If they
+    The axes span an earlier estimate of A and stay fixed during a run of the optimiser. If they
     moved with A, the cost would reward spectra for pointing at the misfit.
     """
 

@@ -55,23 +55,24 @@ class Polish:
         return coupling.deviations(point, self.noise, self.given)
 
     def best_baseline(self, point: Point) -> Point:
-        """The baseline's degree with the lowest BIC, walking down or up from the present one."""
+        """Add or drop baseline terms for as long as each gains more than its price."""
         problem = point.objective.problem
-        assert problem.basis is not None
         K, I, J = problem.data.shape
-        price = K * I * np.log(problem.weight.sum() / K)  # of one more term
-        point = self.reweighted(minimise(point, 3, 0.1 * price).point)
-        for change in (1, -1):
-            terms = start = problem.basis.shape[1]
-            while 1 <= terms + change <= min(_MOST_BASELINE_TERMS, J // 8):
+        R = point.state.C.shape[1]
+        point = self.reweighted(minimise(point, 3, K * R).point)
+        terms, most = problem.baseline_terms, min(_MOST_BASELINE_TERMS, J // 8)
+        # Two at a time on the way up: a symmetric background gains nothing from odd terms.
+        for change in (2, -1):
+            while terms + change >= 1 and (change < 0 or terms + change <= most):
                 report("baseline")
                 objective = replace(point.objective, problem=problem.with_baseline(terms + change))
-                rival = minimise(Point(objective, point.state), 3, 0.1 * price).point
+                rival = minimise(Point(objective, point.state), 3, K * R).point
+                # Away from the spectra, a term can absorb only noise, however large the misfit.
+                white = min(np.mean(self.noise / objective.metric.variance), 1)
+                price = K * (R * np.log(J) + 2 * max(I - R, 0) * white)
                 if rival.cost + change * price >= point.cost:
                     break
                 point, terms = self.reweighted(rival), terms + change
-            if terms != start:
-                break
         return point
 
 

@@ -97,19 +97,14 @@ def _likeliest_precision(point: Point, information: Array, weighted: Array) -> A
     return (precision + precision.T) / 2
 
 
-def _coefficient_precision(point: Point) -> Array:
-    """(R,) about how precisely the data fix one coefficient of each template."""
-    strength = (np.einsum("krr->kr", point.gram) * point.state.C**2).sum(axis=0)
-    return strength * point.objective.problem.data.shape[2] * point.state.curves.step
-
-
 def grounded(point: Point) -> Point:
     """Beside a baseline, pull templates down: raised on a polynomial, they would fit as well."""
     objective, state = point.objective, point.state
     if objective.problem.basis is None or objective.template_precision is None:
         return point
     coefs = state.curves.coefs
-    per_coefficient = np.sqrt(_coefficient_precision(point))
+    strength = (np.einsum("krr->kr", point.gram) * state.C**2).sum(axis=0)
+    per_coefficient = np.sqrt(strength * objective.problem.data.shape[2] * state.curves.step)
     # An ℓ1 penalty of a fraction of each coefficient's noise, written as a quadratic.
     # Peaks are spared, or the warps would stretch them to make the templates narrower.
     sizes = np.abs(coefs)
@@ -130,7 +125,7 @@ def relearnt(point: Point) -> Point:
 
 
 def surprise(point: Point) -> float:
-    """−2 log evidence, by Laplace's approximation: the misfit plus a price for each freedom used."""
+    """−2 log evidence, by Laplace's approximation: the misfit plus the warps' price."""
     information, weighted = warp_information(point)
     precision = _likeliest_precision(point, information, weighted)
     K, warps, p = point.state.params.shape
@@ -143,5 +138,4 @@ def surprise(point: Point) -> float:
     narrowing = -np.linalg.slogdet(covariance @ precision)[1].sum()
     warp_price = np.vdot(differences, differences @ precision) + narrowing
     spread_price = p * warps * (warps + 1) / 2 * np.log(K + 1)
-    template_price = np.log1p(point.state.curves.coefs**2 * _coefficient_precision(point)[:, None])
-    return float(point.misfit.sum() + change + warp_price + spread_price + template_price.sum())
+    return float(point.misfit.sum() + change + warp_price + spread_price)

@@ -38,6 +38,10 @@ class Problem:
         basis = np.broadcast_to(basis, (len(self.data), *basis.shape[1:]))
         return Problem(self.data, self.time, self.mask, basis)
 
+    @property
+    def baseline_terms(self) -> int:
+        return 0 if self.basis is None else self.basis.shape[1]
+
     @cached_property
     def weight(self) -> Array:
         """(K, J): the share of each scan's channels that is observed."""
@@ -47,8 +51,7 @@ class Problem:
     @cached_property
     def counts(self) -> Array:
         """(K,): observed entries, less those that the baseline uses up."""
-        terms = 0 if self.basis is None else self.basis.shape[1]
-        return np.maximum(self.weight.sum(axis=1) - terms, 0) * self.data.shape[1]
+        return np.maximum(self.weight.sum(axis=1) - self.baseline_terms, 0) * self.data.shape[1]
 
     @cached_property
     def orthonormal_basis(self) -> Array:

@@ -143,7 +143,7 @@ class Search:
             if leader is not None and self.score(point) - self.score(leader) > 30 * last_gain + 100:
                 break
             leap = jump(self.grid(state.family), point)
-            if leap is None and descent.converged and inflation < 2 * before:
+            if leap is None and descent.converged and inflation > before / 2:
                 break
             objective, state, damping = point.objective, leap or point.state, 1e-5
         return point

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
+from scipy.interpolate import CubicSpline
 from scipy.linalg import eigh
 
 from rcp._typing import Array
 from rcp.solvers.registered.problem import Problem
 
-LEAST_VARIANCE = 1e-12  # of data whose mean square is 1: keeps noise-free data well posed
+LEAST_VARIANCE = 1e-8  # of data whose mean square is 1: keeps noise-free data well posed
 _SPARE_DIRECTIONS = 2
 _KNOTS_PER_FREQUENCY = 1.4  # a template pools all slices, so it shows detail that none shows alone
 _SCANS_PER_FREQUENCY = 1.8
@@ -31,41 +32,31 @@ class Sketch:
 
 
 def sketch(
-    problem: Problem, rank: int, noise: Array | None, spectra: Array | None = None
+    problem: Problem, rank: int, ratios: Array | None, spectra: Array | None = None
 ) -> Sketch:
-    """`noise` is the variances, if the user knows them; `spectra` is A, if that is held."""
+    """`ratios` (K,) are proportional to the noise variances, if known; `spectra` is A, if held."""
     I = problem.data.shape[1]
-    filled = _interpolated(problem)
-    if problem.basis is not None:
-        filled = filled - _floor(filled, problem.basis)
-    rough = _roughness(problem) if noise is None else noise
-    if spectra is None:
-        axes = _leading(filled, 1 / _plausible(rough), rank + _SPARE_DIRECTIONS)
-    else:
-        axes = np.linalg.qr(spectra)[0]
-    scores = _scores(problem, filled, axes, rank)
-    stray = _stray(problem, filled, axes[:, :rank], scores[:, :rank])
-    if noise is None:
-        noise = _plausible(rough if rank >= I else np.minimum(rough, stray))
+    rough = _roughness(problem)
+    scores, axes, stray = _compressed(problem, rank, _plausible(rough), spectra)
+    noise = _plausible(rough if I <= rank else np.minimum(rough, stray))
+    if ratios is not None:
+        noise = ratios * np.median(noise / ratios)
 
-    even, first, last = _evenly_sampled(problem, scores)
+    even, seen = _evenly_sampled(problem, scores)
     length = even.shape[2]
     spectrum = dct(even, norm="ortho")
     # Scans on the even grid for each one observed: interpolating adds no information.
-    gain = (
-        np.maximum((last - first) * length, 1) * I / np.maximum(problem.weight.sum(axis=1) * I, 1)
-    )
-    excess = np.maximum(stray - noise, 0) * I * length
-    needed = _bandwidth(spectrum[:, :rank], noise * gain, excess)
+    gain = np.maximum(seen.sum(axis=1), 1) / problem.weight.sum(axis=1)
+    unexplained = np.maximum(stray - noise, 0) * I * length
+    needed, intervals = _detail(spectrum[:, :rank], noise * gain, unexplained)
 
-    scans = min(length, max(int(_SCANS_PER_FREQUENCY * needed), 32))
+    scans = min(length, max(int(_SCANS_PER_FREQUENCY * needed), intervals, 32))
     small = idct(spectrum[..., :scans], norm="ortho") * np.sqrt(scans / length)
-    time = ((np.arange(scans) + 0.5) * length / scans - 0.5) / (length - 1)
-    mask = ((time >= first[:, None] - 1 / length) & (time <= last[:, None] + 1 / length))[:, None]
-    reduced = Problem(small * mask, time[None], None if mask.all() else mask)
+    places = (np.arange(scans) + 0.5) * length / scans - 0.5
+    mask = seen[:, None, places.round().astype(int)]
+    reduced = Problem(small * mask, places[None] / (length - 1), None if mask.all() else mask)
     if problem.basis is not None:
-        reduced = reduced.with_baseline(problem.basis.shape[1])
-    intervals = min(max(int(_KNOTS_PER_FREQUENCY * needed), 8), length - 1)
+        reduced = reduced.with_baseline(problem.baseline_terms)
     most = max(_MOST_COEFFICIENTS // rank, 16)
     return Sketch(reduced, axes, noise, gain * scans / length, min(intervals, most), needed > most)
 
@@ -90,21 +81,54 @@ def _plausible(variance: Array) -> Array:
     return np.where(variance > 1e-8 * typical, variance, typical) + LEAST_VARIANCE
 
 
-def _interpolated(problem: Problem) -> Array:
-    """The data with each gap bridged along time."""
+def _compressed(
+    problem: Problem, rank: int, variance: Array, spectra: Array | None
+) -> tuple[Array, Array, Array]:
+    """Scores (K, L, J) on channel axes (I, L), and the variance (K,) beyond the first `rank`."""
+    filled, absent = _interpolated(problem)
+    if problem.basis is not None:
+        # Without any polynomial the data are exactly of low rank, but their peaks stand in dips.
+        fitter = np.linalg.pinv(problem.basis)
+        filled = filled - filled @ fitter @ problem.basis
+    # A channel that a slice lacks altogether is filled in from its other channels.
+    for _ in range(8 if absent.any() else 1):
+        if spectra is None:
+            axes = _leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
+        else:
+            axes = np.linalg.qr(spectra)[0]
+        signal = axes[:, :rank]
+        for k in np.flatnonzero(absent.any(axis=1)):
+            known = signal[~absent[k]]
+            inverse = np.linalg.inv(known.T @ known + 1e-3 * np.eye(signal.shape[1]))
+            filled[k, absent[k]] = signal[absent[k]] @ inverse @ known.T @ filled[k, ~absent[k]]
+    if problem.mask is not None and problem.mask.shape[1] > 1:
+        for _ in range(3):
+            np.copyto(filled, signal @ (signal.T @ filled), where=~problem.mask & (problem.weight > 0)[:, None])
+
+    scores = axes.T @ filled
+    left = signal @ scores[:, :rank]
+    left -= filled
+    flat = problem.masked(left).reshape(len(left), -1)
+    freedom = problem.counts - signal.shape[1] * (problem.weight > 0).sum(axis=1)
+    if problem.basis is not None:
+        scores -= axes.T @ _floor(filled, fitter, problem.basis)
+    return scores, axes, np.vecdot(flat, flat) / np.maximum(freedom, 1)
+
+
+def _interpolated(problem: Problem) -> tuple[Array, Array]:
+    """The data with each gap bridged along time, and the traces (K, I) that are all gap."""
     if problem.mask is None:
-        return problem.data
+        return problem.data, np.zeros(problem.data.shape[:2], bool)
     filled = problem.data.copy()
     mask = np.broadcast_to(problem.mask, filled.shape)
-    scans = np.arange(filled.shape[2])
-    for k, i in np.argwhere(mask.any(axis=2) & ~mask.all(axis=2)):
+    scans, present = np.arange(filled.shape[2]), mask.any(axis=2)
+    for k, i in np.argwhere(present & ~mask.all(axis=2)):
         filled[k, i] = np.interp(scans, scans[mask[k, i]], filled[k, i, mask[k, i]])
-    return filled
+    return filled, ~present
 
 
-def _floor(traces: Array, basis: Array) -> Array:
+def _floor(traces: Array, fitter: Array, basis: Array) -> Array:
     """A first baseline: the polynomial that is left under each trace when peaks are cut off."""
-    fitter = np.linalg.pinv(basis)
     clipped = traces.copy()
     for _ in range(12):
         floor = clipped @ fitter @ basis
@@ -124,49 +148,46 @@ def _leading(data: Array, weights: Array, count: int) -> Array:
     return eigh(gram, subset_by_index=(I - count, I - 1), check_finite=False)[1][:, ::-1]
 
 
-def _scores(problem: Problem, filled: Array, axes: Array, rank: int) -> Array:
-    """(K, L, J) coordinates. Gaps within a scan are refilled, in place, from the other channels."""
-    if problem.mask is not None and problem.mask.shape[1] > 1:
-        gaps = ~problem.mask & (problem.weight > 0)[:, None]
-        signal = axes[:, :rank]
-        for _ in range(3):
-            np.copyto(filled, signal @ (signal.T @ filled), where=gaps)
-    return axes.T @ filled
-
-
-def _stray(problem: Problem, filled: Array, axes: Array, scores: Array) -> Array:
-    """(K,) variance outside the leading directions: noise, and whatever the rank leaves out."""
-    left = axes @ scores
-    left -= filled
-    flat = problem.masked(left).reshape(len(left), -1)
-    freedom = problem.counts - axes.shape[1] * (problem.weight > 0).sum(axis=1)
-    return np.vecdot(flat, flat) / np.maximum(freedom, 1)
-
-
-def _evenly_sampled(problem: Problem, scores: Array) -> tuple[Array, Array, Array]:
-    """`scores` on one even grid over [0, 1], with each slice's first and last time."""
+def _evenly_sampled(problem: Problem, scores: Array) -> tuple[Array, Array]:
+    """`scores` on one even grid over [0, 1], and (K, J) where observed scans are near enough."""
     K, L, J = scores.shape
     time = np.broadcast_to(problem.time, (K, J))
-    first, last = time[:, 0], time[:, -1]
-    if np.abs(problem.time - np.linspace(0, 1, J)).max() < 1e-3 / J:
-        return scores, first, last
-    from scipy.interpolate import CubicSpline
+    even = np.abs(problem.time - np.linspace(0, 1, J)).max() < 1e-3 / J
+    if even and problem.weight.all():
+        return scores, np.ones((K, J), bool)
 
-    length = next_fast_len(min(round((J - 1) / (last - first).max()) + 1, 4 * J), real=True)
+    length = round((J - 1) / np.ptp(time, axis=1).max()) + 1
+    length = J if even else next_fast_len(min(length, 4 * J), real=True)
     grid = np.linspace(0, 1, length)
-    even = np.empty((K, L, length))
+    resampled, seen = np.empty((K, L, length)), np.empty((K, length), bool)
     for k, t in enumerate(time):
         own = np.searchsorted(t, t[-1]) + 1  # the rest is padding
-        even[k] = CubicSpline(t[:own], scores[k, :, :own], axis=1)(np.clip(grid, t[0], t[-1]))
-    return even, first, last
+        curve = CubicSpline(t[:own], scores[k, :, :own], axis=1)
+        resampled[k] = curve(np.clip(grid, t[0], t[-1]))
+        observed = t[problem.weight[k] > 0]
+        step = np.median(np.diff(observed)) if len(observed) > 1 else 1.0
+        after = np.searchsorted(observed, grid).clip(1, None)
+        gaps = np.diff(observed, append=observed[-1])[after - 1]
+        seen[k] = (gaps < 6 * step) & (grid > observed[0] - step) & (grid < observed[-1] + step)
+    return resampled, seen
 
 
-def _bandwidth(spectrum: Array, noise: Array, excess: Array) -> int:
-    """How many frequencies hold signal. `excess` (K,) is the energy that no fit will explain."""
+def _detail(spectrum: Array, noise: Array, unexplained: Array) -> tuple[int, int]:
+    """How many frequencies hold signal, and how many knot intervals follow it closely enough.
+
+    `unexplained` (K,) is the energy that no fit will explain; detail far below it is not worth it.
+    """
     power = (spectrum**2 / noise[:, None, None]).sum(axis=(0, 1))
-    count = spectrum.shape[0] * spectrum.shape[1]
+    count, length = spectrum.shape[0] * spectrum.shape[1], len(power)
     # The top frequencies show the noise floor, unless they are signal too.
-    floor = np.clip(np.median(power[-max(len(power) // 4, 1) :]), count, 2 * count)
-    lost = np.cumsum((power - floor - 2 * np.sqrt(2 * count))[::-1])[::-1]
-    negligible = min(1e-2 * (excess / noise).sum(), 1e-4 * power.sum()) + 1e-10 * power.sum()
-    return int(np.argmax(np.r_[lost, -np.inf] <= negligible + min(lost.min(), 0)))
+    floor = np.clip(np.median(power[-max(length // 4, 1) :]), count, 2 * count)
+    signal = power - floor - 2 * np.sqrt(2 * count)
+    lost = np.cumsum(signal[::-1])[::-1]
+    negligible = min(1e-2 * (unexplained / noise).sum(), 1e-4 * power.sum())
+    needed = int(np.argmax(np.r_[lost, -np.inf] <= negligible + min(lost.min(), 0)))
+
+    intervals, m = max(int(_KNOTS_PER_FREQUENCY * needed), 8), np.arange(needed)
+    # Cubic splines on n intervals miss about (m / (2n − m))⁸ of the energy at frequency m.
+    while intervals < length and signal[m] @ (m / (2 * intervals - m)) ** 8 > negligible + 20:
+        intervals += 1 + intervals // 16
+    return needed, min(intervals, length - 1)
