@@ -36,11 +36,10 @@ def standardise(solution: Solution, data: Dataset) -> Solution:
     norms = np.linalg.norm(solution.A, axis=0) * np.where(solution.A.sum(axis=0) < 0, -1, 1)
     norms[norms == 0] = 1
     registration, errors = solution.registration, solution.area_errors
-    stacked = np.concatenate(solution.B)
-    if registration:
-        stacked = np.hstack([registration.profiles(k, t) for k, t in enumerate(data.times)]).T
+    grid = np.linspace(0, 1, max(map(len, data.times)))
+    stacked = registration.curves(grid).T if registration else np.concatenate(solution.B)
     heights = stacked[np.abs(stacked).argmax(axis=0), np.arange(len(norms))]
-    heights[heights == 0] = 1
+    heights[np.abs(heights) < 1e-100] = 1
 
     apexes = [t[np.abs(b).argmax(axis=0)] for b, t in zip(solution.B, data.times, strict=True)]
     sizes = np.abs(solution.C) * [np.abs(b).max(axis=0) for b in solution.B] + 1e-300

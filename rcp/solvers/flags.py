@@ -22,8 +22,7 @@ def flags(model: Decomposition, levels: Array) -> tuple[str, ...]:
         seen = present(model.areas, model.area_errors)
         at_limit = np.max(np.abs(registration.params) / registration.family.limits, axis=2) > 0.999
         at_edge = np.array([np.isin(np.abs(b).argmax(axis=0), (0, len(b) - 1)) for b in model.B])
-        assert model.templates is not None
-        peaks_inside = np.abs(model.templates[[0, -1]]).max(axis=0) < 0.5
+        peaks_inside = np.abs(registration.curves(np.array([0.0, 1.0]))).max(axis=1) < 0.5
         for k, r in np.argwhere(seen & (at_limit | at_edge & peaks_inside)):
             why = "" if at_limit[k, r] else ": the peak has left the window"
             reasons[k].append(f"warp of component {r + 1} at its limit{why}")

@@ -20,7 +20,7 @@ class WarpFamily(ABC):
     """
 
     name: ClassVar[str]
-    pinned: ClassVar[bool]  # whether γ(0) = 0 and γ(1) = 1
+    pinned: ClassVar[bool]  # whether γ(0) = 0 and γ(1) = 1; if not, γ = params[0] + ...
 
     @property
     @abstractmethod
@@ -48,20 +48,16 @@ class Exponential(WarpFamily):
     scale = np.array([1.0])
 
     def __call__(self, params: Array, t: Array) -> Array:
-        # γ(t; −β) = 1 − γ(1 − t; β) keeps the exponents negative, so nothing overflows.
-        flip = params < 0
-        beta = np.maximum(np.abs(params), 1e-30)
-        gamma = np.expm1(-beta * np.where(flip, 1 - t, t)) / np.expm1(-beta)
-        return np.where(flip, 1 - gamma, gamma)
+        beta = np.where(params == 0, 1e-30, params)
+        if np.abs(beta).max() < 100:
+            return np.expm1(-beta * t) / np.expm1(-beta)
+        size = np.abs(beta)  # the same map with no positive exponent, so nothing overflows
+        return np.exp(np.minimum(beta, 0) * (1 - t)) * np.expm1(-size * t) / np.expm1(-size)
 
     def evaluate(self, params: Array, t: Array) -> tuple[Array, Array]:
-        gamma = self(params, t)
-        # The derivative is 0/0 at β = 0, so it is taken a hair away.
-        near = np.abs(params) < 1e-7
-        beta = np.where(near, 1e-7, params)
-        moved = self(beta, t) if near.any() else gamma
-        beta = np.minimum(np.maximum(beta, -700), 700)
-        slope = (moved - t) / np.expm1(-beta) + moved * (1 - t)
+        beta = np.where(np.abs(params) < 1e-8, 1e-8, params)  # the derivative is 0/0 at β = 0
+        gamma = self(beta, t)
+        slope = (gamma - t) / np.expm1(np.minimum(-beta, 700)) + gamma * (1 - t)
         return gamma, slope[..., None, :]
 
 

@@ -48,10 +48,6 @@ class Registration:
     def unit_time(self, times: Array) -> Array:
         return (times - self.span[0]) / (self.span[1] - self.span[0])
 
-    def profiles(self, k: int, times: Array) -> Array:
-        """(R, J): the templates as sample k shows them."""
-        return self.curves(self.family(self.params[k], self.unit_time(times)))
-
     def centred(self, weights: Array) -> "Registration":
         """With `centre` set to the mean of the inverse warps, under `weights` (K, R).
 

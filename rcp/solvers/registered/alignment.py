@@ -104,9 +104,9 @@ def align(
         if reference is not None:
             seen = sample(curves, grid.family(params, time))[1]
             targets = targets * (np.abs(seen) > 1e-3 * np.abs(seen).max())
-        # Slices in which a component is lost in the noise have no say in its centre.
-        say = (score / (score + 25 + 1e-3 * score.max(axis=0)))[:, :, None] + 1e-9
-        params = (params - (params * say).sum(axis=0) / say.sum(axis=0)) * (say > 0.25)
+        # Slices in which a component is faint have no say in its centre, and start there.
+        say = (score / (score + 25 + 0.01 * score.max(axis=0)))[:, :, None] + 1e-9
+        params = (params - (params * say**2).sum(axis=0) / (say**2).sum(axis=0)) * (say > 0.25)
         params = np.clip(params, -grid.family.limits, grid.family.limits)
         curves = grid.average(targets, amounts, params, weights)
     return amounts, params, Splines(np.maximum(curves.coefs, 0)) if "B" in nonnegative else curves
@@ -141,17 +141,24 @@ def jump(grid: Grid, point: Point) -> State | None:
 
 
 def covering(state: State, time: Array) -> State:
-    """Templates lengthened, by whole knots, to reach wherever a warp with free ends looks."""
+    """Templates centred and lengthened, by whole knots, to reach wherever free ends look."""
     if state.family.pinned:
         return state
-    curves = state.curves
-    ends = state.family(state.params, time[:, None, [0, -1]])
-    present = np.abs(state.C) >= 0.02 * np.abs(state.C).max(axis=0)
-    ends = np.broadcast_to(ends, (*present.shape, 2))[present].clip(-0.6, 1.6)
+    curves, say, params = state.curves, state.presence(), state.params.copy()
+    moves = np.round(
+        (params[..., 0] * say**2).sum(axis=0) / (np.sum(say**2, axis=0) + 1e-9) / curves.step
+    )
+    params[..., 0] = np.clip(
+        params[..., 0] - moves * curves.step, -state.family.limits[0], state.family.limits[0]
+    )
+
+    ends = state.family(params, time[:, None, [0, -1]])[
+        say >= np.minimum(say.max(axis=0), 0.2)
+    ].clip(-0.6, 1.6)
     before = max(int(np.ceil((curves.low - ends.min()) / curves.step - 0.05)), 0)
     after = max(int(np.ceil((ends.max() - curves.high) / curves.step - 0.05)), 0)
-    if not before + after:
-        return state
-    coefs = np.pad(curves.coefs, ((0, 0), (before, after)), mode="edge")
+    size = curves.coefs.shape[1]
+    sources = (np.arange(-before, size + after) + moves[:, None].astype(int)).clip(0, size - 1)
+    coefs = np.take_along_axis(curves.coefs, sources, axis=1)
     longer = Splines(coefs, curves.low - before * curves.step, curves.high + after * curves.step)
-    return replace(state, curves=longer).normalised()
+    return replace(state, params=params, curves=longer).normalised()

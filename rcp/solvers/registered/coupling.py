@@ -1,4 +1,4 @@
-"""Soft coupling: profiles that deviate from their warped templates by w (the paper's equation 3)."""
+"""Soft coupling: profiles that deviate by w from their warped templates (equation 3)."""
 
 from dataclasses import dataclass, replace
 
@@ -46,16 +46,6 @@ def slice_variances(squares: Array, freedom: Array, noise: Array, given: bool) -
     own = squares / np.maximum(freedom, 1)
     usual = noise * max(ratio, 1e-3) if ratio < 1 else noise + max(np.median(own - noise), 0)
     return np.maximum(usual, np.maximum(own / 2, LEAST_VARIANCE))
-
-
-def _scan_grams(point: Point) -> Array:
-    """AᵀA over each scan's observed channels: (R, R, K, J), or an array that broadcasts to it."""
-    A, problem = point.state.A, point.objective.problem
-    if problem.mask is None or problem.mask.shape[1] == 1:
-        return (A.T @ A)[:, :, None, None] * problem.weight
-    pairs = (A[:, :, None] * A[:, None]).reshape(len(A), -1).T
-    grams = np.stack([pairs @ seen for seen in problem.mask], axis=1)
-    return grams.reshape(A.shape[1], A.shape[1], *grams.shape[1:])
 
 
 def _heights(point: Point) -> Array:
@@ -117,29 +107,37 @@ def _denoised(pull: Array, noise: Array) -> tuple[Array, Array]:
 
 
 def soft_shapes(point: Point, found: Deviations) -> Array:
-    """(K, R, J) the most probable B_k: the paper's equation 8, by coordinate descent.
+    """(K, R, J) the most probable B_k: the paper's equation 8.
 
     Away from its peak, a profile may deviate only as far as the deviations are white, as the paper
     has them. What is smooth there is some other compound, and must not count towards the area.
     """
-    A, C = point.state.A, point.state.C[:, :, None]
-    gram, heights = _scan_grams(point), _heights(point)
-    pull = A.T @ point.objective.problem.residual(A, point.profiles)[0]
+    problem, A, C = point.objective.problem, point.state.A, point.state.C[:, :, None]
     even, peaked = found.even[:, None], found.peaked[:, None]
-    variance = found.white * even + ((1 - found.white) * even + peaked) * heights
-    pull, gain = _denoised(pull, found.noise)
-    freedom = variance / (np.mean(gain**2) * found.noise[:, None, None])  # 1/λ
-    w = np.zeros_like(heights)
+    variance = found.white * even + ((1 - found.white) * even + peaked) * _heights(point)
+    lowest = -point.shapes if "B" in point.objective.nonnegative else np.full_like(C, -np.inf)
+    error = problem.residual(A, point.profiles)[0]
+    w = np.zeros_like(variance)
+    for _ in range(1 if problem.mask is None else 4):
+        if problem.mask is not None:  # missing values follow the deviations found so far
+            np.copyto(error, A @ (C * w), where=~problem.mask)
+        pull, gain = _denoised(A.T @ error, found.noise)
+        freedom = variance / (np.mean(gain**2) * found.noise[:, None, None])
+        w = _coordinate_descent(A.T @ A, C, pull, freedom, lowest)
+    return point.shapes + w
+
+
+def _coordinate_descent(gram: Array, C: Array, pull: Array, freedom: Array, lowest: Array) -> Array:
+    """Each scan's w ≥ `lowest` that minimises ‖e − A(c w)‖² + Σ w²/`freedom`, for `pull` = Aᵀe."""
+    w = np.zeros_like(pull)
     for _ in range(50):
         before = w.copy()
-        for r in range(A.shape[1]):
-            c, own = C[:, r], gram[r, r]
-            new = freedom[:, r] * c * (pull[:, r] + own * c * w[:, r])
-            new /= 1 + freedom[:, r] * c * c * own
-            if "B" in point.objective.nonnegative:
-                new = np.maximum(new, -point.shapes[:, r])
-            pull -= gram[r].swapaxes(0, 1) * (c * (new - w[:, r]))[:, None]
+        for r in range(len(gram)):
+            c = C[:, r]
+            new = freedom[:, r] * c * (pull[:, r] + c * w[:, r]) / (1 + freedom[:, r] * c * c)
+            new = np.maximum(new, lowest[:, r])
+            pull -= gram[r, :, None] * (c * (new - w[:, r]))[:, None]
             w[:, r] = new
         if np.abs(w - before).max() <= 1e-3 * np.abs(w).max():
             break
-    return point.shapes + w
+    return w

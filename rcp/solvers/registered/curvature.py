@@ -158,7 +158,7 @@ def _directions(point: Point, profile_gram: Array) -> Array:
 def _fix_scales(common: Array, coefs: Array, growth: Array) -> None:
     """Stiffen steps that only rescale a template or a spectrum, which the amounts can do alone."""
     size, n = coefs.shape[1], coefs.size
-    for r, b in enumerate(coefs):
-        block = common[r * size : (r + 1) * size, r * size : (r + 1) * size]
-        block += np.outer(b, b * (10 * (b @ block @ b)))
+    blocks = np.einsum("rmrn->rmn", common[:n, :n].reshape(-1, size, len(coefs), size))
+    stiffness = 10 * np.vecdot((blocks @ coefs[:, :, None])[:, :, 0], coefs)
+    blocks += coefs[:, :, None] * (stiffness[:, None] * coefs)[:, None]
     common[n:, n:] += growth @ growth.T * np.trace(common[n:, n:])

@@ -13,6 +13,7 @@ from rcp.solvers.registered.polish import Polish, solution
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.search import Search
 from rcp.solvers.registered.sketch import Sketch, sketch
+from rcp.solvers.registered.threads import one_thread
 from rcp.warps import WarpFamily
 
 _FIRST_BASELINE_TERMS = 4
@@ -20,6 +21,7 @@ _SOFT_ROUNDS = 2
 _TOO_FINE = "the window has more detail than the templates can follow; choose a narrower one"
 
 
+@one_thread
 def run(
     data: Dataset,
     rank: int,
@@ -45,13 +47,14 @@ def run(
         small = sketch(problem, rank, ratios)
         found = Search(small, rank, warps, nonnegative).run(families, starts, rng)
         polish = Polish(small.noise, noise is not None, max_iter, tol * problem.counts.sum())
-        point = lift(found, small, problem, nonnegative)
+        point = first = lift(found, small, problem, nonnegative)
         if baseline:
             point = polish.best_baseline(point)
-        # A baseline that was too stiff may have misled the search.
-        if point.objective.problem.baseline_terms <= problem.baseline_terms:
-            break
+        # A baseline that was far too stiff may have misled the search.
         terms = point.objective.problem.baseline_terms
+        before, after = (p.squares.sum() - problem.counts @ small.noise for p in (first, point))
+        if terms <= problem.baseline_terms or after > before / 2:
+            break
 
     descent = polish.hard(point)
     deviations = None if coupling == "hard" else polish.deviations(descent.point)

@@ -16,11 +16,13 @@ from rcp.solvers.registered.polish import Polish, solution
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.sketch import sketch
 from rcp.solvers.registered.starts import unmixed
+from rcp.solvers.registered.threads import one_thread
 from rcp.warps import Registration
 
 _WIDER = 4  # new samples may vary this much more, in variance, than those that were fitted
 
 
+@one_thread
 def run(
     data: Dataset, A: Array, held: Registration, nonnegative: str, baseline_terms: int
 ) -> Solution:
@@ -32,13 +34,13 @@ def run(
     noise = small.noise * small.gain
     grid = Grid(small.problem, held.family, round(1 / held.curves.step))
 
-    still = np.zeros((K, 1 if held.shared else R, len(held.family.scale)))
-    state = State(small.axes.T @ A, np.zeros((K, R)), still, held.curves, held.family)
+    usual = held.params[:, : 1 if held.shared else R].mean(axis=0, keepdims=True).repeat(K, axis=0)
+    state = State(small.axes.T @ A, np.zeros((K, R)), usual, held.curves, held.family)
     objective = Objective(
         small.problem, Metric(noise), nonnegative.replace("A", ""), _precision(held, state), None
     )
     profiles, weights = unmixed(small.problem.data, state.A, noise)
-    C, params, _ = place(grid, held.curves, profiles, weights, still.shape[1], nonnegative)
+    C, params, _ = place(grid, held.curves, profiles, weights, usual.shape[1], nonnegative)
     # Unmixing fails where spectra are alike, and staying put fails where peaks have moved far.
     report("searching")
     ends = [

@@ -1,8 +1,8 @@
 """The unknowns, and the cost to be minimised: the paper's equation 4 with priors added.
 
-    Σ_k tr(E_kᵀ W_k E_k) + Σ_k θ_kᵀ Π θ_k + Σ_r b_rᵀ Ρ_r b_r,    E_k = M_k − A D_k B*[γ_k]ᵀ
+    Σ_k tr(E_kᵀ W_k E_k) + Σ_k θ_kᵀ Π θ_k + Σ_r b_rᵀ Ρ_r b_r
 
-It is in χ² units. W_k is 1/σ_k² under hard coupling. Under soft coupling the deviations w are
+with E_k = M_k − A D_k B*[γ_k]ᵀ, in χ² units. W_k is 1/σ_k² under hard coupling. Under soft coupling the deviations w are
 integrated out, which leaves W_k = (σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹.
 """
 
@@ -16,6 +16,8 @@ from rcp.solvers.registered import kernels
 from rcp.solvers.registered.problem import Problem
 from rcp.warps import Splines, WarpFamily
 
+_TRACE = 0.1  # of a component's largest amount
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -24,6 +26,16 @@ class State:
     params: Array  # (K, R, p), or (K, 1, p) for a shared warp
     curves: Splines
     family: WarpFamily
+
+    def presence(self) -> Array:
+        """(K, warps): how much say a slice has in how a warp varies, from 0 to 1.
+
+        A trace of a component is as likely to be some other compound.
+        """
+        amounts = np.abs(self.C)
+        if self.params.shape[1] == 1:
+            amounts = amounts.sum(axis=1, keepdims=True)
+        return np.minimum(amounts / (_TRACE * amounts.max(axis=0) + 1e-100), 1)
 
     def normalised(self) -> "State":
         """The same model with spectra and template coefficients of unit norm."""
@@ -62,7 +74,7 @@ class Objective:
     problem: Problem
     metric: Metric
     nonnegative: str
-    warp_precision: Array  # Π, over a slice's flattened parameters
+    warp_precision: Array  # Π, over a slice's m flattened warp parameters
     template_precision: Array | None  # Ρ (R, n, n); None holds the templates and spectra fixed
 
     def with_variance(self, variance: Array) -> "Objective":
@@ -112,6 +124,11 @@ class Point:
             coefs = state.curves.coefs
             self.template_pull = -(objective.template_precision @ coefs[:, :, None])[:, :, 0]
             self.cost -= float(np.vdot(coefs, self.template_pull))
+
+    @property
+    def squares(self) -> Array:
+        """(K,): the residual's sums of squares, under hard coupling."""
+        return self.misfit * self.objective.metric.variance
 
     @cached_property
     def gram(self) -> Array:

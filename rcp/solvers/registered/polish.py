@@ -33,15 +33,15 @@ class Polish:
         if objective.template_precision is not None:
             unknowns += state.A.size + int(np.sum(np.abs(state.curves.coefs) > 1e-2))
         freedom = counts * max(1 - unknowns / counts.sum(), 0.1)
-        squares = point.misfit * objective.metric.variance
-        variance = coupling.slice_variances(squares, freedom, self.noise, self.given)
+        variance = coupling.slice_variances(point.squares, freedom, self.noise, self.given)
         return inflated(Point(replace(objective, metric=Metric(variance)), state))
 
     def hard(self, point: Point) -> Descent:
         report("fitting")
-        if point.objective.template_precision is not None:
-            point = minimise(point, 1, self.enough).point
-        return minimise(self.reweighted(point), self.max_iter, self.enough)
+        descent = minimise(self.reweighted(point), self.max_iter, self.enough)
+        if descent.costs[-1] < 0.95 * descent.costs[0]:  # so the noise levels were too high
+            descent = minimise(self.reweighted(descent.point), self.max_iter, self.enough)
+        return descent
 
     def soft(self, point: Point, found: coupling.Deviations) -> Descent:
         report("fitting")

@@ -47,54 +47,49 @@ def learnt_template_precision(state: State) -> Array:
     return precision
 
 
-def warp_information(point: Point) -> tuple[Array, Array]:
-    """The data's Gaussian likelihood of each slice's θ: precision (K, m, m) and that times mean."""
+def _warp_likelihood(point: Point) -> tuple[Array, Array]:
+    """Half the misfit's curvature (K, m, m) and downhill slope (K, m, 1) in each slice's θ."""
     block, pull, _ = own_equations(point)
     R = point.state.C.shape[1]
-    block = damped(block, 1e-9)
-    response = np.linalg.solve(block[:, :R, :R], block[:, :R, R:])
-    information = block[:, R:, R:] - block[:, R:, :R] @ response
-    theta = point.state.params.reshape(len(block), -1)
-    weighted = (information @ theta[:, :, None])[:, :, 0] + pull[:, R:]
-    return information - point.objective.warp_precision, weighted
-
-
-def _posterior(information: Array, weighted: Array, precision: Array) -> tuple[Array, Array, Array]:
-    """The slices' mean θ, and each one's expected difference from it with its covariance.
-
-    The mean is nearly a matter of convention, since the templates can absorb it. Leaving it out of
-    the spread makes the prior resist it, which keeps the warps centred.
-    """
-    covariance = np.linalg.inv(information + precision)
-    gain = precision @ covariance
-    mean = np.linalg.solve(
-        (gain @ information).sum(axis=0) + 0.01 * precision,
-        (gain @ weighted[:, :, None]).sum(axis=0),
-    )
-    differences = covariance @ (weighted[:, :, None] - information @ mean)
-    return mean[:, 0], differences[:, :, 0], covariance
+    block[:, R:, R:] -= point.objective.warp_precision
+    response = np.linalg.solve(damped(block[:, :R, :R], 1e-9), block[:, :R, R:])
+    slope = (pull[:, R:] - point.warp_pull)[:, :, None]
+    return block[:, R:, R:] - block[:, R:, :R] @ response, slope
 
 
 def learnt_warp_precision(point: Point) -> Array:
-    """The inverse covariance of the slices' warps, by expectation maximisation.
+    """The inverse covariance of the slices' warps.
 
-    Components tend to drift together, so the strong ones can place one that is nearly absent.
+    Components tend to drift together, so the strong ones can place one that is nearly absent. It
+    is measured about the warps' mean but applied about zero, which keeps them centred.
     """
-    return _likeliest_precision(point, *warp_information(point))
+    return _likeliest(point, *_warp_likelihood(point))[1]
 
 
-def _likeliest_precision(point: Point, information: Array, weighted: Array) -> Array:
-    K, warps, p = point.state.params.shape
+def _likeliest(point: Point, curvature: Array, slope: Array) -> tuple[Array, Array]:
+    """The mean (m, 1) and precision (m, m) of the slices' θ, by expectation maximisation."""
+    state = point.state
+    K, warps, p = state.params.shape
     # Only like parameters are correlated, and only as far as there are slices to show it.
     trust = max(1 - (warps / K) ** 4, 0)
     like = np.arange(warps * p) % p
     kept = trust * (like[:, None] == like) + (1 - trust) * np.eye(warps * p)
-    least = np.diag((1e-4 * point.state.family.scale[like]) ** 2)
+    least = np.diag((1e-4 * state.family.scale[like]) ** 2)
+
+    say = state.presence().repeat(p, axis=1)
+    curvature = curvature * say[:, :, None] * say[:, None]
+    pull = curvature @ state.params.reshape(K, -1, 1) + say[:, :, None] ** 2 * slope
+
     precision = point.objective.warp_precision
     for _ in range(_EM_ROUNDS):
-        _, theta, covariance = _posterior(information, weighted, precision)
-        precision = np.linalg.inv((theta.T @ theta + covariance.sum(axis=0)) / K * kept + least)
-    return (precision + precision.T) / 2
+        covariance = np.linalg.inv(curvature + precision)
+        gain = precision @ covariance
+        mean = np.linalg.solve(
+            (gain @ curvature).sum(axis=0) + 0.01 * precision, (gain @ pull).sum(axis=0)
+        )
+        offsets = (covariance @ (pull - curvature @ mean))[:, :, 0]
+        precision = np.linalg.inv((offsets.T @ offsets + covariance.sum(axis=0)) / K * kept + least)
+    return mean, (precision + precision.T) / 2
 
 
 def grounded(point: Point) -> Point:
@@ -125,17 +120,14 @@ def relearnt(point: Point) -> Point:
 
 
 def surprise(point: Point) -> float:
-    """−2 log evidence, by Laplace's approximation: the misfit plus the warps' price."""
-    information, weighted = warp_information(point)
-    precision = _likeliest_precision(point, information, weighted)
+    """−2 log evidence for the warps, by Laplace's approximation under their likeliest prior."""
+    curvature, slope = _warp_likelihood(point)
+    mean, precision = _likeliest(point, curvature, slope)
     K, warps, p = point.state.params.shape
-    mean, differences, covariance = _posterior(information, weighted, precision)
-
-    def misfit(theta: Array) -> Array:
-        return np.vdot(theta, (information @ theta[:, :, None])[:, :, 0] - 2 * weighted)
-
-    change = misfit(mean + differences) - misfit(point.state.params.reshape(K, -1))
-    narrowing = -np.linalg.slogdet(covariance @ precision)[1].sum()
-    warp_price = np.vdot(differences, differences @ precision) + narrowing
-    spread_price = p * warps * (warps + 1) / 2 * np.log(K + 1)
-    return float(point.misfit.sum() + change + warp_price + spread_price)
+    offsets = point.state.params.reshape(K, -1, 1) - mean
+    pull, posterior = slope - precision @ offsets, curvature + precision
+    penalty = np.vdot(offsets, precision @ offsets)
+    to_gain = np.vdot(pull, np.linalg.solve(posterior, pull))
+    narrowing = np.sum(np.linalg.slogdet(posterior)[1] - np.linalg.slogdet(precision)[1])
+    learnt = p * warps * (warps + 1) / 2 * np.log(K + 1)
+    return float(point.misfit.sum() + penalty - to_gain + narrowing + learnt)

@@ -68,6 +68,15 @@ class Problem:
         gram = np.einsum("kij,kaj,kbj->kiab", seen, self.basis, self.basis, optimize=True)
         return np.linalg.inv(gram + 1e-9 * np.eye(gram.shape[-1]))
 
+    def detrended(self, curves: Array) -> Array:
+        """`curves` (K, n, J) less what a baseline could stand in for."""
+        if self.basis is None:
+            return curves
+        return (
+            curves
+            - (curves * self.weight[:, None]) @ self.orthonormal_basis.mT @ self.orthonormal_basis
+        )
+
     def residual(self, A: Array, profiles: Array) -> tuple[Array, Array | None]:
         """Data less A `profiles` (K, R, J) and the best baseline; and that baseline (K, I, d)."""
         error = A @ profiles

@@ -18,6 +18,7 @@ from rcp.warps import WarpFamily
 
 _ALIKE = 0.98  # cosine between spectra
 _CLEAR_GAIN = 0.005  # of the misfit, for a later start to replace an earlier one
+_TOO_NEGATIVE = 0.2  # of a spectrum's sum of squares
 _ROUNDS = 8
 _LEARNING_ROUNDS = 2
 
@@ -28,6 +29,7 @@ class Search:
     def __init__(self, sketch: Sketch, rank: int, warps: int, nonnegative: str) -> None:
         self.problem, self.rank, self.warps = sketch.problem, rank, warps
         self.nonnegative = nonnegative.replace("A", "")  # the sketch's channels are signed
+        self.axes = sketch.axes if nonnegative == "ABC" else None
         self.noise = sketch.noise * sketch.gain
         # The least overdispersion of any fit so far. It weighs the data against the priors.
         self.inflation = np.inf
@@ -72,13 +74,13 @@ class Search:
     def start(
         self, n: int, family: WarpFamily, best: Point | None, rng: np.random.Generator
     ) -> Point:
-        """Descend from start number `n`. The kinds take turns, and the first of each is not random."""
+        """Descend from start number `n`. Three kinds take turns; the first two are not random."""
         guess = starts.Starts(
             self.grid(family), self.noise, self.rank, self.warps, self.nonnegative
         )
         chance = rng if n > 1 else None
         if n % 3 == 2 and best is not None:
-            return self.descend(guess.reseeded(best, rng))
+            return self.descend(guess.reseeded(best, rng), best)
         return self.descend(guess.peak_by_peak(chance) if n % 3 == 1 else guess.purest(chance))
 
     def best_family(self, point: Point, families: Sequence[WarpFamily]) -> Point:
@@ -104,6 +106,12 @@ class Search:
         Parameters beyond a shift and a stretch always absorb some misfit, so it counts against
         them twice: they must remove half of it to be believed.
         """
+        if self.axes is not None:
+            # Beside a baseline, a peak upside down with a negative spectrum would fit as well.
+            spectra = self.axes @ point.state.A
+            if (np.minimum(spectra, 0) ** 2).sum(axis=0).max() > _TOO_NEGATIVE:
+                clipped = replace(point.state, A=self.axes.T @ np.maximum(spectra, 0))
+                point = Point(point.objective, clipped)
         flexible = len(point.state.family.scale) > 2
         doubt = excess(point, self.noise) / self.inflation if flexible else 0
         return priors.surprise(self.weighed(point, self.inflation)) + doubt
@@ -165,6 +173,7 @@ class Search:
 
 def _same(one: Point, other: Point) -> bool:
     """Whether two fits found the same components."""
-    profiles = (np.concatenate(point.profiles.mT) for point in (one, other))
+    problem = one.objective.problem
+    profiles = (np.concatenate(problem.detrended(point.profiles).mT) for point in (one, other))
     alike = cosines(one.state.A, other.state.A) * cosines(*profiles)
-    return bool(min(alike.max(axis=0).min(), alike.max(axis=1).min()) > 0.99)
+    return bool(min(alike.max(axis=0).min(), alike.max(axis=1).min()) > 0.98)

@@ -38,7 +38,7 @@ def sketch(
     I = problem.data.shape[1]
     rough = _roughness(problem)
     scores, axes, stray = _compressed(problem, rank, _plausible(rough), spectra)
-    noise = _plausible(rough if I <= rank else np.minimum(rough, stray))
+    noise = _plausible(rough if rank >= I else np.minimum(rough, stray))
     if ratios is not None:
         noise = ratios * np.median(noise / ratios)
 
@@ -103,7 +103,11 @@ def _compressed(
             filled[k, absent[k]] = signal[absent[k]] @ inverse @ known.T @ filled[k, ~absent[k]]
     if problem.mask is not None and problem.mask.shape[1] > 1:
         for _ in range(3):
-            np.copyto(filled, signal @ (signal.T @ filled), where=~problem.mask & (problem.weight > 0)[:, None])
+            np.copyto(
+                filled,
+                signal @ (signal.T @ filled),
+                where=~problem.mask & (problem.weight > 0)[:, None],
+            )
 
     scores = axes.T @ filled
     left = signal @ scores[:, :rank]
@@ -183,7 +187,7 @@ def _detail(spectrum: Array, noise: Array, unexplained: Array) -> tuple[int, int
     floor = np.clip(np.median(power[-max(length // 4, 1) :]), count, 2 * count)
     signal = power - floor - 2 * np.sqrt(2 * count)
     lost = np.cumsum(signal[::-1])[::-1]
-    negligible = min(1e-2 * (unexplained / noise).sum(), 1e-4 * power.sum())
+    negligible = min(0.1 * (unexplained / noise).sum(), 1e-4 * power.sum())
     needed = int(np.argmax(np.r_[lost, -np.inf] <= negligible + min(lost.min(), 0)))
 
     intervals, m = max(int(_KNOTS_PER_FREQUENCY * needed), 8), np.arange(needed)

@@ -12,7 +12,8 @@ def area_errors(point: Point) -> Array:
     """(K, R) errors of ‖a_r‖ c_kr ∫b_kr dt, with time running from 0 to 1.
 
     That product does not change when scale moves between the factors, so its variance does not
-    depend on how the curvature fixes those scales.
+    depend on how the curvature fixes those scales. An error that the templates and spectra give to
+    all of a component's areas in proportion cancels in any calibration, and is left out.
     """
     state, system = point.state, equations(point)
     own, common = area_gradients(point, system.directions)
@@ -30,7 +31,7 @@ def area_errors(point: Point) -> Array:
 
 
 def area_gradients(point: Point, directions: Array) -> tuple[Array, Array]:
-    """Each area's derivatives by its slice's own unknowns (K, R, q) and the common ones (K, R, N)."""
+    """Each area's derivatives by its slice's unknowns (K, R, q) and the common ones (K, R, N)."""
     state = point.state
     K, f, R, _ = point.features.shape
     half_steps = np.diff(point.objective.problem.time) / 2
