@@ -16,7 +16,7 @@ from rcp.outputs import summary
 
 _TITLE = "Registered CP report"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "matcouply", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "tensorly", "matcouply", "matplotlib")
 _CAPTIONS = {
     "spectra": "Each component's spectrum, scaled to unit length.",
     "profiles": "Each component's fitted peak in every sample. Where the solver has warps, the "

@@ -15,7 +15,7 @@ from rcp._version import __version__
 
 _OURS = "registered-cp"
 # The packages whose code computes a fit. Others, such as matplotlib, cannot change a row.
-_NUMERICAL = (_OURS, "numpy", "scipy", "numba", "tensorly")
+_NUMERICAL = (_OURS, "numpy", "scipy", "tensorly")
 # A solver's extra, which is also the name of its package.
 _EXTRAS = {"parafac2-nn": "matcouply"}
 

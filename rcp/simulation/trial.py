@@ -81,7 +81,7 @@ def _solver(trial: Trial, truth: Truth) -> dict[str, Any]:
 
 
 def _warm_up(entry: Entry) -> None:
-    """Pay for a solver's imports and compilation once, on tiny data, outside any timing."""
+    """Pay for a solver's imports once, on tiny data, outside any timing."""
     if (key := repr(entry.definition())) in _warm:
         return
     _warm.add(key)

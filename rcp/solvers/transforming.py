@@ -11,6 +11,7 @@ from rcp._typing import Array
 from rcp.model import Decomposition
 from rcp.solvers.diagnosis import warned
 from rcp.solvers.finishing import finish, scaled
+from rcp.solvers.registered import held
 from rcp.solvers.registry import option_defaults
 
 _MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
@@ -18,8 +19,6 @@ _NEGLIGIBLE = 0.01  # of a sum of squares
 
 
 def transform(model: Decomposition, data: Any) -> Decomposition:
-    from rcp.solvers.registered import held  # numba is slow to import
-
     registration = model._registration
     if registration is None:
         raise InputError(

@@ -10,7 +10,7 @@ from rcp.warps.families import (
     make_family,
 )
 from rcp.warps.registration import Registration
-from rcp.warps.splines import Splines
+from rcp.warps.splines import Sampling, Splines
 
 __all__ = [
     "FAMILIES",
@@ -18,6 +18,7 @@ __all__ = [
     "Exponential",
     "LogSpline",
     "Registration",
+    "Sampling",
     "Shift",
     "Splines",
     "WarpFamily",

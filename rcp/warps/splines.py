@@ -1,11 +1,16 @@
 """Templates as cubic B-splines on evenly spaced knots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_banded
+from scipy.sparse import csc_array
 
 from rcp._typing import Array
+
+# Row i holds the u^i terms of the four B-splines that are not zero on a knot interval.
+_POWERS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +36,81 @@ class Splines:
         return (self.high - self.low) / (self.coefs.shape[1] - 3)
 
     def __call__(self, x: Array) -> Array:
-        """Values (..., R, J) at x, which is (..., R, J), or (J,) for all curves alike."""
-        rank, size = self.coefs.shape
-        position = np.clip((x - self.low) / self.step, 0, size - 3)
-        cell = np.minimum(position.astype(int), size - 4)
-        u = position - cell
-        index = cell + size * np.arange(rank)[:, None]
-        c0, c1, c2, c3 = (self.coefs.take(index + i) for i in range(4))
-        v = 1 - u
-        return (
-            c0 * v * v * v
-            + c1 * (4 - 3 * u * u * (1 + v))
-            + c2 * (4 - 3 * v * v * (1 + u))
-            + c3 * u * u * u
-        ) / 6
+        """Values (..., R, J) at x, which is (..., R, J), or (..., 1, J) or (J,) for all alike."""
+        return Sampling(self, x).values
+
+
+class Sampling:
+    """Splines at given times: their values and slopes, and the bases Φ, which are banded.
+
+    The times are (K, R, J), or broadcast to it. Φ_kr is J × n, with four entries to a row.
+    """
+
+    def __init__(self, curves: Splines, x: Array) -> None:
+        rank, self.size = curves.coefs.shape
+        position = (x - curves.low) * (1 / curves.step)
+        inside = np.fmin(np.fmax(position, 0), self.size - 3)  # NaN too must give a valid index
+        self._cell = np.minimum(inside.astype(np.intp), self.size - 4)
+        self._u = u = inside - self._cell
+
+        flat = curves.coefs.ravel()
+        polynomials = _POWERS @ np.array([flat[:-3], flat[1:-2], flat[2:-1], flat[3:]])
+        a, b, c, d = polynomials.take(self._cell + self.size * np.arange(rank)[:, None], axis=1)
+        d *= u  # Horner's rule, whose steps give the slope too
+        c += d
+        b += c * u
+        self.values = a + b * u
+        self._for_slopes = b, c, d, (inside == position) * (1 / curves.step)
+
+    @property
+    def slopes(self) -> Array:
+        b, c, d, scale = self._for_slopes
+        return (b + (c + d) * self._u) * scale
+
+    @cached_property
+    def _entries(self) -> tuple[Array, Array]:
+        """The first column (K, R, J) of each row of Φ, and its entries (K, R, J, 4)."""
+        shape = self.values.shape
+        u = np.broadcast_to(self._u, shape).ravel()
+        powers = np.array([np.ones_like(u), u, u * u, u * u * u])
+        return np.broadcast_to(self._cell, shape), (powers.T @ _POWERS).reshape(*shape, 4)
+
+    def transposed(self, columns: Array) -> Array:
+        """(K, R, n, F): Φ_krᵀ `columns`[k, r], for columns (K, R, J, F)."""
+        cell, entries = self._entries
+        K, R, _ = cell.shape
+        first = cell + np.arange(0, K * R * self.size, self.size).reshape(K, R, 1)
+        product = _banded(first, entries, K * R * self.size) @ columns.reshape(cell.size, -1)
+        return product.reshape(K, R, self.size, -1)
+
+    def scatter(self, values: Array) -> Array:
+        """(K, R, n): `values` (K, R, J) carried back to the coefficients."""
+        return self.transposed(np.broadcast_to(values, self.values.shape)[..., None])[..., 0]
+
+    def gram(self, pair_weights: Array, scan_weights: Array) -> Array:
+        """(R, n, R, n): Σ_k `pair_weights`[k, r, s] Φ_krᵀ diag(`scan_weights`[k]) Φ_ks."""
+        cell, entries = self._entries
+        R, n = cell.shape[1], self.size
+        out = np.zeros((R, n, R, n))
+        for r in range(R):
+            # Each scan adds a 4 × 4 block. Its rows are kept apart at first, so that one sparse
+            # product places them all.
+            weights = pair_weights[:, r, r:, None] * scan_weights[:, None]
+            first = (cell[:, r, None] * (R - r) + np.arange(R - r)[:, None]) * n + cell[:, r:]
+            left = np.einsum("kji,ksj->ksji", entries[:, r], weights).reshape(-1, 4)
+            rows = (_banded(first, entries[:, r:], n * (R - r) * n) @ left).reshape(n, R - r, n, 4)
+            block = out[r, :, r:]
+            for i in range(4):
+                block[i:] += rows[: n - i, :, :, i]
+            out[r + 1 :, :, r] = block[:, 1:].transpose(1, 2, 0)
+        return out
+
+
+def _banded(first: Array, entries: Array, length: int) -> csc_array:
+    """A matrix with a column for each of `first`, which holds four `entries` from that row on."""
+    rows = np.empty((first.size, 4), np.int32)
+    start = first.ravel()
+    for i in range(4):
+        np.add(start, i, out=rows[:, i], casting="unsafe")
+    columns = np.arange(0, rows.size + 1, 4, dtype=np.int32)
+    return csc_array((entries.ravel(), rows.ravel(), columns), shape=(length, first.size))

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rcp._typing import Array
-from rcp.solvers.registered.objective import Point, State, sample, scatter
+from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.problem import Problem
-from rcp.warps import Splines, WarpFamily
+from rcp.warps import Sampling, Splines, WarpFamily
 
 _WORTH_MOVING = 2.0  # in χ² units
 
@@ -24,7 +24,7 @@ class Grid:
 
     def match(self, curves: Splines, targets: Array) -> tuple[Array, Array]:
         """(K, R, G) each: every candidate's product with `targets` (K, R, J), and with itself."""
-        shapes = sample(curves, self.gamma)[1].transpose(1, 2, 0)
+        shapes = curves(self.gamma).transpose(1, 2, 0)
         products = (targets.swapaxes(0, 1) @ shapes).swapaxes(0, 1)
         norms = (self.problem.weight @ (shapes * shapes)).swapaxes(0, 1)
         # A template that has all but left the window must not explain its edge.
@@ -33,11 +33,11 @@ class Grid:
     def average(self, targets: Array, amounts: Array, params: Array, weights: Array) -> Splines:
         """Templates as the weighted mean of `targets`, each carried back through its warp."""
         blank = Splines(np.zeros((targets.shape[1], self.intervals + 3)))
-        position = sample(blank, self.family(params, self.problem.time[:, None]))[0]
+        sampling = Sampling(blank, self.family(params, self.problem.time[:, None]))
         c = amounts[:, :, None]
         scaled = c * weights[:, :, None] * self.problem.weight[:, None]
-        total = scatter(position, scaled * targets, self.intervals + 3).sum(axis=0)
-        mass = scatter(position, scaled * c, self.intervals + 3).sum(axis=0)
+        sums = sampling.transposed(np.stack([scaled * targets, scaled * c], axis=3)).sum(axis=0)
+        total, mass = sums[..., 0], sums[..., 1]
         return Splines(total / (mass + 0.02 * mass.mean(axis=1, keepdims=True) + 1e-100))
 
 
@@ -102,7 +102,7 @@ def align(
             curves = replace(curves, coefs=np.maximum(curves.coefs, 0))
         amounts, params, score = place(grid, curves, targets, weights, warps, nonnegative, reach)
         if reference is not None:
-            seen = sample(curves, grid.family(params, time))[1]
+            seen = curves(grid.family(params, time))
             targets = targets * (np.abs(seen) > 1e-3 * np.abs(seen).max())
         # Slices in which a component is faint have no say in its centre, and start there.
         say = (score / (score + 25 + 0.01 * score.max(axis=0)))[:, :, None] + 1e-9

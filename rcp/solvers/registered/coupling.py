@@ -37,8 +37,8 @@ def slice_variances(squares: Array, freedom: Array, noise: Array, given: bool) -
     """(K,) variances that account for sums of `squares`, from the white `noise` of each slice.
 
     Usual misfit is added to all slices alike: it says nothing of which is measured better. A slice
-    with far more counts for less, so that it cannot bend the model. Levels that the user has `given`
-    keep their ratios.
+    with far more counts for less, so that it cannot bend the model. Levels that the user has
+    `given` keep their ratios.
     """
     ratio = (squares / noise).sum() / max(freedom.sum(), 1)
     if given:

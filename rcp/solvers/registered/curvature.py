@@ -10,8 +10,7 @@ from functools import cache
 import numpy as np
 
 from rcp._typing import Array
-from rcp.solvers.registered import kernels
-from rcp.solvers.registered.objective import Point, scatter
+from rcp.solvers.registered.objective import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ def equations(point: Point) -> Equations:
 
     C, size = state.C, state.curves.coefs.shape[1]
     n = R * size
-    by_template, template_block = _template_products(point)  # (K, 1 + p, R, R, n), (R, n, R, n)
+    by_template, template_block, pull = _template_products(point)
     for r in range(R):
         template_block[r, :, r] += precision[r]
     profile_gram = products[:, 0, :, 0] * C[:, :, None] * C[:, None]
@@ -93,7 +92,6 @@ def equations(point: Point) -> Equations:
     moved = weighted.reshape(K, -1, R) @ profile_gram
     common[n:, n:] = np.einsum("air,ibr->ab", directions, moved.sum(axis=0).reshape(-1, z, R))
 
-    pull = (scatter(point.position, point.pull, size) * C[:, :, None]).sum(axis=0)
     common_pull = np.concatenate(
         [
             (pull + point.template_pull).ravel(),
@@ -106,27 +104,29 @@ def equations(point: Point) -> Equations:
     return Equations(own, own_pull, cross, common, common_pull, directions)
 
 
-def _template_products(point: Point) -> tuple[Array, Array]:
-    """Products of the derivatives by template coefficients: with the features, and each other."""
+def _template_products(point: Point) -> tuple[Array, Array, Array]:
+    """Derivatives by the template coefficients, times: the features (K, 1 + p, R, R, n), each other
+    (R, n, R, n), and the residual (R, n)."""
     problem, C = point.objective.problem, point.state.C
     K, f, R, J = point.features.shape
-    size = point.state.curves.coefs.shape[1]
-    features = flat = point.features.reshape(K, f * R, J)
-    if problem.basis is not None:
-        features = np.concatenate([flat, problem.orthonormal_basis], axis=1)
-    gram = point.gram * C[:, :, None] * C[:, None]
-    cross, square = np.zeros((K, R, size, features.shape[1])), np.zeros((R, size, R, size))
-    kernels.products(
-        point.position, problem.weight, gram, np.ascontiguousarray(features.mT), cross, square
-    )
-    square = square + square.transpose(2, 3, 0, 1)
-    if problem.basis is not None:
-        cross, shares = cross[..., : f * R], cross[..., f * R :]
-        feature_shares = (problem.orthonormal_basis * problem.weight[:, None]) @ flat.mT
-        cross = cross - shares @ feature_shares[:, None]
-        square -= np.einsum("krs,krmd,ksnd->rmsn", gram, shares, shares, optimize=True)
-    cross *= C[:, :, None, None]
-    return cross.transpose(0, 3, 1, 2).reshape(K, f, R, R, size), square
+    F, d = f * R, problem.baseline_terms
+    columns = np.empty((K, R, J, F + d + 1))
+    features = problem.detrended(point.features.reshape(K, F, J)) * problem.weight[:, None]
+    columns[..., :F] = features.mT[:, None]
+    if d:
+        columns[..., F:-1] = (problem.orthonormal_basis * problem.weight[:, None]).mT[:, None]
+    columns[..., -1] = point.pull
+    products = point.sampling.transposed(columns)
+    products *= C[:, :, None, None]
+
+    square = point.sampling.gram(point.gram * C[:, :, None] * C[:, None], problem.weight)
+    if d:
+        shares = products[..., F:-1].transpose(1, 2, 0, 3)  # (R, n, K, d)
+        for r in range(R):
+            others = (shares * point.gram[:, r].T[:, None, :, None]).reshape(-1, K * d)
+            square[r] -= (shares[r].reshape(-1, K * d) @ others.T).reshape(square[r].shape)
+    by_feature = products[..., :F].transpose(0, 3, 1, 2).reshape(K, f, R, R, -1)
+    return by_feature, square, products[..., -1].sum(axis=0)
 
 
 def _directions(point: Point, profile_gram: Array) -> Array:

@@ -1,11 +1,11 @@
 """The solver's stages in order: sketch, search, lift, polish."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rcp._dataset import Dataset, time_span
+from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
 from rcp.solvers.registered.objective import Metric, Point, State
@@ -14,7 +14,7 @@ from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.search import Search
 from rcp.solvers.registered.sketch import Sketch, sketch
 from rcp.solvers.registered.threads import one_thread
-from rcp.warps import WarpFamily
+from rcp.warps import FAMILIES, make_family
 
 _FIRST_BASELINE_TERMS = 4
 _SOFT_ROUNDS = 2
@@ -22,24 +22,31 @@ _TOO_FINE = "the window has more detail than the templates can follow; choose a 
 
 
 @one_thread
-def run(
+def solve(
     data: Dataset,
     rank: int,
     rng: np.random.Generator,
-    families: Sequence[WarpFamily],
     *,
-    shared: bool,
-    coupling: str,
-    baseline: bool,
-    nonnegative: str,
-    noise: Array | None,
-    starts: int,
-    max_iter: int,
-    tol: float,
+    warp: str = "auto",
+    degree: int | None = None,
+    knots: int | None = None,
+    shared_warp: bool = False,
+    coupling: str = "auto",
+    baseline: bool = False,
+    nonnegative: str = "ABC",
+    noise: Array | None = None,
+    starts: int = 10,
+    max_iter: int = 100,
+    tol: float = 1e-5,
 ) -> Solution:
+    if warp not in ("auto", "bspline") and (degree, knots) != (None, None):
+        raise InputError(f"degree and knots belong to warp 'bspline', not to {warp!r}")
+    _check_times(data)
+    names = FAMILIES if warp == "auto" else [warp]
+    families = [make_family(name, degree=degree, knots=knots) for name in names]
     span = time_span(data.times)
     problem = Problem.of(data, span)
-    warps, ratios = 1 if shared else rank, None if noise is None else noise**2
+    warps, ratios = 1 if shared_warp else rank, None if noise is None else noise**2
     terms = min(_FIRST_BASELINE_TERMS, max(min(map(len, data.times)) // 8, 1))
     for _ in range(2):
         if baseline:
@@ -83,3 +90,15 @@ def lift(point: Point, small: Sketch, problem: Problem, nonnegative: str) -> Poi
     objective = replace(point.objective, problem=problem, metric=metric, nonnegative=nonnegative)
     lifted = State(A, C, state.params, replace(state.curves, coefs=coefs), state.family)
     return Point(objective, lifted.normalised())
+
+
+def _check_times(data: Dataset) -> None:
+    start, end = time_span(data.times)
+    for name, t in zip(data.samples, data.times, strict=True):
+        if len(t) < 5:
+            raise InputError(f"sample {name!r} has {len(t)} scans; the rcp solver needs 5 or more")
+        if t[-1] - t[0] < 0.1 * (end - start):
+            raise InputError(
+                f"sample {name!r} runs from {t[0]:g} to {t[-1]:g}, under a tenth of the data's "
+                f"{start:g} to {end:g}; choose a window that the samples share"
+            )

@@ -2,8 +2,8 @@
 
     Σ_k tr(E_kᵀ W_k E_k) + Σ_k θ_kᵀ Π θ_k + Σ_r b_rᵀ Ρ_r b_r
 
-with E_k = M_k − A D_k B*[γ_k]ᵀ, in χ² units. W_k is 1/σ_k² under hard coupling. Under soft coupling the deviations w are
-integrated out, which leaves W_k = (σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹.
+with E_k = M_k − A D_k B*[γ_k]ᵀ, in χ² units. W_k is 1/σ_k² under hard coupling. Under soft coupling
+the deviations w are integrated out, which leaves W_k = (σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹.
 """
 
 from dataclasses import dataclass, replace
@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from rcp._typing import Array
-from rcp.solvers.registered import kernels
 from rcp.solvers.registered.problem import Problem
-from rcp.warps import Splines, WarpFamily
+from rcp.warps import Sampling, Splines, WarpFamily
 
 _TRACE = 0.1  # of a component's largest amount
 
@@ -81,30 +80,15 @@ class Objective:
         return replace(self, metric=replace(self.metric, variance=variance))
 
 
-def sample(curves: Splines, gamma: Array) -> tuple[Array, Array, Array]:
-    """Position in knot intervals, value and slope per interval, (K, R, J), at `gamma`."""
-    position = np.empty((len(gamma), len(curves.coefs), gamma.shape[-1]))
-    np.multiply(gamma - curves.low, 1 / curves.step, out=position)
-    value, slope = np.empty_like(position), np.empty_like(position)
-    kernels.sample(np.ascontiguousarray(curves.coefs), position, value, slope)
-    return position, value, slope
-
-
-def scatter(position: Array, values: Array, size: int) -> Array:
-    """(K, R, n): `values` (K, R, J) carried back to the spline coefficients."""
-    out = np.zeros((*position.shape[:2], size))
-    kernels.scatter(position, np.ascontiguousarray(values), out)
-    return out
-
-
 class Point:
     """A state evaluated under an objective."""
 
     def __init__(self, objective: Objective, state: State) -> None:
         self.objective, self.state = objective, state
         problem = objective.problem
-        self.gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
-        self.position, self.shapes, self._slope = sample(state.curves, self.gamma)
+        gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
+        self.sampling = Sampling(state.curves, gamma)
+        self.shapes = self.sampling.values
         self.profiles = self.shapes * state.C[:, :, None]
         error, self.baseline = problem.residual(state.A, self.profiles)
         weighted = objective.metric.apply(error)
@@ -141,6 +125,6 @@ class Point:
         K, R, J = self.shapes.shape
         out = np.empty((K, 1 + self.state.params.shape[2], R, J))
         out[:, 0] = self.shapes
-        slope = self._slope * (self.state.C / self.state.curves.step)[:, :, None]
+        slope = self.sampling.slopes * self.state.C[:, :, None]
         np.multiply(slope[:, None], self._jacobian.transpose(0, 2, 1, 3), out=out[:, 1:])
         return out

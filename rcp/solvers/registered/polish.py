@@ -68,7 +68,7 @@ class Polish:
                 objective = replace(point.objective, problem=problem.with_baseline(terms + change))
                 rival = minimise(Point(objective, point.state), 3, K * R).point
                 # Away from the spectra, a term can absorb only noise, however large the misfit.
-                white = min(np.mean(self.noise / objective.metric.variance), 1)
+                white = min(float(np.mean(self.noise / objective.metric.variance)), 1)
                 price = K * (R * np.log(J) + 2 * max(I - R, 0) * white)
                 if rival.cost + change * price >= point.cost:
                     break

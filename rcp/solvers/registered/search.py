@@ -11,7 +11,7 @@ from rcp.solvers.progress import report
 from rcp.solvers.registered import priors, starts
 from rcp.solvers.registered.alignment import Grid, covering, jump
 from rcp.solvers.registered.misfit import excess, overdispersion
-from rcp.solvers.registered.objective import Metric, Objective, Point, State, scatter
+from rcp.solvers.registered.objective import Metric, Objective, Point, State
 from rcp.solvers.registered.optimiser import minimise
 from rcp.solvers.registered.sketch import Sketch
 from rcp.warps import WarpFamily
@@ -65,7 +65,7 @@ class Search:
         if not alike.any() or not (misfit := excess(point, self.noise)):
             return point
         sizes = np.abs(state.curves.coefs)
-        tops = scatter(point.position, point.profiles**2, sizes.shape[1]).sum(axis=0).argmax(axis=1)
+        tops = point.sampling.scatter(point.profiles**2).sum(axis=0).argmax(axis=1)
         kept = np.array(list(map(starts.hill, sizes, tops))) | ~alike[:, None]
         trimmed = replace(state, curves=replace(state.curves, coefs=state.curves.coefs * kept))
         rival = self.learn(Point(point.objective, trimmed.normalised()))

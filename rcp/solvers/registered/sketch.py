@@ -125,7 +125,7 @@ def _interpolated(problem: Problem) -> tuple[Array, Array]:
         return problem.data, np.zeros(problem.data.shape[:2], bool)
     filled = problem.data.copy()
     mask = np.broadcast_to(problem.mask, filled.shape)
-    scans, present = np.arange(filled.shape[2]), mask.any(axis=2)
+    scans, present = np.arange(filled.shape[2]), np.asarray(mask.any(axis=2))
     for k, i in np.argwhere(present & ~mask.all(axis=2)):
         filled[k, i] = np.interp(scans, scans[mask[k, i]], filled[k, i, mask[k, i]])
     return filled, ~present

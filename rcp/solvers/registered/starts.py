@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from rcp._linalg import unit_columns
 from rcp._typing import Array
 from rcp.solvers.registered.alignment import Grid, align
-from rcp.solvers.registered.objective import Point, State, sample
+from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.optimiser import damped
 
 
@@ -51,7 +51,7 @@ class Starts:
                 self.grid, targets, weights, 1, self.nonnegative, reference, reach
             )
             gamma = self.grid.family(params, self.grid.problem.time[:, None])
-            profiles[:, r] = (sample(curves, gamma)[1] * C[:, :, None])[:, 0]
+            profiles[:, r] = (curves(gamma) * C[:, :, None])[:, 0]
             left -= A[:, r, None] * profiles[:, None, r]
         return self._aligned(A, profiles, weights * np.ones(self.rank))
 

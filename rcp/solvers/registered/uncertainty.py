@@ -4,7 +4,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.registered.curvature import equations, tying
-from rcp.solvers.registered.objective import Point, scatter
+from rcp.solvers.registered.objective import Point
 from rcp.solvers.registered.optimiser import damped, eliminate
 
 
@@ -39,7 +39,7 @@ def area_gradients(point: Point, directions: Array) -> tuple[Array, Array]:
 
     integrals = np.vecdot(point.features, rule[:, None])  # (K, 1 + p, R)
     own = np.einsum("kfr,frq->krq", integrals, tying(R, *state.params.shape[1:]).reshape(f, R, -1))
-    by_coef = scatter(point.position, state.C[:, :, None] * rule, state.curves.coefs.shape[1])
+    by_coef = point.sampling.scatter(state.C[:, :, None] * rule)
     by_template = (by_coef[:, :, None] * np.eye(R)[:, :, None]).reshape(K, R, -1)
     by_direction = (state.C * integrals[:, 0])[:, :, None] * (directions * state.A).sum(axis=1).T
     return own, np.concatenate([by_template, by_direction], axis=2)
