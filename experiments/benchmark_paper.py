@@ -1,49 +1,35 @@
-"""Speed and accuracy of `rcp-als` and `shift-parafac`, as a Markdown table.
+"""Speed and accuracy of `rcp-als` and `shift-parafac`."""
 
-Usage: python experiments/benchmark_paper.py [--runs N]
-"""
-
-import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
-import click
 import numpy as np
-from tensorly.decomposition import parafac2
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-import rcp
+from experiments.measuring import each_seed, fit, parafac2_start, print_table, timed
 from rcp.simulation.generator import GeneratorSettings, generate
 from rcp.simulation.metrics import eps_b
 
-
-def seconds(job: Callable[[], object]) -> float:
-    start = time.process_time()
-    job()
-    return time.process_time() - start
+RUNS = 50
 
 
 def time_ratio(snr: float, seed: int) -> float:
     data = generate(snr=snr, seed=seed).data
-    ours = seconds(lambda: rcp.fit(data, 3, "rcp-als", seed, snr=snr))
-    return ours / seconds(lambda: parafac2(list(data.T), 3, n_iter_max=500, random_state=seed))
+    return timed(fit, data, 3, "rcp-als", seed, snr=snr)[1] / timed(parafac2_start, data, seed)[1]
 
 
 def coupled_error(seed: int) -> float:
     truth = generate(settings=GeneratorSettings(warp_strength=0.5), seed=seed)
-    return eps_b(truth.B, rcp.fit(truth.data, 3, "rcp-als", seed, rho=1).B)
+    return eps_b(truth.B, fit(truth.data, 3, "rcp-als", seed, rho=1).B)
 
 
 def shift_residual(seed: int) -> float:
     truth = generate(snr=np.inf, settings=GeneratorSettings(warp="shift"), seed=seed)
-    return rcp.fit(truth.data, 3, "shift-parafac", seed).unexplained
+    return fit(truth.data, 3, "shift-parafac", seed).unexplained
 
 
 def shift_error(seed: int) -> float:
     truth = generate(seed=seed)
-    return eps_b(truth.B, rcp.fit(truth.data, 3, "shift-parafac", seed).B)
+    return eps_b(truth.B, fit(truth.data, 3, "shift-parafac", seed).B)
 
 
 FIGURES: list[tuple[str, Callable[[int], float], float]] = [
@@ -57,18 +43,16 @@ FIGURES: list[tuple[str, Callable[[int], float], float]] = [
 ]
 
 
-@click.command(help=__doc__)
-@click.option("--runs", type=click.IntRange(1), default=50, help="Data sets for each figure.")
-def main(runs: int) -> None:
-    print(f"| Figure | Median of {runs} | Worst | Target for the median | Met |")
-    print("|---|---|---|---|---|")
-    warnings.simplefilter("ignore", rcp.FitWarning)
-    with threadpool_limits(1):
-        for label, measure, target in FIGURES:
-            values = [measure(seed) for seed in tqdm(range(runs), leave=False, disable=None)]
-            median = np.median(values)
-            met = "yes" if median < target else "no"
-            print(f"| {label} | {median:.2g} | {max(values):.2g} | below {target:g} | {met} |")
+def rows() -> Iterator[list[object]]:
+    for label, measure, target in FIGURES:
+        values = each_seed(measure, RUNS)
+        yield [label, np.median(values), values.max(), f"below {target:g}"]
+
+
+def main() -> None:
+    print_table(
+        "The paper's solvers", ["Figure", "Median", "Worst", "Target for the median"], rows()
+    )
 
 
 if __name__ == "__main__":

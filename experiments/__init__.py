@@ -1,0 +1,1 @@
+"""Scripts on top of the package: the paper's claims, and the benchmarks."""
