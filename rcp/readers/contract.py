@@ -21,6 +21,11 @@ from rcp.readers.labels import SECONDS, role
 
 AXES = ("channel", "time", "sample")
 UNNAMED = [""]
+_SHORT_AXES = {
+    **dict(zip("ijk", AXES, strict=True)),  # the paper's letters
+    **{axis[0]: axis for axis in AXES},
+    **dict.fromkeys(["scan", "scans"], "time"),
+}
 
 
 class NoData(InputError):
@@ -140,11 +145,17 @@ def _window(window: Any) -> tuple[float, float]:
 def _axes(axes: Any) -> tuple[str, ...] | None:
     if axes is None:
         return None
-    words = axes if isinstance(axes, list | tuple) else re.findall(r"[^\s,;×]+", str(axes))
-    order = tuple(role(str(word)) for word in words)
+    words = list(map(str, axes)) if isinstance(axes, list | tuple) else _axis_words(str(axes))
+    order = tuple(_SHORT_AXES.get(word.lower()) or role(word) for word in words)
     if sorted(order) not in (sorted(AXES), sorted(AXES[:2])):
         raise InputError(
             "the axes must name channel, time and sample once each, in the order stored "
             f"(such as sample,time,channel; or time,channel for one sample), not {axes!r}"
         )
     return order
+
+
+def _axis_words(text: str) -> list[str]:
+    """The words of "sample,time,m/z" or "K x J x I", or the letters of "KJI"."""
+    words = [word for word in re.findall(r"m/z|[^\W×]+", text.lower()) if word != "x"]
+    return list(words[0]) if len(words) == 1 else words

@@ -24,6 +24,8 @@ _SHIMADZU = "PDA 3D"
 
 
 def read(path: Path, request: Request) -> Dataset:
+    if path.suffix.lower() == ".arw" and request.axes is None:
+        request = replace(request, axes=("time", "channel"))  # though its corner says "Wavelength"
     sections = _sections(_text(path))
     if _SHIMADZU in sections and (request.variable or _SHIMADZU).upper() == _SHIMADZU:
         return _shimadzu(_table(sections[_SHIMADZU]), request)

@@ -5,6 +5,7 @@ A struct or object is a dict, a cell array an object array, a char matrix an arr
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO
 from warnings import catch_warnings
@@ -22,7 +23,7 @@ def read(path: Path, request: Request) -> Dataset:
 
     datasets: dict[str, dict[str, Any]] = {}
     with path.open("rb") as stream, parsing("a MATLAB file"), catch_warnings(action="ignore"):
-        version = matfile_version(stream)[0]
+        version = 2 if _is_hdf5(stream) else matfile_version(stream)[0]
         contents = _read_hdf5(path) if version == 2 else _read_v5(stream, version)
         if contents is None:
             contents = _read_with_objects(path)
@@ -33,19 +34,36 @@ def read(path: Path, request: Request) -> Dataset:
     return arrays.from_variables(variables, request)
 
 
+def _is_hdf5(stream: BinaryIO) -> bool:
+    """Programs other than MATLAB often leave out its 512-byte header, or the version in it."""
+    start = stream.read(1024)
+    stream.seek(0)
+    return any(start.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512))
+
+
 def _flatten(
     fields: dict[str, Any], prefix: str, datasets: dict[str, dict[str, Any]]
 ) -> Iterator[tuple[str, Any]]:
     """Every array under its dotted name, with cells as lists. Datasets are noted as they pass."""
     for key, value in fields.items():
-        name = prefix + key
-        if isinstance(value, dict) and {"data", "axisscale", "label"} <= value.keys():
+        name, value = prefix + key, _by_field(value)
+        if isinstance(value, dict) and {"data", "axisscale"} <= value.keys():
             datasets[name] = value
             yield name, pls_toolbox.plain(value["data"])
         elif isinstance(value, dict):
             yield from _flatten(value, f"{name}.", datasets)
         else:
             yield name, pls_toolbox.plain(value)
+
+
+def _by_field(value: Any) -> Any:
+    """A cell array of like structs as a struct array is held: one cell array to each field."""
+    items = list(value.flat) if getattr(value, "dtype", None) == np.dtype(object) else []
+    if not items or not all(isinstance(i, dict) and i.keys() == items[0].keys() for i in items):
+        return value
+    if len(items) == 1:
+        return items[0]
+    return {field: _each(itemgetter(field), value) for field in items[0]}
 
 
 def _read_v5(stream: BinaryIO, version: int) -> dict[str, Any] | None:

@@ -31,8 +31,8 @@ def to_dataset(name: str, values: Any, fields: dict[str, Any], request: Request)
         order = request.matrix_axes or _USUAL[1:]
         modes = {"sample": 0, "time": order.index("time"), "channel": order.index("channel")}
     else:
-        named = [order for order in orders if _agrees(fields, order)]
-        order = arrays.settle(stored, named or orders, _USUAL)
+        orders = [order for order in orders if _agrees(fields, order)] or orders
+        order = arrays.settle(stored, orders, AXES if _samples_last(orders) else _USUAL)
         modes = {axis: mode for mode, axis in enumerate(order)}
     for axis, mode in modes.items():
         scale, text = _entry(fields, "axisscale", mode), _entry(fields, "label", mode)
@@ -51,6 +51,10 @@ def to_dataset(name: str, values: Any, fields: dict[str, Any], request: Request)
     included = {axis: mode for axis, mode in modes.items() if not (batch and axis == "time")}
     notes = [note for item in included.items() for note in _exclude(stored, fields, *item)]
     return arrays.to_dataset(stored, order, request, notes)
+
+
+def _samples_last(orders: list[arrays.Order]) -> bool:
+    return all(order[-1] == "sample" for order in orders)
 
 
 def _entry(fields: dict[str, Any], field: str, mode: int, column: int = 0) -> Any:

@@ -63,6 +63,25 @@ def test_in_a_cell_array_the_axis_that_varies_is_time(mat, turn):
     np.testing.assert_array_equal(timed.times[1], TIMES[1:])
 
 
+@pytest.mark.parametrize("names", [["all"], ["run 0", "run 1"]])  # a lone run has its file's name
+def test_a_cell_array_of_structs_has_a_sample_in_each(tmp_path, names):
+    count = len(names)
+    runs = [{"data": CUBE[:, :, k], "time": TIMES + k, "sample": f"run {k}"} for k in range(count)]
+    scipy.io.savemat(tmp_path / "all.mat", {"runs": runs})
+    data = rcp.load(tmp_path / "all.mat")
+    assert_cube(data, CUBE[:, :, :count])
+    np.testing.assert_array_equal(data.times, [run["time"] for run in runs])
+    assert data.samples == names
+
+
+@pytest.mark.parametrize("header", [0, 512])
+def test_hdf5_is_read_without_matlabs_header(tmp_path, header):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "all.mat", "w", userblock_size=header) as file:
+        file["X"] = CUBE.T
+    assert_cube(rcp.load(tmp_path / "all.mat"))
+
+
 def dataset_fields(order=(2, 1, 0), names=("m/z", "Elution time (min)", "")):
     """A dataset's fields, with channel, time and sample as its modes in the given order."""
     scales = [(CHANNELS, names[0]), (TIMES, names[1]), (EMPTY, names[2])]
@@ -86,8 +105,16 @@ def test_a_datasets_names_settle_its_axes(mat, order):
     assert (data.time_unit, data.channel_unit) == ("min", "m/z")
 
 
-def test_a_dataset_object_without_names_is_sample_time_channel(tmp_path):
-    wine = MatlabObject(struct(**dataset_fields(names=("", "", ""))), "dataset")
+def test_a_dataset_needs_no_labels(mat):
+    fields = dataset_fields(names=("", "", ""))
+    data = rcp.load(mat(wine=struct(data=fields["data"], axisscale=fields["axisscale"])))
+    assert_cube(data)
+    np.testing.assert_array_equal(data.times, [TIMES, TIMES])
+
+
+@pytest.mark.parametrize("order", [(2, 1, 0), (0, 1, 2)])
+def test_a_dataset_object_without_names_has_time_in_the_middle(tmp_path, order):
+    wine = MatlabObject(struct(**dataset_fields(order, names=("", "", ""))), "dataset")
     scipy.io.savemat(tmp_path / "all.mat", {"wine": wine})
     assert_dataset(rcp.load(tmp_path / "all.mat"))
 

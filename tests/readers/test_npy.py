@@ -95,3 +95,12 @@ def test_nothing_is_unpickled(tmp_path, npz):
     assert "pickled" in refusal(tmp_path / "all.npy")
     assert "'data' holds pickled" in refusal(npz(data=objects, other=CUBE))
     assert "'samples' is left out" in rcp.load(npz(data=CUBE, samples=objects)).notes[0]
+
+
+@pytest.mark.parametrize(
+    "axes",
+    ["KJI", "stc", "s, t, c", "K x J x I", "sample-time-channel", "Runs×scans×m/z", list("KJI")],
+)
+def test_axes_may_be_spelt_in_any_usual_way(tmp_path, axes):
+    np.save(tmp_path / "all.npy", CUBE.T)
+    assert_cube(rcp.load(tmp_path / "all.npy", axes=axes))

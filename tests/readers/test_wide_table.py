@@ -88,9 +88,10 @@ def test_channels_are_numbered_without_a_header(tmp_path):
     assert "no header" in data.notes[0]
 
 
-def test_waters_export(tmp_path):
-    head = '"SampleName"\t"Channel"\r"mix 1"\t"PDA Spectrum"\rWavelength\t200\t210.5\t220\rTime\r'
-    text = head + BODY.replace(",", "\t").replace("\n", "\r")
+@pytest.mark.parametrize("time_row", ["Time\r", ""])
+def test_waters_export(tmp_path, time_row):
+    head = '"SampleName"\t"Channel"\r"mix 1"\t"PDA Spectrum"\rWavelength\t200\t210.5\t220\r'
+    text = head + time_row + BODY.replace(",", "\t").replace("\n", "\r")
     data = rcp.load(write(tmp_path / "run.ARW", text))
     assert_run(data)
     assert data.channel_unit == "nm"
