@@ -36,6 +36,11 @@ def is_unicode(raw: bytes) -> bool:
     return bool(_wide_encoding(raw)) or raw.decode("utf-8", errors="ignore").encode() == raw
 
 
+def printable(text: str) -> str:
+    """`text` with a space for each line end, escape or other control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def _from_code_page(stray: re.Match[str]) -> str:
     return stray[0].encode("ascii", errors="surrogateescape").decode("cp1252", errors="replace")
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rcp.cli.options import jobs_option
+
 if TYPE_CHECKING:
     from rcp.simulation.results import Results
 
@@ -22,7 +24,8 @@ _overrides = click.option(
     "overrides",
     metavar="KEY=VALUE",
     multiple=True,
-    help="Change a key of the config, as in runs=5 or generator.warp_strength=0.5. Repeatable.",
+    help="Change a key of the config, as in runs=5, snr=20,40 or "
+    "generator.warp_strength=0.5. Repeatable.",
 )
 
 
@@ -45,13 +48,7 @@ def init() -> None:
     type=click.Path(path_type=Path),
     help="The results folder.  [default: results/<the config's name>]",
 )
-@click.option(
-    "-j",
-    "--jobs",
-    metavar="N",
-    type=click.IntRange(min=-1),
-    help="Worker processes on this machine. The default, -1, uses every core.",
-)
+@jobs_option
 @_overrides
 @click.option(
     "--scheduler",

@@ -1,10 +1,8 @@
 """`rcp fit` and `rcp transform`, which both end in a fit's folder."""
 
-import functools
 import os
 import shlex
 import subprocess
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +10,14 @@ import click
 
 from rcp import solvers
 from rcp._dataset import Dataset
-from rcp.cli.inputs import reads_data
+from rcp.cli.inputs import input_options, read_inputs
+from rcp.cli.options import together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
 from rcp.readers.sources import find
-
-Command = Callable[..., None]
+from rcp.solvers.fitting import MAX_RANK
 
 
 class _Recorded(click.Command):
@@ -31,21 +29,8 @@ class _Recorded(click.Command):
         return super().parse_args(ctx, args)
 
 
-def _prepared(prepare: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:
-    """Call `prepare` before any data are read, and add its result to the command's arguments."""
-
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def preparing(**params: Any) -> None:
-            command(**params | prepare(**params))
-
-        return preparing
-
-    return decorate
-
-
-def _folder_options(command: Command) -> Command:
-    output = click.option(
+_folder_options = together(
+    click.option(
         "-o",
         "--output",
         "folder",
@@ -53,33 +38,26 @@ def _folder_options(command: Command) -> Command:
         type=click.Path(path_type=Path),
         metavar="DIR",
         help="Folder for the model, tables, figures and report.",
-    )
-    overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier fit in DIR.")
-    return output(overwrite(command))
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace an earlier fit in DIR."),
+)
 
 
-def _prepare_fit(solver: str, **params: Any) -> dict[str, Any]:
-    options = given_options(params)
-    solvers.check_options(solver, options)
-    _check_folder(params)
-    return {"options": options}
-
-
-def _prepare_transform(source: Path, **params: Any) -> dict[str, Any]:
-    model = load_model(source)
-    _check_folder(params, model_file(source))
-    return {"model": model}
-
-
-@click.command(cls=_Recorded)
-@click.option("-r", "--rank", type=click.IntRange(1), required=True, help="Number of components.")
+@click.command(
+    cls=_Recorded, short_help="Fit your data, and write peak areas, figures and a report."
+)
+@click.option(
+    "-r",
+    "--rank",
+    metavar="R",
+    type=click.IntRange(1, MAX_RANK),
+    required=True,
+    help="Number of components.",
+)
 @_folder_options
-@_prepared(_prepare_fit)
-@reads_data
+@input_options
 @solver_options
-def fit(
-    data: Dataset, rank: int, solver: str, seed: int, options: dict[str, Any], **params: Any
-) -> None:
+def fit(rank: int, solver: str, seed: int, **params: Any) -> None:
     """Fit a model to your data, and write peak areas, figures and a report.
 
     INPUT is one file with the whole array, or one file to a sample: a list, a folder or a pattern.
@@ -88,6 +66,9 @@ def fit(
     Example:
       rcp fit runs/ --window 1050:1400 --rank 3 --baseline -o fit/
     """
+    options = given_options(solver, params)
+    _check_folder(params)
+    data = read_inputs(params)
     with watching("Fitting"):
         model = solvers.fit(data, rank, solver, seed, **options)
     _deliver(model, data, params["folder"], params["overwrite"])
@@ -96,9 +77,8 @@ def fit(
 @click.command(cls=_Recorded)
 @click.argument("source", metavar="MODEL", type=click.Path(path_type=Path))
 @_folder_options
-@_prepared(_prepare_transform)
-@reads_data
-def transform(data: Dataset, model: Decomposition, **params: Any) -> None:
+@input_options
+def transform(source: Path, **params: Any) -> None:
     """Quantify new samples with a fitted model.
 
     MODEL is a fit's folder or its model.npz. Its spectra and templates are held, and the amounts
@@ -108,6 +88,9 @@ def transform(data: Dataset, model: Decomposition, **params: Any) -> None:
     Example:
       rcp transform fit/ new-runs/ --window 1050:1400 -o new/
     """
+    model = load_model(source)
+    _check_folder(params, model_file(source))
+    data = read_inputs(params)
     with watching("Transforming"):
         result = model.transform(data)
     _deliver(result, data, params["folder"], params["overwrite"])

@@ -1,15 +1,15 @@
 """The INPUT... argument and the reading options, which every command on data shares."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from rcp._dataset import size
+from rcp._dataset import Dataset, size
+from rcp.cli.options import together
+from rcp.cli.terminal import say
 from rcp.readers import load
 
-_PARAMETERS = (
+input_options = together(
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
     click.option(
         "--window",
@@ -39,26 +39,10 @@ _PARAMETERS = (
 )
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command INPUT... and the reading options, and call it with `data`, a Dataset.
-
-    Arguments that come before INPUT... on the command line go above this decorator.
-    """
-
-    @functools.wraps(command)
-    def reading(
-        inputs: tuple[str, ...],
-        window: str | None,
-        variable: str | None,
-        axes: str | None,
-        bin_width: float,
-        **others: Any,
-    ) -> None:
-        data = load(inputs, window=window, variable=variable, axes=axes, bin_width=bin_width)
-        for line in (f"Read {size(data)}.", *data.notes):
-            click.echo(line, err=True)
-        command(data=data, **others)
-
-    for parameter in reversed(_PARAMETERS):
-        reading = parameter(reading)
-    return reading
+def read_inputs(params: dict[str, Any]) -> Dataset:
+    """Read the data that a command's parameters name, and say how they were read."""
+    options = {name: params[name] for name in ("window", "variable", "axes", "bin_width")}
+    data = load(params["inputs"], **options)
+    for line in (f"Read {size(data)}.", *data.notes):
+        say(line, err=True)
+    return data

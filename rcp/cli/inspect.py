@@ -1,21 +1,22 @@
 """`rcp inspect`: what was read, and an overview for choosing a window."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from rcp._dataset import Dataset, size, time_span
-from rcp._files import replacing
-from rcp.cli.figure_option import figure_option
-from rcp.cli.inputs import reads_data
+from rcp.cli.inputs import input_options, read_inputs
+from rcp.cli.options import figure_option
+from rcp.cli.terminal import say, show_table
 from rcp.readers.contract import listed
 
 
 @click.command()
-@reads_data
+@input_options
 @figure_option("rcp-overview.png")
-def inspect(data: Dataset, output: Path) -> None:
+def inspect(output: Path, **params: Any) -> None:
     """Say what was read, and draw an overview for choosing a window.
 
     \b
@@ -24,10 +25,12 @@ def inspect(data: Dataset, output: Path) -> None:
     """
     from rcp.plots.overview import draw_overview
 
-    click.echo("\n".join([*_summary(data), "", *_samples(data), ""]))
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(output) as temporary:
-        draw_overview(data, str(temporary))
+    data = read_inputs(params)
+    for line in (*_summary(data), ""):
+        say(line)
+    show_table(_samples(data))
+    say()
+    draw_overview(data, output)
     click.echo(f"Overview: {click.format_filename(output)}")
 
 
@@ -49,13 +52,11 @@ def _summary(data: Dataset) -> list[str]:
     ]
 
 
-def _samples(data: Dataset) -> list[str]:
+def _samples(data: Dataset) -> list[list[str]]:
     rows = [["sample", "scans", "start", "end", "min", "max", "sum", "missing"]]
     for name, matrix, times in zip(data.samples, data.slices, data.times, strict=True):
         low, high = np.fmin.reduce(matrix, axis=None), np.fmax.reduce(matrix, axis=None)
         numbers = [f"{number:.7g}" for number in (times[0], times[-1], low, high)]
-        shown = "".join(c if c.isprintable() else "?" for c in name)
         total, missing = f"{np.nansum(matrix):.10g}", str(np.isnan(matrix).sum())
-        rows.append([shown, str(len(times)), *numbers, total, missing])
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+        rows.append([name, str(len(times)), *numbers, total, missing])
+    return rows

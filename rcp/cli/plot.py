@@ -6,6 +6,8 @@ from pathlib import Path
 import click
 
 from rcp._errors import InputError
+from rcp.model import load_model
+from rcp.model.storage import MODEL_FILE
 
 
 @click.command()
@@ -40,7 +42,7 @@ def _draw(folder: Path, files: list[str]) -> list[Path] | None:
     from rcp.simulation.results import MANIFEST, RUNS, is_experiment
 
     has_experiment = MANIFEST in files and (RUNS in files or is_experiment(folder))
-    has_model = "model.npz" in files
+    has_model = MODEL_FILE in files
     if not has_experiment and not has_model:
         return None
     return [
@@ -67,7 +69,6 @@ def _draw_experiment(folder: Path) -> list[Path]:
 
 
 def _draw_model(folder: Path) -> list[Path]:
-    from rcp import load_model
     from rcp.plots.fit import draw_fit
 
-    return draw_fit(load_model(folder / "model.npz"), folder)
+    return draw_fit(load_model(folder), folder)

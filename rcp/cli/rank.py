@@ -5,31 +5,28 @@ from typing import Any
 
 import click
 
-from rcp._dataset import Dataset
-from rcp._files import replacing
-from rcp.cli.figure_option import figure_option
-from rcp.cli.inputs import reads_data
+from rcp.cli.inputs import input_options, read_inputs
+from rcp.cli.options import figure_option, jobs_option
 from rcp.cli.solver_options import given_options, solver_options
-from rcp.solvers import check_options, rank_choice
+from rcp.cli.terminal import show_table
+from rcp.solvers import rank_choice
 from rcp.solvers.fitting import MAX_RANK
 
 
 @click.command()
-@reads_data
 @click.option(
-    "--max-rank", type=click.IntRange(1, MAX_RANK), required=True, help="Highest rank to try."
+    "--max-rank",
+    metavar="R",
+    type=click.IntRange(1, MAX_RANK),
+    required=True,
+    help="Highest rank to try.",
 )
 @figure_option("rcp-rank.png")
-@click.option("-j", "--jobs", type=click.IntRange(1), help="Workers; by default, all cores.")
+@jobs_option
+@input_options
 @solver_options
 def rank(
-    data: Dataset,
-    max_rank: int,
-    output: Path,
-    jobs: int | None,
-    solver: str,
-    seed: int,
-    **params: Any,
+    max_rank: int, output: Path, jobs: int | None, solver: str, seed: int, **params: Any
 ) -> None:
     """Compare ranks, and suggest the number of components.
 
@@ -47,7 +44,8 @@ def rank(
     from rcp.plots.rank import draw_ranks
     from rcp.simulation.workers import WorkersLost, workers
 
-    options = check_options(solver, given_options(params))
+    options = given_options(solver, params)
+    data = read_inputs(params)
     tasks = [
         delayed(rank_choice.trial)(data, n, fold, solver, seed, options)
         for n in range(max_rank, 0, -1)  # the slowest first
@@ -60,14 +58,10 @@ def rank(
     except WorkersLost as error:
         raise click.ClickException(str(error)) from None
 
-    click.echo("rank  held-out error  agreement")
-    for n, errors, agreement in zip(
-        comparison.ranks, comparison.errors, comparison.agreement, strict=True
-    ):
-        click.echo(f"{n:4}  {errors.mean():14.3%}  {agreement.max():9.3f}")
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(output) as temporary:
-        draw_ranks(comparison, temporary)
+    scores = zip(comparison.ranks, comparison.errors, comparison.agreement, strict=True)
+    rows = [[str(n), f"{errors.mean():.3%}", f"{alike.max():.3f}"] for n, errors, alike in scores]
+    show_table([["rank", "held-out error", "agreement"], *rows])
+    draw_ranks(comparison, output)
     click.echo(f"Figure: {click.format_filename(output)}")
     if comparison.suggested == max_rank:
         click.echo("The highest rank tried was supported; try a higher --max-rank too.", err=True)

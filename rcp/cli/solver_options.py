@@ -1,11 +1,11 @@
 """The solver, its seed and its options as flags. An option that is not given is None."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from rcp.solvers import SOLVERS
+from rcp.cli.options import together
+from rcp.solvers import SOLVERS, check_options
 from rcp.solvers.options import CHECKS
 from rcp.warps import FAMILIES
 
@@ -23,7 +23,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
         raise click.BadParameter(f"{text!r} is not a list of numbers") from None
 
 
-_OPTIONS = (
+solver_options = together(
     click.option(
         "--solver",
         default="rcp",
@@ -76,12 +76,8 @@ _OPTIONS = (
 )
 
 
-def solver_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
-
-
-def given_options(params: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's parameters that are solver options and were given."""
-    return {name: value for name, value in params.items() if name in CHECKS and value is not None}
+def given_options(solver: str, params: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's parameters that are solver options and were given, once checked."""
+    given = {name: value for name, value in params.items() if name in CHECKS and value is not None}
+    check_options(solver, given)
+    return given

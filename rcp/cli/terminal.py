@@ -1,4 +1,4 @@
-"""What `rcp fit` and `rcp transform` show: progress and warnings on stderr, results on stdout."""
+"""What the commands on data show: progress and warnings on stderr, results on stdout."""
 
 import shutil
 import warnings
@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from rcp._errors import FitWarning
+from rcp._text import printable
 from rcp.model import Decomposition
 from rcp.outputs import summary
 from rcp.solvers.progress import listening
@@ -46,19 +47,23 @@ def watching(activity: str) -> Iterator[None]:
 
 def show_model(model: Decomposition) -> None:
     for name, text in summary.facts(model).items():
-        _say(f"{name}: {text}")
-    _say()
-    rows = summary.component_table(model)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        _say("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
-    _say()
+        say(f"{name}: {text}")
+    say()
+    show_table(summary.component_table(model))
+    say()
     for line in summary.flagged(model):
-        _say(f"Flagged sample {line}")
+        say(f"Flagged sample {line}")
     for warning in dict.fromkeys(model.warnings):
-        _say(f"Warning: {warning}", err=True)
+        say(f"Warning: {warning}", err=True)
 
 
-def _say(line: str = "", err: bool = False) -> None:
-    """Print a line that may hold a user's label, without its control characters."""
-    click.echo("".join(c if c.isprintable() else " " for c in line), err=err)
+def show_table(rows: list[list[str]]) -> None:
+    """Print rows in columns, with the first flush left and the others flush right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for label, *cells in rows:
+        say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
+
+
+def say(line: str = "", err: bool = False) -> None:
+    """Print a line that may hold a user's label."""
+    click.echo(printable(line), err=err)

@@ -8,6 +8,7 @@ from rcp._errors import InputError, import_extra
 from rcp._typing import Array
 
 _ROUNDING = 1e-8  # differences this small, against profiles of height 1, are not structure
+_FEASIBLE = 1e-4  # MatCoupLy meets the PARAFAC2 constraint only to this tolerance
 
 
 def tensorly_tensor(A: Array, B: list[Array], C: Array) -> Any:
@@ -21,7 +22,7 @@ def tensorly_tensor(A: Array, B: list[Array], C: Array) -> Any:
     _, values, right = np.linalg.svd(max(B, key=len), full_matrices=False)
     core = right.T * values @ right
     projections = [_nearest_orthonormal(b @ core) for b in B]
-    if any(np.abs(p @ core - b).max() > _ROUNDING for p, b in zip(projections, B, strict=True)):
+    if any(np.abs(p @ core - b).max() > _FEASIBLE for p, b in zip(projections, B, strict=True)):
         raise InputError(
             "TensorLy has no type for this model: its profiles are neither equal in all samples "
             "(CP) nor of equal cross-products (PARAFAC2). Use to_matcouply()"

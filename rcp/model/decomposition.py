@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,7 +12,8 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import conversions, storage
 from rcp.model.apexes import apex, present
-from rcp.model.labels import component_names
+from rcp.model.baseline import background
+from rcp.model.names import component_names
 from rcp.model.residuals import Residuals
 from rcp.warps import Registration
 
@@ -86,7 +87,7 @@ class Decomposition:
     _residuals: Residuals
     _registration: Registration | None = None
     # (K, I, d) Legendre coefficients over each sample's own first to last time.
-    _baseline: Array | None = field(default=None)
+    _baseline: Array | None = None
 
     # Set by the solvers, which import this module and so cannot be imported by it.
     _transformer: ClassVar[Callable[["Decomposition", Any], "Decomposition"]]
@@ -211,7 +212,8 @@ class Decomposition:
         Examples
         --------
         >>> import numpy as np, rcp
-        >>> data = rcp.Dataset([[[0, 1, 0]], [[0, 3, 0]]], samples=["low", "high"])
+        >>> peak = np.outer([0.6, 0.8], [0, 1, 0])
+        >>> data = rcp.Dataset([peak, 3 * peak], samples=["low", "high"])
         >>> rcp.fit(data, rank=1, solver="cp").to_frame()  # doctest: +NORMALIZE_WHITESPACE
                 component 1
         sample
@@ -241,7 +243,7 @@ class Decomposition:
         Examples
         --------
         >>> import numpy as np, rcp
-        >>> rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp").to_tensorly().shape
+        >>> rcp.fit(np.indices((4, 30, 2)).sum(0), rank=1, solver="cp").to_tensorly().shape
         (4, 30, 2)
         """
         return conversions.tensorly_tensor(*self._factors("TensorLy"))
@@ -262,7 +264,7 @@ class Decomposition:
         Examples
         --------
         >>> import numpy as np, rcp
-        >>> rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp").to_matcouply().shape
+        >>> rcp.fit(np.indices((4, 30, 2)).sum(0), rank=1, solver="cp").to_matcouply().shape
         ((30, 4), (30, 4))
         """
         return conversions.matcouply_factorisation(*self._factors("MatCoupLy"))
@@ -296,21 +298,10 @@ def load_model(path: str | os.PathLike[str]) -> Decomposition:
     Examples
     --------
     >>> import tempfile, numpy as np, rcp
-    >>> model = rcp.fit(np.ones((4, 30, 2)), rank=1, solver="cp")
+    >>> model = rcp.fit(np.indices((4, 30, 2)).sum(0), rank=1, solver="cp")
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     model.save(f"{folder}/model.npz")
     ...     np.array_equal(rcp.load_model(folder).areas, model.areas)
     True
     """
     return Decomposition(**storage.read(storage.model_file(path)))
-
-
-def baseline_basis(times: Array, terms: int) -> Array:
-    """(terms, J) Legendre polynomials over a sample's first to last time."""
-    x = 2 * (times - times[0]) / (times[-1] - times[0]) - 1
-    return np.polynomial.legendre.legvander(x, terms - 1).T
-
-
-def background(coefs: Array, times: Array) -> Array:
-    """(I, J) baseline of one sample from its (I, d) coefficients."""
-    return coefs @ baseline_basis(times, coefs.shape[1])

@@ -11,7 +11,7 @@ import numpy as np
 
 from rcp._version import __version__
 from rcp.model import Decomposition
-from rcp.model.labels import area_unit, component_names, with_unit
+from rcp.model.names import area_unit, component_names, with_unit
 from rcp.outputs import summary
 
 _TITLE = "Registered CP report"
@@ -65,8 +65,8 @@ def _results(model: Decomposition) -> list[str]:
     errors = (
         "This solver gives no standard errors."
         if np.isnan(model.area_errors).all()
-        else "Each is given ± one standard error, which counts the noise but not the faults of "
-        "the model, the sample's preparation or the injection."
+        else "Each is given ± one standard error, which counts noise and visible misfit, but not "
+        "a wrong rank or window, the sample's preparation or the injection."
     )
     return [
         f"<h2>{escape(with_unit('Table of areas', area_unit(model.time_unit)))}</h2>",

@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp._dataset import time_span
 from rcp.model import Decomposition
-from rcp.model.labels import channel_name, component_names, with_unit
+from rcp.model.names import channel_name, component_names, with_unit
 
 
 def facts(model: Decomposition) -> dict[str, str]:

@@ -11,7 +11,7 @@ import numpy as np
 from rcp._files import as_text
 from rcp._typing import Array
 from rcp.model import Decomposition
-from rcp.model.labels import area_unit, component_names, with_unit
+from rcp.model.names import area_unit, component_names, with_unit
 
 TABLES = ("areas", "retention_times", "spectra", "profiles", "templates", "warps")
 

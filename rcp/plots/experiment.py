@@ -14,7 +14,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rcp.plots.style import COLOURS, literal, save, style
+from rcp.plots.lettering import literal
+from rcp.plots.style import COLOURS, save, style
 
 PANELS_PER_PAGE = 9
 
@@ -59,7 +60,7 @@ def draw_experiment(
     with style():
         for suffix, selection in selections.items():
             for name, figure in figures(selection, swept, looks, note):
-                paths += save(figure, folder / f"{name}{suffix}")
+                paths += [save(figure, folder / f"{name}{suffix}.{e}") for e in ("png", "pdf")]
     return paths
 
 
@@ -125,7 +126,7 @@ def _figure(
     looks = {label: look for label, look in looks.items() if label in shown}
     for ax, (titles, rows) in zip(grid.flat, panels, strict=False):
         _panel(ax, rows, x, ticks, looks)
-        ax.set_title(", ".join(titles), fontsize="medium")
+        ax.set_title(", ".join(titles))
     for ax in grid.flat[len(panels) :]:
         ax.remove()
     for ax in grid[:, 0]:

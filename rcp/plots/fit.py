@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from rcp._dataset import time_span
 from rcp._typing import Array
 from rcp.model import Decomposition
-from rcp.model.labels import area_unit, channel_name, component_names, with_unit
-from rcp.plots.labels import axis_label, font_families, tick_labels
+from rcp.model.names import area_unit, channel_name, component_names, with_unit
+from rcp.plots.lettering import axis_label, tick_labels
 from rcp.plots.style import COLOURS, save, style
 
 _WIDTH = 9  # inches
@@ -30,10 +30,10 @@ _PEAK = 0.02  # the share of its height from which a peak says something of its 
 def draw_fit(model: Decomposition, folder: Path) -> list[Path]:
     """Write each figure that applies to `model` into `folder`, and return the files."""
     paths = []
-    with style(), mpl.rc_context({"font.family": font_families(), "axes.titlesize": "medium"}):
+    with style():
         for name, draw in FIGURES.items():
             if figure := draw(model):
-                paths += save(figure, Path(folder) / name, ["png"])
+                paths.append(save(figure, Path(folder, f"{name}.png")))
     return paths
 
 
@@ -74,12 +74,8 @@ def _name_tallest(axes: Axes, channels: Array, spectrum: Array) -> None:
         clear = all(abs(channels[i] - other) > 0.06 * np.ptp(channels) for other in named)
         if clear and spectrum[i] > 0.1 * np.abs(spectrum).max():
             named.append(channels[i])
-            place: dict[str, Any] = {
-                "xytext": (0, 2),
-                "textcoords": "offset points",
-                "ha": "center",
-            }
-            axes.annotate(channel_name(channels[i]), (channels[i], spectrum[i]), size=7, **place)
+            name, top = channel_name(channels[i]), (channels[i], spectrum[i])
+            axes.annotate(name, top, (0, 2), textcoords="offset points", ha="center", size=7)
     axes.margins(y=0.15)
 
 

@@ -1,6 +1,7 @@
 """Raw data at a glance, for choosing a window."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
@@ -11,15 +12,15 @@ from matplotlib.ticker import MaxNLocator
 
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
-from rcp.model.labels import channel_name, with_unit
-from rcp.plots.labels import axis_label, font_families, tick_labels
-from rcp.plots.style import COLOURS, style
+from rcp.model.names import channel_name, with_unit
+from rcp.plots.lettering import axis_label, tick_labels
+from rcp.plots.style import COLOURS, save, style
 
 _COLUMNS, _ROWS = 1000, 250  # at most, so that each cell of an image gets a pixel
 _TICKS = 14
 
 
-def draw_overview(data: Dataset, path: str) -> None:
+def draw_overview(data: Dataset, path: Path) -> None:
     """Each sample's total signal, as curves and as rows, above the channels' signal."""
     low, high = time_span(data.times)
     margin = (high - low) / (2 * max(1, max(map(len, data.times)) - 1)) or 0.5
@@ -34,7 +35,7 @@ def draw_overview(data: Dataset, path: str) -> None:
     )
     channels = list(map(channel_name, data.channels.tolist()))
     heights = [3, *(min(3, 0.8 + 0.2 * len(rows)) for rows in (by_sample, by_channel))]
-    with style(), mpl.rc_context({"font.family": font_families(), "axes.titlesize": "medium"}):
+    with style():
         figure = Figure(figsize=(11, 1 + 0.85 * sum(heights)))
         top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=heights)
         for times, total in zip(data.times, totals, strict=True):
@@ -50,7 +51,7 @@ def draw_overview(data: Dataset, path: str) -> None:
             axes.minorticks_on()
             axes.tick_params(labelbottom=True)
             axes.tick_params(which="minor", left=False)
-        figure.savefig(path)
+        save(figure, path)
 
 
 def _above_background(matrix: Array) -> Array:

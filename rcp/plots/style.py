@@ -1,13 +1,15 @@
 """The look that all figures share, and how they are written."""
 
-from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from rcp._files import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
@@ -16,27 +18,45 @@ _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
+    "axes.titlesize": "medium",
     "figure.constrained_layout.use": True,
     "font.size": 9,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals ask for embedded TrueType
     "savefig.dpi": 150,
 }
+# Fonts of wide coverage that come with Linux, Windows or macOS.
+_FALLBACKS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "WenQuanYi Micro Hei",
+    "Droid Sans Fallback",
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Leelawadee UI",
+    "Arial Unicode MS",
+    "Hiragino Sans",
+)
 
 
 def style() -> AbstractContextManager[None]:
     """Build and save figures inside this; it leaves the caller's matplotlib settings alone."""
-    return mpl.rc_context(_STYLE)
+    return mpl.rc_context(_STYLE | {"font.family": _font_families()})
 
 
-def literal(text: object) -> str:
-    """A user's label, with the dollar signs that matplotlib would read as mathematics escaped."""
-    return str(text).replace("$", r"\$")
+def _font_families() -> list[str]:
+    """The usual font, then the installed ones to try for the letters that it lacks."""
+    # Matplotlib complains of every font that has no regular weight.
+    installed = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
+    return [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
 
 
-def save(figure: Figure, stem: Path, formats: Iterable[str] = ("png", "pdf")) -> list[Path]:
-    """Write `figure` once in each format, undated so that the same figure gives the same file."""
-    paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in formats]
-    for path in paths:
-        figure.savefig(path, metadata={"CreationDate": None} if path.suffix == ".pdf" else None)
-    return paths
+def save(figure: Figure, path: Path) -> Path:
+    """Write `figure` whole or not at all, undated so that the same figure gives the same file."""
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, metadata=undated.get(path.suffix.lower()))
+    return path

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._files import as_text, replacing
-from rcp._text import decode
+from rcp._text import decode, printable
 from rcp.simulation.config import Trial
 
 # A column for each swept key stands between these two groups.
@@ -66,8 +66,7 @@ def append_row(path: Path, cells: list[str], outcome: dict[str, Any]) -> None:
 
 def _measurement(value: Any) -> str:
     if isinstance(value, str):  # kept to one line, so that a torn row is always the last line
-        printable = "".join(c if c.isprintable() else " " for c in value[:1000])
-        return as_text(" ".join(printable.split()))
+        return as_text(" ".join(printable(value[:1000]).split()))
     return f"{value:.8g}" if isinstance(value, float) else cell(value)
 
 

@@ -9,7 +9,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import Decomposition
-from rcp.model.decomposition import background
+from rcp.model.baseline import background
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
 from rcp.solvers.flags import flags

@@ -105,6 +105,7 @@ def test_warnings_and_flags_are_printed_once_on_any_console(calls):
         ("-o data.npz/out", "not a folder"),
         ("-o out --solver parafac", "Did you mean 'parafac2'"),
         ("-o out --solver cp --rho 1", "no option 'rho'"),
+        ("-o out --rank 51", "1<=x<=50"),
         ("-o out --starts 0", "starts must be"),
         ("-o out --noise loud", "not a list of numbers"),
     ],

@@ -24,6 +24,12 @@ def test_it_says_what_was_read_and_where_the_overview_is(inspect, tmp_path):
     assert (tmp_path / "rcp-overview.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_labels_send_no_control_characters_to_the_terminal(inspect):
+    np.savez("all.npz", data=np.ones((1, 4, 1)), channels=["a\x07b"], samples=["c\x07d"])
+    result = inspect("all.npz")
+    assert "Channels: a b\n" in result.stdout and "\nc d " in result.stdout
+
+
 @pytest.mark.parametrize(("output", "file"), [("a/b.svg",) * 2, ("a", "a/rcp-overview.png")])
 def test_output_is_a_file_or_a_folder(inspect, tmp_path, output, file):
     assert inspect("runs", "-o", output).exit_code == 0

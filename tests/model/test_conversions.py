@@ -10,9 +10,9 @@ import rcp
 from tests.model.examples import example_model
 
 
-def assert_same_slices(transposed, model):
+def assert_same_slices(transposed, model, atol=1e-7):
     for k, (matrix, b) in enumerate(zip(transposed, model.B, strict=True)):
-        np.testing.assert_allclose(matrix.T, model.A @ np.diag(model.C[k]) @ b.T, atol=1e-7)
+        np.testing.assert_allclose(matrix.T, model.A @ np.diag(model.C[k]) @ b.T, atol=atol)
 
 
 @pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -29,6 +29,11 @@ def test_a_parafac2_model_becomes_a_parafac2_tensor_of_the_same_values(lengths):
     tensor = model.to_tensorly()
     assert isinstance(tensor, Parafac2Tensor)
     assert_same_slices(parafac2_to_slices(tensor), model)
+
+
+def test_parafac2_constraints_that_are_met_to_a_tolerance_are_enough():
+    model = rcp.fit(example_model().reconstruct(), 2, "parafac2-nn")
+    assert_same_slices(parafac2_to_slices(model.to_tensorly()), model, atol=1e-4)
 
 
 def test_a_dead_component_is_no_obstacle_to_parafac2():

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from rcp.plots.fit import FIGURES, draw_fit
-from rcp.plots.labels import tick_labels
+from rcp.plots.lettering import tick_labels
 from tests.model.examples import ODD_LABELS, example_model
 
 ODD = {"samples": ODD_LABELS, "channel_labels": ODD_LABELS, "time_unit": "$^$秒"}

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._typing import Array
-from rcp.model.decomposition import baseline_basis
+from rcp.model.baseline import baseline_basis
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,30 +5,12 @@ from collections.abc import Sequence
 import matplotlib as mpl
 from matplotlib import font_manager
 
-from rcp.plots.style import literal
-
 _LONGEST = 28  # characters
-# Fonts of wide coverage that come with Linux, Windows or macOS.
-_FALLBACKS = (
-    "Noto Sans CJK JP",
-    "Noto Sans CJK SC",
-    "WenQuanYi Micro Hei",
-    "Droid Sans Fallback",
-    "Microsoft YaHei",
-    "Yu Gothic",
-    "Malgun Gothic",
-    "Nirmala UI",
-    "Leelawadee UI",
-    "Arial Unicode MS",
-    "Hiragino Sans",
-)
 
 
-def font_families() -> list[str]:
-    """The usual font, then the installed ones to try for the letters that it lacks."""
-    # Matplotlib complains of every font that has no regular weight.
-    installed = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
-    return [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
+def literal(text: object) -> str:
+    """A user's label, with the dollar signs that matplotlib would read as mathematics escaped."""
+    return str(text).replace("$", r"\$")
 
 
 def drawable(text: str) -> str:

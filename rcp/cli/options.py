@@ -1,4 +1,4 @@
-"""The -o option of commands that draw one figure."""
+"""Options that several commands share."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,9 +6,29 @@ from pathlib import Path
 import click
 
 Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(min=-1),
+    help="Worker processes on this machine. The default, -1, uses every core.",
+)
 
 
-def figure_option(default: str) -> Callable[[Command], Command]:
+def together(*parameters: Decorator) -> Decorator:
+    """Several of click's options or arguments as one, in this order."""
+
+    def decorate(command: Command) -> Command:
+        for parameter in reversed(parameters):
+            command = parameter(command)
+        return command
+
+    return decorate
+
+
+def figure_option(default: str) -> Decorator:
     """Gives the command `output`, the figure's path."""
 
     def resolve(ctx: click.Context, option: click.Parameter, path: Path) -> Path:

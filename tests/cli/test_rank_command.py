@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from rcp.cli import main
+from rcp.simulation.generator import generate
+
+
+@pytest.fixture
+def rank(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("data.npy", generate(rank=2, dims=(6, 60, 7), snr=40).data)
+    return lambda line: CliRunner().invoke(main, f"rank {line}", catch_exceptions=False)
+
+
+def test_it_ends_with_the_true_rank_on_any_number_of_workers(rank, tmp_path):
+    alone, shared = (rank(f"data.npy --max-rank 3 -j {jobs} -o a/b.png") for jobs in (1, 2))
+    assert alone.stdout == shared.stdout
+    header, *rows, figure, last = alone.stdout.splitlines()
+    assert header.startswith("rank") and [row.split()[0] for row in rows] == ["1", "2", "3"]
+    assert figure.endswith("b.png") and last == "suggested rank: 2"
+    assert (tmp_path / "a" / "b.png").read_bytes().startswith(b"\x89PNG")
+    assert "higher --max-rank" not in alone.stderr
+
+
+def test_it_says_when_the_rank_may_be_higher_still(rank):
+    result = rank("data.npy --max-rank 1 -j 1")
+    assert result.stdout.endswith("suggested rank: 1\n") and "higher --max-rank" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--solver parafac", "'parafac2'"), ("--starts 0", "starts must be"), ("-o a.csv", ".png")],
+)
+def test_a_mistake_is_refused_before_any_reading(rank, tmp_path, flags, message):
+    (tmp_path / "unreadable.npz").write_bytes(b"")
+    result = rank(f"unreadable.npz --max-rank 2 {flags}")
+    assert result.exit_code == 2 and message in result.stderr
