@@ -137,7 +137,9 @@ def _overridden(keys: dict[str, Node], override: str) -> dict[str, Node]:
     key, equals, text = override.partition("=")
     if not equals:
         raise InputError(f"{place}: expected KEY=VALUE, such as runs=5")
-    key = key.strip().lower()
+    key, text = key.strip().lower(), text.strip()
+    if "," in text and text[0] not in "[{'\"":  # brackets would need quoting in a shell
+        text = f"[{text}]"
     new = _flatten(Node({key: parse(text, lambda _: place)}, place))
     # A sweep over the key goes too, or it would silently win.
     kept = {k: n for k, n in keys.items() if not k.startswith(f"{key}.") and k != f"sweep.{key}"}

@@ -154,6 +154,12 @@ def test_overrides_replace_keys_and_their_sweeps():
     assert config.settings["generator.peak_width"] == (0.05, 0.05)
 
 
+@pytest.mark.parametrize("override", ["snr=20,40", "dims=5, 50, 4", "solvers=cp,{name: rcp}"])
+def test_a_list_in_an_override_needs_no_brackets(override):
+    bracketed = override.replace("=", "=[") + "]"
+    assert parse_config("", overrides=[override]) == parse_config("", overrides=[bracketed])
+
+
 @pytest.mark.parametrize("override", ["runs", "runs=x", "rnus=1", "snr=[1"])
 def test_a_bad_override_is_named(override):
     with pytest.raises(InputError) as error:
