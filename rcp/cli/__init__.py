@@ -30,6 +30,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             raise _Mistake(str(error)) from None
+        except MemoryError as error:
+            raise _Mistake(f"not enough memory for data of this size. {error}".strip()) from None
         except BrokenPipeError:
             raise  # click ends quietly when output is piped to `head`
         except OSError as error:

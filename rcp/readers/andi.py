@@ -1,7 +1,7 @@
 """ANDI (AIA) netCDF files: mass spectra (ASTM E2077) or a single chromatogram (ASTM E1947)."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,14 +16,8 @@ from rcp.readers.masses import binned
 
 
 def read(path: Path, request: Request) -> Dataset:
-    from scipy.io import netcdf_file
-
     with path.open("rb") as stream, parsing("an ANDI netCDF file"):
-        if stream.read(4) == b"\x89HDF":
-            raise InputError("it is netCDF-4, but ANDI is netCDF-3; convert it with `nccopy -3`")
-        stream.seek(0)
-        # Mapped, so that only the window is read and no size in the header is allocated.
-        file = netcdf_file(stream, mmap=True)
+        file = _open(stream)
         if "mass_values" in file.variables:
             return _spectra(file, request)
         if "ordinate_values" in file.variables:
@@ -32,6 +26,22 @@ def read(path: Path, request: Request) -> Dataset:
             "it is netCDF but not ANDI: there are no mass_values or ordinate_values "
             f"among its variables ({listed(file.variables)})"
         )
+
+
+def _open(stream: BinaryIO) -> Any:
+    from scipy.io import netcdf_file
+
+    if stream.read(4) == b"\x89HDF":
+        raise InputError("it is netCDF-4, but ANDI is netCDF-3; convert it with `nccopy -3`")
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    try:
+        # Mapped, so that only the window is read and no size in the header is allocated.
+        return netcdf_file(stream, mmap=True)
+    except (ValueError, IndexError) as error:  # NumPy's, about an array that it cannot shape
+        raise InputError(
+            f"it is truncated or damaged: it ends at byte {size:,}, which does not fit its header"
+        ) from error
 
 
 def _spectra(file: Any, request: Request) -> Dataset:

@@ -71,6 +71,12 @@ def test_the_command_and_python_give_the_same_model(solver, no_figures):
     np.testing.assert_array_equal(rcp.load_model("out").areas, expected.areas)
 
 
+def test_running_out_of_memory_is_one_plain_message(monkeypatch):
+    monkeypatch.setattr(rcp.solvers, "fit", lambda *arguments: np.empty(2**59))
+    result = run("fit data.npz -r 2 -o out")
+    assert result.exit_code == 2 and "not enough memory" in result.stderr
+
+
 def test_every_solver_option_has_a_flag():
     assert CHECKS.keys() <= {parameter.name for parameter in fit_command.params}
 

@@ -140,3 +140,11 @@ def test_mzml_polarities_are_not_mixed(tmp_path):
 def test_faulty_mzml_is_refused_with_its_spectrum(tmp_path, old, new, message):
     text = mzml(spectrum(1, {50: 1})).replace(old, new)
     assert message in refusal(write(tmp_path / "run.mzML", text))
+
+
+def test_a_cut_andi_file_is_refused_with_the_place_where_it_ends(tmp_path):
+    path = write_andi(tmp_path / "run.cdf", [{50: 1, 51: 2}, {50: 3}])
+    whole = path.read_bytes()
+    for size in range(4, len(whole), 7):
+        path.write_bytes(whole[:size])
+        assert f"truncated or damaged: it ends at byte {size:,}," in refusal(path)
