@@ -73,7 +73,7 @@ def component_concerns(model: Decomposition) -> Iterator[str]:
     residuals, (I, R), K = model._residuals, model.A.shape, len(model.C)
     # A component with nothing to fit takes about one noise variance for each of its parameters.
     noise = residuals.by_sample.sum() / residuals.count.sum()
-    floor = max(3 * (I + 2 * K + 10) * noise, 1e-8 * residuals.total.sum())
+    floor = max(5 * (I + 2 * K + 10) * noise, 1e-8 * residuals.total.sum())
     alive = (profiles**2).sum(axis=0) > min(floor, 0.1 * residuals.total.sum() / R)
     for r in np.flatnonzero(~alive):
         yield f"component {r + 1} is dead: it holds no more than noise would, so {_ADVICE}"

@@ -31,7 +31,7 @@ def scaled(data: Dataset) -> tuple[Dataset, float]:
     return replace(data, slices=[np.divide(m, scale, order="C") for m in data.slices]), scale
 
 
-def standardise(solution: Solution, data: Dataset) -> Solution:
+def standardise(solution: Solution, data: Dataset, nonnegative: str = "") -> Solution:
     """Spectra of unit norm, profiles of height 1, both mostly positive, in order of time."""
     norms = np.linalg.norm(solution.A, axis=0) * np.where(solution.A.sum(axis=0) < 0, -1, 1)
     norms[norms == 0] = 1
@@ -40,6 +40,9 @@ def standardise(solution: Solution, data: Dataset) -> Solution:
     stacked = registration.curves(grid).T if registration else np.concatenate(solution.B)
     heights = stacked[np.abs(stacked).argmax(axis=0), np.arange(len(norms))]
     heights[np.abs(heights) < 1e-100] = 1
+    if "C" in nonnegative:  # the amounts cannot take a sign, so A and B flip together or not at all
+        signs = 1 if "A" in nonnegative else np.sign(heights)
+        norms, heights = np.abs(norms) * signs, np.abs(heights) * signs
 
     apexes = [t[np.abs(b).argmax(axis=0)] for b, t in zip(solution.B, data.times, strict=True)]
     sizes = np.abs(solution.C) * [np.abs(b).max(axis=0) for b in solution.B] + 1e-300

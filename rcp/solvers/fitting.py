@@ -82,7 +82,6 @@ def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any
         options["noise"] = np.array(given["noise"]) / scale
     concerns = diagnosis.data_concerns(data, rank, options)
     solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)
-    model = finish(
-        standardise(solution, data), data, scale, solver, {"rank": rank, "seed": seed, **given}
-    )
+    solution = standardise(solution, data, options.get("nonnegative", ""))
+    model = finish(solution, data, scale, solver, {"rank": rank, "seed": seed, **given})
     return diagnosis.warned(model, [*concerns, *diagnosis.component_concerns(model)])

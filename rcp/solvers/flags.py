@@ -14,7 +14,14 @@ _NEGLIGIBLE = 1e-6  # of the usual signal's mean square; what noise-free data le
 def flags(model: Decomposition, levels: Array) -> tuple[str, ...]:
     """`levels` (K, 3) are the samples' own rows, in the form of `Residuals.reference`."""
     reasons: list[list[str]] = [[] for _ in model.samples]
-    ratios, limits = _residual_ratios(levels, model._residuals.reference, model._residuals.count)
+    reference, counts = model._residuals.reference, model._residuals.count
+    ratios, limits = _residual_ratios(levels, reference, counts)
+    if model._registration:
+        # The spectra and templates hold some noise, which a stronger sample magnifies.
+        leverage = (model.A.size + model._registration.curves.coefs.size) / (
+            len(reference) * counts
+        )
+        limits = limits * (1 + 2 * leverage * levels[:, 0] / max(reference[:, 0].mean(), 1e-300))
     for k in np.flatnonzero(ratios > limits):
         reasons[k].append(f"residual {ratios[k]:.1f} times the usual")
 

@@ -27,10 +27,11 @@ def transform(model: Decomposition, data: Any) -> Decomposition:
         )
     concerns: list[str] = []
     labelled = isinstance(data, Dataset)
-    data = _on_channels(as_dataset(data), model, concerns)
+    data = as_dataset(data)
     if not labelled:
         data = replace(data, times=[_times(len(t), model, registration.span) for t in data.times])
-    data, scale = scaled(_in_window(data, model.time_unit, registration.span, concerns))
+    data = _in_window(data, model.time_unit, registration.span, concerns)
+    data, scale = scaled(_on_channels(data, model, concerns))
 
     solution = held.run(
         data,
@@ -88,7 +89,9 @@ def _keys(channels: Array) -> list[Any]:
 
 
 def _some(what: str, labels: Array) -> str:
-    shown = ", ".join(map(str, labels[:5].tolist())) + (", ..." if len(labels) > 5 else "")
+    shown = ", ".join(str(label).removesuffix(".0") for label in labels[:5].tolist()) + (
+        ", ..." if len(labels) > 5 else ""
+    )
     return f"; {what} {shown}" if len(labels) else ""
 
 

@@ -1,4 +1,4 @@
-"""Grid searches along each warp's first parameter: the moves that descent cannot make."""
+"""Grid searches along each warp's first parameters: the moves that descent cannot make."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from rcp.solvers.registered.problem import Problem
 from rcp.warps import Sampling, Splines, WarpFamily
 
 _WORTH_MOVING = 2.0  # in χ² units
+_SECOND = (0, -0.7, 0.7, -1.5, 1.5)  # values of a warp's second parameter, over its scale
 
 
 class Grid:
@@ -20,6 +21,9 @@ class Grid:
         steps = min(max(intervals, 24), 200)
         self.params = np.zeros((2 * steps + 1, len(family.scale)))
         self.params[:, 0] = np.linspace(-1, 1, 2 * steps + 1) * family.limits[0]
+        if len(family.scale) > 1:  # a template with several peaks needs a stretch as well
+            self.params = np.tile(self.params, (len(_SECOND), 1))
+            self.params[:, 1] = np.repeat(_SECOND, 2 * steps + 1) * family.scale[1]
         self.gamma = family(self.params, problem.time)[:, None]
 
     def match(self, curves: Splines, targets: Array) -> tuple[Array, Array]:
@@ -67,7 +71,7 @@ def place(
     if "C" in nonnegative:
         products = np.maximum(products, 0)
     scores = _pooled(products**2 / norms * weights[:, :, None], warps)
-    distance = (grid.params[:, 0] / grid.family.scale[0]) ** 2
+    distance = ((grid.params / grid.family.scale) ** 2).sum(axis=1)
     best = (scores / (1 + distance / (2 * reach**2)) - distance / 4).argmax(axis=2)
     return _at(products / norms, best), grid.params[best], _at(scores, best)
 

@@ -85,7 +85,10 @@ def deviations(point: Point, noise: Array, given: bool) -> Deviations:
         np.mean(dct(along, norm="ortho") ** 2 / noise[:, None, None], axis=(0, 1)) - weight.mean()
     )
     white = np.clip(power[len(power) // 2 :].mean() / max(power.mean(), 1e-100), 0, 1)
-    return Deviations(noise, variance, even, peaked, white, bool((clear & sizeable).any()))
+    # What is white and follows the peak's height is counting noise, not a change of shape.
+    counting = (white > 0.5) & (even < 0.5 * variance)
+    real = bool((clear & sizeable & ~counting).any())
+    return Deviations(noise, variance, even, peaked, white, real)
 
 
 def soft_metric(point: Point, found: Deviations) -> Metric:

@@ -32,7 +32,7 @@ class Polish:
         unknowns = state.C.size + state.params.size
         if objective.template_precision is not None:
             unknowns += state.A.size + int(np.sum(np.abs(state.curves.coefs) > 1e-2))
-        freedom = counts * max(1 - unknowns / counts.sum(), 0.1)
+        freedom = counts * max(1 - unknowns / max(counts.sum(), 1), 0.1)
         variance = coupling.slice_variances(point.squares, freedom, self.noise, self.given)
         return inflated(Point(replace(objective, metric=Metric(variance)), state))
 

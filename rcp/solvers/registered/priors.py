@@ -54,7 +54,11 @@ def _warp_likelihood(point: Point) -> tuple[Array, Array]:
     block[:, R:, R:] -= point.objective.warp_precision
     response = np.linalg.solve(damped(block[:, :R, :R], 1e-9), block[:, :R, R:])
     slope = (pull[:, R:] - point.warp_pull)[:, :, None]
-    return block[:, R:, R:] - block[:, R:, :R] @ response, slope
+    # Rounding can leave a direction that nothing determines with a negative curvature.
+    values, vectors = np.linalg.eigh(block[:, R:, R:] - block[:, R:, :R] @ response)
+    return (
+        vectors * np.maximum(values, 1e-10 * np.abs(values[:, -1:]))[:, None]
+    ) @ vectors.mT, slope
 
 
 def learnt_warp_precision(point: Point) -> Array:
@@ -88,6 +92,7 @@ def _likeliest(point: Point, curvature: Array, slope: Array) -> tuple[Array, Arr
             (gain @ curvature).sum(axis=0) + 0.01 * precision, (gain @ pull).sum(axis=0)
         )
         offsets = (covariance @ (pull - curvature @ mean))[:, :, 0]
+        offsets = offsets.clip(-2 * state.family.limits[like], 2 * state.family.limits[like])
         precision = np.linalg.inv((offsets.T @ offsets + covariance.sum(axis=0)) / K * kept + least)
     return mean, (precision + precision.T) / 2
 

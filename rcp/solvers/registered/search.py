@@ -39,6 +39,10 @@ class Search:
     def run(self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator) -> Point:
         """The best of up to `tries` starts, with its priors learnt."""
         best, compared, improved = self.start(0, families[0], None, rng), None, 0
+        # In the wrong family, a spare component goes to a strong one's misfit, not to a weak one.
+        for family in families[1:]:
+            if excess(best, self.noise):
+                best = self.best([best, self.start(0, family, None, rng)])
         for n in range(1, tries):
             if not excess(best, self.noise) or n - improved > tries // 2:
                 break

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.linalg import eigh
 
 from rcp._typing import Array
+from rcp.solvers.registered.gaps import Imputer, bridged
 from rcp.solvers.registered.problem import Problem
 
 LEAST_VARIANCE = 1e-8  # of data whose mean square is 1: keeps noise-free data well posed
 _SPARE_DIRECTIONS = 2
+_IMPUTATIONS = 20
 _KNOTS_PER_FREQUENCY = 1.4  # a template pools all slices, so it shows detail that none shows alone
 _SCANS_PER_FREQUENCY = 1.8
 _MOST_COEFFICIENTS = 2400  # over all templates; the dense system is cubic in this
@@ -48,7 +50,9 @@ def sketch(
     # Scans on the even grid for each one observed: interpolating adds no information.
     gain = np.maximum(seen.sum(axis=1), 1) / problem.weight.sum(axis=1)
     unexplained = np.maximum(stray - noise, 0) * I * length
-    needed, intervals = _detail(spectrum[:, :rank], noise * gain, unexplained)
+    whole = seen.all(axis=1)  # the corners at a gap would pass for detail
+    whole |= whole.mean() < 0.3
+    needed, intervals = _detail(spectrum[whole, :rank], (noise * gain)[whole], unexplained[whole])
 
     scans = min(length, max(int(_SCANS_PER_FREQUENCY * needed), intervals, 32))
     small = idct(spectrum[..., :scans], norm="ortho") * np.sqrt(scans / length)
@@ -85,29 +89,22 @@ def _compressed(
     problem: Problem, rank: int, variance: Array, spectra: Array | None
 ) -> tuple[Array, Array, Array]:
     """Scores (K, L, J) on channel axes (I, L), and the variance (K,) beyond the first `rank`."""
-    filled, absent = _interpolated(problem)
+    filled = bridged(problem)
     if problem.basis is not None:
         # Without any polynomial the data are exactly of low rank, but their peaks stand in dips.
         fitter = np.linalg.pinv(problem.basis)
         filled = filled - filled @ fitter @ problem.basis
-    # A channel that a slice lacks altogether is filled in from its other channels.
-    for _ in range(8 if absent.any() else 1):
+    # Gaps within a scan are filled from its other channels, and the axes found again, in turn.
+    mask = problem.mask
+    imputer = Imputer(filled, mask) if mask is not None and mask.shape[1] > 1 else None
+    for _ in range(_IMPUTATIONS):
         if spectra is None:
             axes = _leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
         else:
             axes = np.linalg.qr(spectra)[0]
         signal = axes[:, :rank]
-        for k in np.flatnonzero(absent.any(axis=1)):
-            known = signal[~absent[k]]
-            inverse = np.linalg.inv(known.T @ known + 1e-3 * np.eye(signal.shape[1]))
-            filled[k, absent[k]] = signal[absent[k]] @ inverse @ known.T @ filled[k, ~absent[k]]
-    if problem.mask is not None and problem.mask.shape[1] > 1:
-        for _ in range(3):
-            np.copyto(
-                filled,
-                signal @ (signal.T @ filled),
-                where=~problem.mask & (problem.weight > 0)[:, None],
-            )
+        if imputer is None or imputer.refill(signal) < 0.01 * np.median(variance):
+            break
 
     scores = axes.T @ filled
     left = signal @ scores[:, :rank]
@@ -117,18 +114,6 @@ def _compressed(
     if problem.basis is not None:
         scores -= axes.T @ _floor(filled, fitter, problem.basis)
     return scores, axes, np.vecdot(flat, flat) / np.maximum(freedom, 1)
-
-
-def _interpolated(problem: Problem) -> tuple[Array, Array]:
-    """The data with each gap bridged along time, and the traces (K, I) that are all gap."""
-    if problem.mask is None:
-        return problem.data, np.zeros(problem.data.shape[:2], bool)
-    filled = problem.data.copy()
-    mask = np.broadcast_to(problem.mask, filled.shape)
-    scans, present = np.arange(filled.shape[2]), np.asarray(mask.any(axis=2))
-    for k, i in np.argwhere(present & ~mask.all(axis=2)):
-        filled[k, i] = np.interp(scans, scans[mask[k, i]], filled[k, i, mask[k, i]])
-    return filled, ~present
 
 
 def _floor(traces: Array, fitter: Array, basis: Array) -> Array:
@@ -166,13 +151,16 @@ def _evenly_sampled(problem: Problem, scores: Array) -> tuple[Array, Array]:
     resampled, seen = np.empty((K, L, length)), np.empty((K, length), bool)
     for k, t in enumerate(time):
         own = np.searchsorted(t, t[-1]) + 1  # the rest is padding
-        curve = CubicSpline(t[:own], scores[k, :, :own], axis=1)
+        steps = np.diff(t[:own])
+        # A spline through noisy scans that lie close together overshoots.
+        kind = CubicSpline if steps.min() > 0.4 * steps.mean() else PchipInterpolator
+        curve = kind(t[:own], scores[k, :, :own], axis=1)
         resampled[k] = curve(np.clip(grid, t[0], t[-1]))
         observed = t[problem.weight[k] > 0]
-        step = np.median(np.diff(observed)) if len(observed) > 1 else 1.0
+        step = np.quantile(np.diff(observed), 0.75) if len(observed) > 1 else 1.0
         after = np.searchsorted(observed, grid).clip(1, None)
         gaps = np.diff(observed, append=observed[-1])[after - 1]
-        seen[k] = (gaps < 6 * step) & (grid > observed[0] - step) & (grid < observed[-1] + step)
+        seen[k] = (gaps < 5 * step) & (grid > observed[0] - step) & (grid < observed[-1] + step)
     return resampled, seen
 
 
