@@ -164,3 +164,8 @@ def test_a_model_without_templates_cannot_transform():
 @pytest.mark.parametrize("rank", [1, 3])
 def test_the_true_rank_is_suggested(rank):
     assert suggested(rcp.Dataset(simulated(0, rank=rank, dims=(10, 100, 8)).data), 4) == rank
+
+
+def test_new_samples_are_not_flagged_for_being_concentrated(model):
+    signal = np.einsum("ir,kjr,kr->ijk", TRUTH.A, TRUTH.B, TRUTH.C)
+    assert not any(model.transform((TRUTH.data + 9 * signal)[:, :, 10:]).flags)

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dposv
 from rcp._typing import Array
 from rcp.solvers.registered.curvature import Equations, equations
 from rcp.solvers.registered.objective import Point, State
+from rcp.warps import Sampling
 
 _RESOLVES = 3  # times that a step is solved again after coefficients have run into zero
 
@@ -101,15 +102,33 @@ def _step(point: Point, system: Equations, damping: float) -> tuple[State | None
 
     C = state.C + own_step[:, :R]
     limits = state.family.limits
-    params = state.params + own_step[:, R:].reshape(state.params.shape)
+    params = np.clip(state.params + own_step[:, R:].reshape(state.params.shape), -limits, limits)
+    if len(reduced):
+        coefs += _bend(state, params - state.params)
     moved = State(
         np.maximum(A, 0) if "A" in nonnegative else A,
         np.maximum(C, 0) if "C" in nonnegative else C,
-        np.minimum(np.maximum(params, -limits), limits),
-        replace(state.curves, coefs=coefs),
+        params,
+        replace(
+            state.curves,
+            coefs=np.maximum(coefs, 0) if len(reduced) and "B" in nonnegative else coefs,
+        ),
         state.family,
     )
     return moved.normalised() if len(reduced) else moved, float(promised)
+
+
+def _bend(state: State, warp_step: Array) -> Array:
+    """The second-order change (R, n) in templates that follow a step common to all slices' warps.
+
+    The fit hardly changes along that path, but it is curved, so straight steps would be tiny.
+    """
+    say, curves = state.presence()[:, :, None] ** 2, state.curves
+    common = (warp_step * say).sum(axis=0) / (say.sum(axis=0) + 1e-9)
+    knots = curves.low + curves.step * (np.arange(curves.coefs.shape[1]) - 1)
+    moved = state.family(-common, knots)
+    here = Sampling(curves, knots)
+    return curves(moved) - here.values - here.slopes * (moved - knots)
 
 
 def _bounded_solve(matrix: Array, pull: Array, floor: Array) -> Array | None:

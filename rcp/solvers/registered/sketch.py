@@ -58,6 +58,7 @@ def sketch(
     small = idct(spectrum[..., :scans], norm="ortho") * np.sqrt(scans / length)
     places = (np.arange(scans) + 0.5) * length / scans - 0.5
     mask = seen[:, None, places.round().astype(int)]
+    mask |= ~mask.any(axis=2, keepdims=True)  # a slice with a scan or two must still be in it
     reduced = Problem(small * mask, places[None] / (length - 1), None if mask.all() else mask)
     if problem.basis is not None:
         reduced = reduced.with_baseline(problem.baseline_terms)

@@ -177,3 +177,51 @@ def test_components_come_in_order_of_time():
 
 def test_noise_free_data_are_fitted_almost_exactly():
     assert rcp.fit(simulated(0, snr=np.inf).data, 3, warp="exponential").unexplained < 1e-8
+
+
+@pytest.mark.parametrize("factors", ["A", "B", "C", "AB", "AC", "BC"])
+def test_each_factor_that_is_asked_to_be_nonnegative_is(factors):
+    truth, rng = simulated(0), np.random.default_rng(0)
+    parts = {
+        "A": rng.normal(-0.3, 1, (15, 3)),
+        "B": -truth.B,
+        "C": truth.C * rng.choice([-1, 1], (10, 3)),
+    }
+    truth = changed(truth, **{name: part for name, part in parts.items() if name not in factors})
+    model = rcp.fit(truth.data, 3, warp="exponential", nonnegative=factors)
+    assert all(np.min(getattr(model, name)) >= 0 for name in factors)
+    assert eps_b(truth.B, model.B) < 1e-3
+
+
+def test_a_weak_component_is_found_with_the_family_left_open():
+    truths = [simulated(seed, snr=80, drift="independent") for seed in SEEDS]
+    truths = [changed(truth, C=truth.C * [1, 0.01, 0.3]) for truth in truths]
+    assert max(eps_b(truth.B, rcp.fit(truth.data, 3).B) for truth in truths) < 0.01
+
+
+def test_uncentred_warps_are_put_down_to_their_own_family():
+    models = [rcp.fit(simulated(seed, snr=60, drift="independent").data, 3) for seed in SEEDS]
+    assert [model.warp for model in models] == ["exponential"] * 5
+
+
+def test_templates_with_several_peaks_follow_a_stretch():
+    def comb(seed):
+        truth = simulated(seed, warp="affine", drift="independent", warp_strength=1)
+        modes = np.random.default_rng(seed).uniform(0.2, 0.8, (4, 1, 1, 3))
+        return changed(truth, B=np.exp(-0.5 * ((truth.warps - modes) / 0.015) ** 2).sum(axis=0))
+
+    assert over_oracle(list(map(comb, range(3))), warp="affine") < 3
+
+
+def test_counting_noise_is_not_taken_for_a_change_of_shape():
+    truth = changed(simulated(0), A=np.eye(15, 3) + np.eye(15, 3, -5))
+    counts = np.random.default_rng(0).poisson(2000 * clean(truth) + 1)
+    assert rcp.fit(counts, 3, warp="exponential").coupling == "hard"
+
+
+def test_saturated_values_may_be_marked_as_missing():
+    def clipped(truth):
+        return np.where(truth.data > 0.4, np.nan, truth.data)
+
+    # The oracle sees the peaks' tops, which hold most of the signal.
+    assert over_oracle(list(map(simulated, SEEDS)), clipped) < 5
