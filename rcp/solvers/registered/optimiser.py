@@ -127,6 +127,8 @@ def _bend(state: State, warp_step: Array) -> Array:
     common = (warp_step * say).sum(axis=0) / (say.sum(axis=0) + 1e-9)
     knots = curves.low + curves.step * (np.arange(curves.coefs.shape[1]) - 1)
     moved = state.family(-common, knots)
+    if np.abs(moved - knots).max() < 0.02 * curves.step:
+        return np.zeros_like(curves.coefs)
     here = Sampling(curves, knots)
     return curves(moved) - here.values - here.slopes * (moved - knots)
 
