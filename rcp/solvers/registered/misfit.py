@@ -1,5 +1,7 @@
 """Telling noise from misfit, and how much a residual that holds misfit should count."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import uniform_filter1d
@@ -44,12 +46,10 @@ def overdispersion(point: Point) -> float:
 
 def inflated(point: Point) -> Point:
     """`point` with its variances raised to what its residual is worth."""
-    factor = overdispersion(point)
+    factor, metric = overdispersion(point), point.objective.metric
     if factor <= 1:
         return point
-    return Point(
-        point.objective.with_variance(point.objective.metric.variance * factor), point.state
-    )
+    return point.under(metric=replace(metric, variance=metric.variance * factor))
 
 
 def _power(values: Array) -> Array:

@@ -8,6 +8,7 @@ the deviations w are integrated out, which leaves W_k = (σ_k² I + A D_k Σ_w D
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,9 +77,6 @@ class Objective:
     warp_precision: Array  # Π, over a slice's m flattened warp parameters
     template_precision: Array | None  # Ρ (R, n, n); None holds the templates and spectra fixed
 
-    def with_variance(self, variance: Array) -> "Objective":
-        return replace(self, metric=replace(self.metric, variance=variance))
-
 
 class Point:
     """A state evaluated under an objective."""
@@ -108,6 +106,10 @@ class Point:
             coefs = state.curves.coefs
             self.template_pull = -(objective.template_precision @ coefs[:, :, None])[:, :, 0]
             self.cost -= float(np.vdot(coefs, self.template_pull))
+
+    def under(self, **changes: Any) -> "Point":
+        """The same state under an objective with these `changes`."""
+        return Point(replace(self.objective, **changes), self.state)
 
     @property
     def squares(self) -> Array:

@@ -1,6 +1,6 @@
 """The last fit, on the full data: noise levels, baseline and coupling, then the solution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Polish:
             unknowns += state.A.size + int(np.sum(np.abs(state.curves.coefs) > 1e-2))
         freedom = counts * max(1 - unknowns / max(counts.sum(), 1), 0.1)
         variance = coupling.slice_variances(point.squares, freedom, self.noise, self.given)
-        return inflated(Point(replace(objective, metric=Metric(variance)), state))
+        return inflated(point.under(metric=Metric(variance)))
 
     def hard(self, point: Point) -> Descent:
         report("fitting")
@@ -45,9 +45,8 @@ class Polish:
 
     def soft(self, point: Point, found: coupling.Deviations) -> Descent:
         report("fitting")
-        objective = replace(point.objective, metric=coupling.soft_metric(point, found))
-        point = inflated(Point(objective, point.state))
-        if objective.template_precision is not None:
+        point = inflated(point.under(metric=coupling.soft_metric(point, found)))
+        if point.objective.template_precision is not None:
             point = priors.relearnt(point)
         return minimise(point, self.max_iter, self.enough)
 
@@ -65,10 +64,10 @@ class Polish:
         for change in (2, -1):
             while terms + change >= 1 and (change < 0 or terms + change <= most):
                 report("baseline")
-                objective = replace(point.objective, problem=problem.with_baseline(terms + change))
-                rival = minimise(Point(objective, point.state), 3, K * R).point
+                rival = point.under(problem=problem.with_baseline(terms + change))
+                rival = minimise(rival, 3, K * R).point
                 # Away from the spectra, a term can absorb only noise, however large the misfit.
-                white = min(float(np.mean(self.noise / objective.metric.variance)), 1)
+                white = min(float(np.mean(self.noise / point.objective.metric.variance)), 1)
                 price = K * (R * np.log(J) + 2 * max(I - R, 0) * white)
                 if rival.cost + change * price >= point.cost:
                     break

@@ -1,6 +1,5 @@
 """Priors on the warps and the templates, and how they are learnt from the fit itself."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -112,16 +111,12 @@ def grounded(point: Point) -> Point:
     signs = low * np.where(coefs < 0, -1, 1)
     weight = 0.2 * per_coefficient / ((sizes * low).sum(axis=1) + 1 / (per_coefficient + 1))
     extra = weight[:, None, None] * signs[:, :, None] * signs[:, None]
-    return Point(replace(objective, template_precision=objective.template_precision + extra), state)
+    return point.under(template_precision=objective.template_precision + extra)
 
 
 def relearnt(point: Point) -> Point:
-    objective = replace(
-        point.objective,
-        warp_precision=learnt_warp_precision(point),
-        template_precision=learnt_template_precision(point.state),
-    )
-    return grounded(Point(objective, point.state))
+    warps, templates = learnt_warp_precision(point), learnt_template_precision(point.state)
+    return grounded(point.under(warp_precision=warps, template_precision=templates))
 
 
 def surprise(point: Point) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -28,13 +27,22 @@ class Search:
 
     def __init__(self, sketch: Sketch, rank: int, warps: int, nonnegative: str) -> None:
         self.problem, self.rank, self.warps = sketch.problem, rank, warps
+        self.intervals = sketch.intervals
         self.nonnegative = nonnegative.replace("A", "")  # the sketch's channels are signed
         self.axes = sketch.axes if nonnegative == "ABC" else None
         self.noise = sketch.noise * sketch.gain
         # The least overdispersion of any fit so far. It weighs the data against the priors.
         self.inflation = np.inf
         self.enough = 2e-3 * self.problem.counts.sum()
-        self.grid = cache(lambda family: Grid(sketch.problem, family, sketch.intervals))
+        self._starts: dict[WarpFamily, starts.Starts] = {}
+
+    def guesses(self, family: WarpFamily) -> starts.Starts:
+        if family not in self._starts:
+            grid = Grid(self.problem, family, self.intervals)
+            self._starts[family] = starts.Starts(
+                grid, self.noise, self.rank, self.warps, self.nonnegative
+            )
+        return self._starts[family]
 
     def run(self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator) -> Point:
         """The best of up to `tries` starts, with its priors learnt."""
@@ -79,10 +87,7 @@ class Search:
         self, n: int, family: WarpFamily, best: Point | None, rng: np.random.Generator
     ) -> Point:
         """Descend from start number `n`. Three kinds take turns; the first two are not random."""
-        guess = starts.Starts(
-            self.grid(family), self.noise, self.rank, self.warps, self.nonnegative
-        )
-        chance = rng if n > 1 else None
+        guess, chance = self.guesses(family), rng if n > 1 else None
         if n % 3 == 2 and best is not None:
             return self.descend(guess.reseeded(best, rng), best)
         return self.descend(guess.peak_by_peak(chance) if n % 3 == 1 else guess.purest(chance))
@@ -93,12 +98,8 @@ class Search:
         for family in families:
             if family != point.state.family:
                 akin = [p for p in points if p.state.family.pinned == family.pinned]
-                guess = starts.Starts(
-                    self.grid(family), self.noise, self.rank, self.warps, self.nonnegative
-                )
-                points.append(
-                    self.descend(guess.converted(self.best(akin or points)), self.best(points))
-                )
+                guess = self.guesses(family).converted(self.best(akin or points))
+                points.append(self.descend(guess, self.best(points)))
         return self.best(points)
 
     def best(self, points: list[Point]) -> Point:
@@ -124,7 +125,7 @@ class Search:
         variance = self.noise * inflation
         if variance[0] == point.objective.metric.variance[0]:
             return point
-        return Point(replace(point.objective, metric=Metric(variance)), point.state)
+        return point.under(metric=Metric(variance))
 
     def descend(self, state: State, leader: Point | None = None) -> Point:
         """Alternate descent and leaps until neither gains, or `leader` is out of reach."""
@@ -147,14 +148,12 @@ class Search:
             before, point = inflation, descent.point
             inflation = self.inflation = min(self.inflation, max(before * overdispersion(point), 1))
             point = self.weighed(point, inflation)
-            point = Point(
-                replace(point.objective, warp_precision=priors.learnt_warp_precision(point)),
-                point.state,
-            )
+            point = point.under(warp_precision=priors.learnt_warp_precision(point))
+            # Hopeless if even many more steps like the last would not close the gap.
             last_gain = np.ptp(descent.costs[-2:]) * before / inflation
             if leader is not None and self.score(point) - self.score(leader) > 30 * last_gain + 100:
                 break
-            leap = jump(self.grid(state.family), point)
+            leap = jump(self.guesses(state.family).grid, point)
             if leap is None and descent.converged and inflation > before / 2:
                 break
             objective, state, damping = point.objective, leap or point.state, 1e-5
@@ -166,7 +165,7 @@ class Search:
         point = self.weighed(point, self.inflation)
         for n in range(1, _ROUNDS + 1):
             point = priors.relearnt(point)
-            if leap := jump(self.grid(point.state.family), point):
+            if leap := jump(self.guesses(point.state.family).grid, point):
                 point = Point(point.objective, leap)
             descent = minimise(point, 2, self.enough)
             point = descent.point
