@@ -28,10 +28,11 @@ def transform(model: Decomposition, data: Any) -> Decomposition:
     concerns: list[str] = []
     labelled = isinstance(data, Dataset)
     data = as_dataset(data)
+    rows = _matching_rows(data, model)
     if not labelled:
         data = replace(data, times=[_times(len(t), model, registration.span) for t in data.times])
     data = _in_window(data, model.time_unit, registration.span, concerns)
-    data, scale = scaled(_on_channels(data, model, concerns))
+    data, scale = scaled(_on_channels(data, model, rows, concerns))
 
     solution = held.run(
         data,
@@ -55,29 +56,33 @@ def _times(length: int, model: Decomposition, span: tuple[float, float]) -> Arra
     return first if shared and len(first) == length else np.linspace(*span, length)
 
 
-def _on_channels(data: Dataset, model: Decomposition, concerns: list[str]) -> Dataset:
-    """The data with the model's channels in the model's order."""
+def _matching_rows(data: Dataset, model: Decomposition) -> Array:
+    """For each of the model's channels, its row in the data, or -1 for a mass that they lack."""
     new, old = _keys(data.channels), _keys(model.channels)
-    numbered = list(range(1, len(old) + 1))
-    slices = data.slices
-    if new != old and not (len(new) == len(old) and numbered in (new, old)):
-        lacking = np.array([key not in set(new) for key in old])
-        extra = np.array([key not in set(old) for key in new])
-        # A mass is a channel only where some scan holds it, so batches differ in faint ones.
-        masses = data.channel_unit == model.channel_unit == "m/z"
-        excusable = masses and (model.A[lacking] ** 2).sum(axis=0).max() < _NEGLIGIBLE
-        if len(set(new)) < len(new) or ((lacking.any() or extra.any()) and not excusable):
-            raise InputError(
-                f"the new samples' {len(new)} channels do not match the model's {len(old)}"
-                f"{_some('they lack', model.channels[lacking])}"
-                f"{_some('the model lacks', data.channels[extra])}"
-            )
-        for name, matrix in zip(data.samples, slices, strict=True):
-            if np.nansum(matrix[extra] ** 2) > _NEGLIGIBLE * np.nansum(matrix**2):
-                concerns.append(f"sample {name!r} has strong masses that the model lacks")
-        rows = {key: i for i, key in enumerate(new)}
-        order = [rows.get(key, 0) for key in old]
-        slices = [np.where(lacking[:, None], 0, matrix[order]) for matrix in slices]
+    unlabelled = list(range(1, len(old) + 1)) in (new, old)
+    if new == old or (unlabelled and len(new) == len(old)):
+        return np.arange(len(old))
+    places = {key: row for row, key in enumerate(new)}
+    rows = np.array([places.get(key, -1) for key in old])
+    lacking, extra = rows < 0, ~np.isin(np.arange(len(new)), rows)
+    # A mass is a channel only where some scan holds it, so batches differ in faint ones.
+    masses = data.channel_unit == model.channel_unit == "m/z"
+    excusable = masses and (model.A[lacking] ** 2).sum(axis=0).max() < _NEGLIGIBLE
+    if (lacking.any() or extra.any()) and not excusable:
+        raise InputError(
+            f"the new samples' {len(new)} channels do not match the model's {len(old)}"
+            f"{_some('they lack', model.channels[lacking])}"
+            f"{_some('the model lacks', data.channels[extra])}"
+        )
+    return rows
+
+
+def _on_channels(data: Dataset, model: Decomposition, rows: Array, concerns: list[str]) -> Dataset:
+    """The data with the model's channels in the model's order."""
+    slices = [np.where(rows[:, None] < 0, 0, matrix[rows]) for matrix in data.slices]
+    for name, matrix, kept in zip(data.samples, data.slices, slices, strict=True):
+        if np.nansum(kept**2) < (1 - _NEGLIGIBLE) * np.nansum(matrix**2):
+            concerns.append(f"sample {name!r} has strong masses that the model lacks")
     return replace(data, slices=slices, channels=model.channels, channel_unit=model.channel_unit)
 
 

@@ -65,9 +65,9 @@ def test_the_exponential_map_integrates_its_log_derivative(beta):
     expected = integral[::100] / integral[-1]
     assert Exponential()(np.array([beta]), T) == pytest.approx(expected, abs=1e-6)
     # The spline family is linear within each of its 129 quadrature cells.
-    assert LogSpline()(np.array([beta, 0, 0, 0]), T) == pytest.approx(
-        expected, abs=(beta / 129) ** 2 / 4
-    )
+    curvature = beta**2 / -np.expm1(-abs(beta))
+    spline = LogSpline()(np.array([beta, 0, 0, 0]), T)
+    assert spline == pytest.approx(expected, abs=curvature / 129**2 / 4)
 
 
 @pytest.mark.filterwarnings("error")
