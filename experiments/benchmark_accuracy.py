@@ -10,9 +10,8 @@ from experiments.measuring import each_seed, fit, print_table, simulated
 from rcp.simulation.generator import Truth
 from rcp.simulation.metrics import eps_b, oracle
 from rcp.solvers.registered import driver
-from rcp.solvers.registered.objective import Point, State
+from rcp.solvers.registered.objective import State
 from rcp.solvers.registered.search import Search
-from rcp.solvers.registered.sketch import Sketch
 from rcp.warps import FAMILIES, Splines
 
 RUNS, PEER_RUNS = 50, 11  # a non-negative PARAFAC2 fit takes a hundred times as long as ours
@@ -35,11 +34,11 @@ def from_the_truth(truth: Truth) -> Any:
     """The rcp solver, with the truth in place of its own starts."""
 
     class Informed(Search):
-        def __init__(self, sketch: Sketch, *args: Any) -> None:
+        def __init__(self, sketch: Any, *args: Any) -> None:
             super().__init__(sketch, *args)
             self.sketch = sketch
 
-        def start(self, n: int, family: Any, *_: Any) -> Point:
+        def start(self, n: int, family: Any, *_: Any) -> Any:
             knots = np.linspace(0, 1, self.sketch.intervals + 1)
             values = np.array([np.interp(knots, truth.time, b) for b in truth.templates.T])
             curves = Splines(Splines.through(values).coefs.clip(0))
