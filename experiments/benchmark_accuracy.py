@@ -1,6 +1,7 @@
 """The error on simulated data, over the oracle's: rcp beside its peers, and rcp's local minima."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -10,9 +11,10 @@ from experiments.measuring import each_seed, fit, print_table, simulated
 from rcp.simulation.generator import Truth
 from rcp.simulation.metrics import eps_b, oracle
 from rcp.solvers.registered import driver
-from rcp.solvers.registered.objective import State
+from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.search import Search
-from rcp.warps import FAMILIES, Splines
+from rcp.solvers.registered.sketch import Sketch
+from rcp.warps import FAMILIES, Splines, WarpFamily
 
 RUNS, PEER_RUNS = 50, 11  # a non-negative PARAFAC2 fit takes a hundred times as long as ours
 PEERS = ("shift-parafac", "parafac2", "parafac2-nn")
@@ -30,23 +32,24 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
+class Informed(Search):
+    """The solver's search, with the truth in place of its own starts."""
+
+    def __init__(self, truth: Truth, sketch: Sketch, *args: Any) -> None:
+        super().__init__(sketch, *args)
+        self.truth, self.sketch = truth, sketch
+
+    def start(self, n: int, family: WarpFamily, *_: Any) -> Point:
+        truth, knots = self.truth, np.linspace(0, 1, self.intervals + 1)
+        values = np.array([np.interp(knots, truth.time, b) for b in truth.templates.T])
+        curves = Splines(Splines.through(values).coefs.clip(0))
+        C = truth.C / np.sqrt(np.mean(truth.data**2))
+        state = State(self.sketch.axes.T @ truth.A, C, truth.params.copy(), curves, family)
+        return self.descend(state.normalised())
+
+
 def from_the_truth(truth: Truth) -> Any:
-    """The rcp solver, with the truth in place of its own starts."""
-
-    class Informed(Search):
-        def __init__(self, sketch: Any, *args: Any) -> None:
-            super().__init__(sketch, *args)
-            self.sketch = sketch
-
-        def start(self, n: int, family: Any, *_: Any) -> Any:
-            knots = np.linspace(0, 1, self.sketch.intervals + 1)
-            values = np.array([np.interp(knots, truth.time, b) for b in truth.templates.T])
-            curves = Splines(Splines.through(values).coefs.clip(0))
-            C = truth.C / np.sqrt(np.mean(truth.data**2))
-            state = State(self.sketch.axes.T @ truth.A, C, truth.params.copy(), curves, family)
-            return self.descend(state.normalised())
-
-    with patch.object(driver, "Search", Informed):
+    with patch.object(driver, "Search", partial(Informed, truth)):
         return fit(truth.data, truth.A.shape[1], warp="exponential", starts=1)
 
 
