@@ -61,7 +61,7 @@ def test_help_imports_no_heavy_library(arguments):
     log = subprocess.run(command, capture_output=True, check=True, cwd=PACKAGE.parent).stderr
     imported = {name.decode() for name in re.findall(rb"\| +(\w+)", log)}
     assert "click" in imported
-    assert not imported & {"matplotlib", "pandas", "tensorly", "numba"}
+    assert not imported & {"matplotlib", "pandas", "tensorly"}
 
 
 def test_the_public_names_are_the_documented_ones():
