@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from distributed import Client
+from distributed.client import ClosedClientError
 from distributed.comm import get_address_host_port
 from joblib import Parallel
 from joblib._dask import DaskDistributedBackend
@@ -28,7 +29,8 @@ class _Backend(DaskDistributedBackend):
     def submit(self, func: Any, callback: Any = None) -> Future:
         def report(future: Future) -> None:
             if error := future.exception():
-                callback(WorkersLost(f"the cluster could not run a fit: {error!r}"))
+                failure = WorkersLost(f"the cluster could not run a fit: {error!r}")
+                callback(error if _is_lost_connection(error) else failure)
 
         # joblib is not told of a task that Dask gives up on, and would wait for ever.
         future = super().submit(func, callback)
@@ -49,7 +51,7 @@ def connect(address: str) -> Iterator[Parallel]:
             f"cannot reach a Dask scheduler at {address} ({error}). "
             "Check that it is running, and that its address has the form tcp://HOST:PORT"
         ) from None
-    with client:
+    with _reporting_loss(address), client:
         # A worker exits on a task that it cannot import, and the run would wait for another.
         for worker, found in client.run(find_spec, "rcp", on_error="ignore").items():
             if found is None:
@@ -58,7 +60,21 @@ def connect(address: str) -> Iterator[Parallel]:
         if not threads:
             print(f"Waiting for workers to join {address}", file=sys.stderr)
         queued = max(QUEUED, 2 * threads)
-        try:
-            yield Parallel(backend=_Backend(client=client), pre_dispatch=queued, **STREAMING)
-        except CancelledError:
+        yield Parallel(backend=_Backend(client=client), pre_dispatch=queued, **STREAMING)
+
+
+@contextmanager
+def _reporting_loss(address: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if _is_lost_connection(error):
             raise WorkersLost(f"lost the Dask scheduler at {address}") from None
+        raise
+
+
+def _is_lost_connection(error: BaseException) -> bool:
+    """How Dask says it depends on what it was doing. Unlike a disk's errors, its have no errno."""
+    return isinstance(error, CancelledError | ClosedClientError | ConnectionError) or (
+        isinstance(error, OSError) and error.errno is None
+    )
