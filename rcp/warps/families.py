@@ -16,7 +16,8 @@ from rcp._typing import Array
 class WarpFamily(ABC):
     """Increasing warps with p parameters, all zero for the identity.
 
-    The first parameter is the one that moves a peak: grid searches run along it.
+    The first parameter is the one that moves a peak: grid searches run finely along it, and
+    coarsely along the second.
     """
 
     name: ClassVar[str]
