@@ -9,7 +9,7 @@ import rcp
 from experiments import real_data
 from experiments.measuring import each_seed, fit, print_table, simulated
 from rcp._typing import Array
-from rcp.solvers import rank_choice
+from rcp.fitting import rank_choice
 
 RUNS, RANK_RUNS = 50, 20
 

@@ -6,9 +6,9 @@ The names in `__all__` are the public interface. Every submodule is private.
 from rcp._dataset import Dataset
 from rcp._errors import FitWarning
 from rcp._version import __version__
+from rcp.fitting import fit
 from rcp.model import Decomposition, load_model
 from rcp.readers import load
-from rcp.solvers import fit
 from rcp.solvers.als import Alignment, align
 
 __all__ = [

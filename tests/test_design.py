@@ -17,6 +17,7 @@ LAYERS = [
     {"warps"},
     {"model"},
     {"solvers"},
+    {"fitting"},
     {"readers", "simulation", "plots"},
     {"outputs"},
     {"cli"},
@@ -50,9 +51,10 @@ def test_imports_point_one_way():
         for path in PACKAGE.rglob("*.py")
         for part in imported_parts(path)
     }
-    assert ("solvers", "model") in imports
+    assert ("fitting", "solvers") in imports
     across = {(a, b) for a, b in imports if a != b and level(b) > 0}
-    assert {(a, b) for a, b in across if level(a) <= level(b)} == set()
+    # `Decomposition.transform` imports the fit that it stands for, when it is called.
+    assert {(a, b) for a, b in across if level(a) <= level(b)} == {("model", "fitting")}
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"]])

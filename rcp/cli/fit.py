@@ -8,16 +8,16 @@ from typing import Any
 
 import click
 
-from rcp import solvers
+from rcp import fitting
 from rcp._dataset import Dataset
 from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
+from rcp.fitting.door import MAX_RANK
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
 from rcp.readers.sources import find
-from rcp.solvers.fitting import MAX_RANK
 
 
 class _Recorded(click.Command):
@@ -70,7 +70,7 @@ def fit(rank: int, solver: str, seed: int, **params: Any) -> None:
     _check_folder(params)
     data = read_inputs(params)
     with watching("Fitting"):
-        model = solvers.fit(data, rank, solver, seed, **options)
+        model = fitting.fit(data, rank, solver, seed, **options)
     _deliver(model, data, params["folder"], params["overwrite"])
 
 

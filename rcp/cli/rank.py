@@ -9,8 +9,8 @@ from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import figure_option, jobs_option
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_table
-from rcp.solvers import rank_choice
-from rcp.solvers.fitting import MAX_RANK
+from rcp.fitting import rank_choice
+from rcp.fitting.door import MAX_RANK
 
 
 @click.command()

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from rcp.cli.options import together
-from rcp.solvers import SOLVERS, check_options
-from rcp.solvers.options import CHECKS
+from rcp.fitting import SOLVERS, check_options
+from rcp.fitting.options import CHECKS
 from rcp.warps import FAMILIES
 
 _WORDS = {"true": True, "yes": True, "all": True, "false": False, "no": False, "none": False}

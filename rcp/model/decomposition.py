@@ -1,10 +1,9 @@
 """The result of every solver."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -88,9 +87,6 @@ class Decomposition:
     _registration: Registration | None = None
     # (K, I, d) Legendre coefficients over each sample's own first to last time.
     _baseline: Array | None = None
-
-    # Set by the solvers, which import this module and so cannot be imported by it.
-    _transformer: ClassVar[Callable[["Decomposition", Any], "Decomposition"]]
 
     def __repr__(self) -> str:
         return (
@@ -193,7 +189,10 @@ class Decomposition:
         >>> (new.areas / model.areas[0]).round(1), new.retention_times.round()
         (array([[5.]]), array([[31.]]))
         """
-        return Decomposition._transformer(self, data)
+        # The one upward import: this method is a convenience for a fit, which lives above.
+        from rcp.fitting.transforming import transform
+
+        return transform(self, data)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a NumPy archive, which `rcp.load_model` reads.

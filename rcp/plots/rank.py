@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from rcp.fitting.rank_choice import AGREEING, Comparison
 from rcp.plots.style import COLOURS, save, style
-from rcp.solvers.rank_choice import AGREEING, Comparison
 
 
 def draw_ranks(comparison: Comparison, path: Path) -> None:

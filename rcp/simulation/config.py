@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
+from rcp.fitting import option_defaults
 from rcp.simulation.generator import GeneratorSettings
-from rcp.solvers import option_defaults
 
 ORACLE = "oracle"
 PAPER_SOLVERS = ("rcp-als", "shift-parafac", "parafac2")

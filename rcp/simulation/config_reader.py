@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from rcp._checks import Check, choice, flag, number, whole
 from rcp._errors import InputError, unknown
 from rcp._files import as_text
 from rcp._text import decode
+from rcp.fitting import SOLVERS, check_options, option_defaults
+from rcp.fitting.options import CHECKS
 from rcp.simulation.config import ORACLE, PAPER_SNR, PAPER_SOLVERS, SETTINGS, Config, Entry
 from rcp.simulation.generator import DRIFTS, PEAK_SHAPES
 from rcp.simulation.yaml_tree import Node, parse, put
-from rcp.solvers import SOLVERS, check_options, option_defaults
-from rcp.solvers.options import CHECKS, Check, choice, flag, number, whole
 from rcp.warps import FAMILIES
 
 MAX_BYTES = 256 * 1024

@@ -10,11 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rcp._errors import InputError
+from rcp.fitting import fit
 from rcp.simulation.config import ORACLE, Entry, Trial, generator_section
 from rcp.simulation.environment import version_changes
 from rcp.simulation.generator import GeneratorSettings, Truth, generate
 from rcp.simulation.metrics import amplitudes, eps_b, factor_error, oracle
-from rcp.solvers import fit
 
 _warm: set[str] = set()
 

@@ -1,7 +1,7 @@
 """What every solver takes and gives.
 
 A solver is ``solve(data, rank, rng, *, option=default, ...) -> Solution``. Its data are checked and
-scaled to a root mean square of 1, and its options are checked against `rcp.solvers.options`. It may
+scaled to a root mean square of 1, and its options are checked against `rcp.fitting.options`. It may
 leave scales, signs and the order of components as they fall.
 """
 

@@ -8,9 +8,9 @@ from click.testing import CliRunner
 import rcp
 from rcp.cli import fit as fit_command
 from rcp.cli import main
+from rcp.fitting.options import CHECKS
 from rcp.outputs import folder
 from rcp.simulation.generator import generate
-from rcp.solvers.options import CHECKS
 from tests.model.examples import example_model
 
 TRUTH = generate(rank=2, dims=(6, 60, 7), snr=50)
@@ -64,7 +64,7 @@ def test_a_fit_gives_true_areas_and_figures_that_can_be_redrawn(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::rcp.FitWarning")
-@pytest.mark.parametrize("solver", rcp.solvers.SOLVERS)
+@pytest.mark.parametrize("solver", rcp.fitting.SOLVERS)
 def test_the_command_and_python_give_the_same_model(solver, no_figures):
     assert run(f"fit data.npz -r 2 -o out --solver {solver} --seed 3 --max-iter 4").exit_code == 0
     expected = rcp.fit(rcp.load("data.npz"), 2, solver, seed=3, max_iter=4)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rcp import Dataset
+from rcp.fitting.finishing import finish, standardise
 from rcp.solvers.contract import Solution
-from rcp.solvers.finishing import finish, standardise
 from rcp.warps import Registration, Splines, make_family
 
 ODD_LABELS = ["=1+1", "$x^$", "_a", "<b>&amp;", 'µg, "naïve"\nПроба', "試料", "x" * 200]

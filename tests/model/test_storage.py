@@ -49,7 +49,7 @@ def test_every_field_survives_saving(tmp_path, warp, lengths, full):
 
 
 @pytest.mark.filterwarnings("ignore::rcp.FitWarning")
-@pytest.mark.parametrize("solver", rcp.solvers.SOLVERS)
+@pytest.mark.parametrize("solver", rcp.fitting.SOLVERS)
 def test_every_solver_s_model_survives_saving(tmp_path, solver):
     data = rcp.Dataset(
         np.abs(example_model(channels=7, lengths=[25] * 7).reconstruct()),

@@ -8,11 +8,11 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import rcp
+from rcp.fitting import SOLVERS
 from rcp.simulation import runner
 from rcp.simulation.config_reader import read_config
 from rcp.simulation.metrics import eps_b
 from rcp.simulation.trial import make_data, solver_seed
-from rcp.solvers import SOLVERS
 
 CP = "{name: cp, starts: 1, max_iter: 10}"
 

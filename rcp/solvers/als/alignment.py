@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rcp._checks import choice, number, whole
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.solvers.als.aligner import Aligner, unwarp
 from rcp.solvers.alternating import descend
-from rcp.solvers.options import CHECKS, choice
 from rcp.warps import Exponential
 
 # Enough to narrow one step of the grid to about 1e-7.
@@ -84,7 +84,7 @@ def align(
     >>> round(float(result.beta[0]), 1)
     0.8
     """
-    max_iter, tol = CHECKS["max_iter"]("max_iter", max_iter), CHECKS["tol"]("tol", tol)
+    max_iter, tol = whole(1)("max_iter", max_iter), number(0)("tol", tol)
     rows = _finite("curves", curves)
     if rows.ndim != 2 or len(rows) < 1 or rows.shape[1] < 4:
         raise InputError(

@@ -13,7 +13,7 @@ from rcp._dataset import Dataset
 from rcp._errors import FitWarning
 from rcp._linalg import cosines
 from rcp._typing import Array
-from rcp.solvers.fitting import fit
+from rcp.fitting.door import fit
 
 FOLDS = 3
 AGREEING = 0.9

@@ -4,10 +4,11 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
+from rcp._checks import choice
 from rcp._errors import InputError, unknown
+from rcp.fitting.options import CHECKS
 from rcp.solvers import als, cp, parafac2, parafac2_nn, registered, shift_parafac
 from rcp.solvers.contract import Solver
-from rcp.solvers.options import CHECKS, choice
 
 SOLVERS: dict[str, Solver] = {
     "rcp": registered.solve,

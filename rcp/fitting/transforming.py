@@ -8,11 +8,11 @@ import numpy as np
 from rcp._dataset import Dataset, as_dataset
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.fitting.diagnosis import warned
+from rcp.fitting.finishing import finish, scaled
+from rcp.fitting.registry import option_defaults
 from rcp.model import Decomposition
-from rcp.solvers.diagnosis import warned
-from rcp.solvers.finishing import finish, scaled
 from rcp.solvers.registered import held
-from rcp.solvers.registry import option_defaults
 
 _MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
 _NEGLIGIBLE = 0.01  # of a sum of squares

@@ -8,11 +8,11 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.fitting.flags import flags
 from rcp.model import Decomposition
 from rcp.model.baseline import background
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
-from rcp.solvers.flags import flags
 
 _FAINT = 0.05  # of a component's largest amount
 

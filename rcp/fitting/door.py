@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from rcp._checks import whole
 from rcp._dataset import as_dataset
 from rcp._errors import InputError
+from rcp.fitting import diagnosis
+from rcp.fitting.finishing import finish, scaled, standardise
+from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
 from rcp.model import Decomposition
-from rcp.solvers import diagnosis
-from rcp.solvers.finishing import finish, scaled, standardise
-from rcp.solvers.options import whole
-from rcp.solvers.registry import SOLVERS, check_options, check_solver, option_defaults
 
 MAX_RANK = 50
 

@@ -1,0 +1,6 @@
+"""The door to the solvers: options, checks, the choice of rank, new samples, warnings and flags."""
+
+from rcp.fitting.door import fit
+from rcp.fitting.registry import SOLVERS, check_options, option_defaults
+
+__all__ = ["SOLVERS", "check_options", "fit", "option_defaults"]
