@@ -4,8 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rcp._dataset import Dataset
-from rcp.readers import andi, delimited, matlab, mzml, npy, xlsx
+from rcp.readers.arrays import matlab, npy
 from rcp.readers.contract import Request
+from rcp.readers.mass_spectra import andi, mzml
+from rcp.readers.tables import delimited, xlsx
 
 FORMATS: dict[str, Callable[[Path, Request], Dataset]] = {
     ".npy": npy.read_array,

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rcp
-from rcp.readers.masses import binned
+from rcp.readers.mass_spectra.bins import binned
 from tests.readers.files import mzml, refusal, spectrum, term, write, write_andi, write_netcdf
 
 SCANS = [{49.9: 1, 50.1: 2, 73.0: 4}, {}, {50.2: 8, 207.1: 16}]

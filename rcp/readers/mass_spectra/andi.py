@@ -12,7 +12,7 @@ from rcp._typing import Array
 from rcp.readers import limits
 from rcp.readers.contract import UNNAMED, Request, listed, parsing
 from rcp.readers.labels import time_unit
-from rcp.readers.masses import binned
+from rcp.readers.mass_spectra.bins import binned
 
 
 def read(path: Path, request: Request) -> Dataset:

@@ -10,7 +10,8 @@ from numpy.lib import format as npy
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
-from rcp.readers import arrays, limits
+from rcp.readers import limits
+from rcp.readers.arrays import named
 from rcp.readers.contract import Request, parsing
 from rcp.readers.labels import role
 
@@ -24,7 +25,7 @@ def read_array(path: Path, request: Request) -> Dataset:
             raise InputError(f"it {_PICKLED}")
         _check_whole("it", count * dtype.itemsize, path.stat().st_size - stream.tell())
         array = np.load(path, mmap_mode="r")  # mapped, so that only the window is read
-    return arrays.from_variables({request.variable or "data": array}, request)
+    return named.from_variables({request.variable or "data": array}, request)
 
 
 def read_archive(path: Path, request: Request) -> Dataset:
@@ -51,7 +52,7 @@ def read_archive(path: Path, request: Request) -> Dataset:
             if name not in pickled
         }
     notes = [f"{name!r} is left out: it {_PICKLED}." for name in pickled]
-    return arrays.from_variables(variables, request, notes)
+    return named.from_variables(variables, request, notes)
 
 
 def _header(stream: IO[bytes]) -> tuple[int, np.dtype]:

@@ -8,9 +8,10 @@ from typing import Any
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
-from rcp.readers import limits, tables
-from rcp.readers.cells import Table, trimmed
+from rcp.readers import limits
 from rcp.readers.contract import Request, parsing
+from rcp.readers.tables import shapes
+from rcp.readers.tables.cells import Table, trimmed
 
 _EXCEL_ROWS = 1_048_576
 
@@ -24,7 +25,7 @@ def read(path: Path, request: Request) -> Dataset:
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             sheets = {sheet.title: _table(sheet) for sheet in shown}
-    return tables.read_one_of(sheets, "sheet", request)
+    return shapes.read_one_of(sheets, "sheet", request)
 
 
 def _table(sheet: Any) -> Table:

@@ -21,7 +21,7 @@ from rcp._typing import Array
 from rcp.readers import limits
 from rcp.readers.contract import Request, parsing
 from rcp.readers.labels import time_unit
-from rcp.readers.masses import binned
+from rcp.readers.mass_spectra.bins import binned
 
 _LEVEL, _START_TIME, _ZLIB = "MS:1000511", "MS:1000016", "MS:1000574"
 _MASSES, _INTENSITIES, _WAVELENGTHS = "MS:1000514", "MS:1000515", "MS:1000617"

@@ -10,7 +10,8 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
-from rcp.readers import arrays, labels
+from rcp.readers import labels
+from rcp.readers.arrays import named
 from rcp.readers.contract import AXES, Request
 
 _USUAL = ("sample", "time", "channel")
@@ -24,36 +25,36 @@ def plain(value: Any) -> Any:
 
 
 def to_dataset(name: str, values: Any, fields: dict[str, Any], request: Request) -> Dataset:
-    stored = arrays.Stored(name, values)
-    orders = arrays.possible_orders(values, request)
+    stored = named.Stored(name, values)
+    orders = named.possible_orders(values, request)
     if isinstance(values, list):
         # A batch: time runs down each cell, and the first mode also counts the samples.
         order = request.matrix_axes or _USUAL[1:]
         modes = {"sample": 0, "time": order.index("time"), "channel": order.index("channel")}
     else:
         orders = [order for order in orders if _agrees(fields, order)] or orders
-        order = arrays.settle(stored, orders, AXES if _samples_last(orders) else _USUAL)
+        order = named.settle(stored, orders, AXES if _samples_last(orders) else _USUAL)
         modes = {axis: mode for mode, axis in enumerate(order)}
     for axis, mode in modes.items():
         scale, text = _entry(fields, "axisscale", mode), _entry(fields, "label", mode)
         if axis == "time":
-            found = [arrays.as_times(scale)]
+            found = [named.as_times(scale)]
         else:
-            found = [arrays.as_vector(scale), arrays.as_vector(text)]
+            found = [named.as_vector(scale), named.as_vector(text)]
         found = [item for item in found if item is not None]
         if found:
             stored.scales[axis] = found[-1 if axis == "sample" else 0]
     stored.time_unit = labels.time_unit(*_names(fields, modes["time"]))
     stored.channel_unit = labels.channel_unit(*_names(fields, modes["channel"]))
-    if not arrays.fits(stored, order):
+    if not named.fits(stored, order):
         raise InputError(f"the axis scales or labels of {name!r} do not match its data")
     batch = isinstance(values, list)
     included = {axis: mode for axis, mode in modes.items() if not (batch and axis == "time")}
     notes = [note for item in included.items() for note in _exclude(stored, fields, *item)]
-    return arrays.to_dataset(stored, order, request, notes)
+    return named.to_dataset(stored, order, request, notes)
 
 
-def _samples_last(orders: list[arrays.Order]) -> bool:
+def _samples_last(orders: list[named.Order]) -> bool:
     return all(order[-1] == "sample" for order in orders)
 
 
@@ -69,7 +70,7 @@ def _entry(fields: dict[str, Any], field: str, mode: int, column: int = 0) -> An
 def _names(fields: dict[str, Any], mode: int) -> list[str]:
     places = [("axisscale", 1), ("title", 0), ("label", 1)]
     names = [_entry(fields, field, mode, column) for field, column in places]
-    return [arrays.as_text(name) for name in [*names, _entry(fields, "axisscalename", mode)]]
+    return [named.as_text(name) for name in [*names, _entry(fields, "axisscalename", mode)]]
 
 
 def _axis(fields: dict[str, Any], mode: int) -> str:
@@ -81,11 +82,11 @@ def _axis(fields: dict[str, Any], mode: int) -> str:
             return "channel"
         if labels.mentions_time(name):
             return "time"
-    has = {f: arrays.as_vector(_entry(fields, f, mode)) is not None for f in ("label", "axisscale")}
+    has = {f: named.as_vector(_entry(fields, f, mode)) is not None for f in ("label", "axisscale")}
     return "not time" if has["label"] and not has["axisscale"] else ""
 
 
-def _agrees(fields: dict[str, Any], order: arrays.Order) -> bool:
+def _agrees(fields: dict[str, Any], order: named.Order) -> bool:
     hints = [_axis(fields, mode) for mode in range(len(order))]
     if hints.count("not time") == 1 and "sample" not in hints and len(order) == 3:
         hints[hints.index("not time")] = "sample"
@@ -95,9 +96,9 @@ def _agrees(fields: dict[str, Any], order: arrays.Order) -> bool:
     )
 
 
-def _exclude(stored: arrays.Stored, fields: dict[str, Any], axis: str, mode: int) -> list[str]:
+def _exclude(stored: named.Stored, fields: dict[str, Any], axis: str, mode: int) -> list[str]:
     """Drop what the dataset marks as excluded along one axis, and say so."""
-    include = arrays.as_vector(_entry(fields, "include" if "include" in fields else "includ", mode))
+    include = named.as_vector(_entry(fields, "include" if "include" in fields else "includ", mode))
     batch = isinstance(stored.values, list)
     whole = batch and axis == "sample"
     count = (

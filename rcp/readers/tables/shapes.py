@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from rcp._dataset import Dataset
-from rcp.readers import long_table, wide_table
-from rcp.readers.cells import Table, is_number
 from rcp.readers.contract import NoData, Request, about
 from rcp.readers.labels import role
+from rcp.readers.tables import long_table, wide_table
+from rcp.readers.tables.cells import Table, is_number
 
 
 def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset:

@@ -10,9 +10,10 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.readers import labels, limits, wide_layout
-from rcp.readers.cells import Numbers, Table, is_number, quoted, trimmed
+from rcp.readers import labels, limits
 from rcp.readers.contract import UNNAMED, NoData, Request, listed
+from rcp.readers.tables import wide_layout
+from rcp.readers.tables.cells import Numbers, Table, is_number, quoted, trimmed
 
 _NO_CHANNEL = re.compile(
     r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|(rt\W|.*\btime\b).*",

@@ -11,10 +11,11 @@ from pathlib import Path
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import decode, is_unicode
-from rcp.readers import limits, tables
-from rcp.readers.cells import Table, is_number, quoted
+from rcp.readers import limits
 from rcp.readers.contract import Request
 from rcp.readers.labels import is_unit
+from rcp.readers.tables import shapes
+from rcp.readers.tables.cells import Table, is_number, quoted
 
 _SECTION = re.compile(r'"?\[([^\[\]]+)\]"?[\s,;|]*')
 _BLANK = re.compile(r'[\s,;|"]*')
@@ -30,7 +31,7 @@ def read(path: Path, request: Request) -> Dataset:
     if _SHIMADZU in sections and (request.variable or _SHIMADZU).upper() == _SHIMADZU:
         return _shimadzu(_table(sections[_SHIMADZU]), request)
     parts = {name: _table(lines) for name, lines in sections.items()}
-    data = tables.read_one_of(parts, "section", request)
+    data = shapes.read_one_of(parts, "section", request)
     accented = [name for name in [*data.samples, *map(str, data.channels)] if not name.isascii()]
     if accented and not is_unicode(path.read_bytes()):
         note = f"Read as Windows-1252; if {quoted(accented[0])} looks wrong, save it as UTF-8."
@@ -110,7 +111,7 @@ def _shimadzu(table: Table, request: Request) -> Dataset:
         found = sum(is_number(own[0]) for _, own in table.part(n)) if stated.isdecimal() else None
         if found is not None and found < float(stated):
             raise InputError(f"it is truncated: [{_SHIMADZU}] has {found} of its {stated} scans")
-    data = tables.read(table, request)
+    data = shapes.read(table, request)
     if data.channels.dtype.kind != "f" or data.channels.min() < 10_000:
         return data
     notes = (*data.notes, f"The wavelengths of [{_SHIMADZU}] are divided by 100.")

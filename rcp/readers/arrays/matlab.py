@@ -14,7 +14,8 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
-from rcp.readers import arrays, limits, matlab_headers, pls_toolbox
+from rcp.readers import limits
+from rcp.readers.arrays import matlab_headers, named, pls_toolbox
 from rcp.readers.contract import Request, parsing
 
 
@@ -28,10 +29,10 @@ def read(path: Path, request: Request) -> Dataset:
         if contents is None:
             contents = _read_with_objects(path)
         variables = dict(_flatten(contents, "", datasets))
-    name = arrays.choose(variables, request)
+    name = named.choose(variables, request)
     if name in datasets:
         return pls_toolbox.to_dataset(name, variables[name], datasets[name], request)
-    return arrays.from_variables(variables, request)
+    return named.from_variables(variables, request)
 
 
 def _is_hdf5(stream: BinaryIO) -> bool:

@@ -10,8 +10,8 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import labels, limits
-from rcp.readers.cells import Numbers, Table, is_comment, is_number, is_summary, trimmed
 from rcp.readers.contract import AXES, Request, about
+from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, is_summary, trimmed
 
 _PREAMBLE = 200  # rows that are searched for the header
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp.readers import labels
-from rcp.readers.cells import (
+from rcp.readers.contract import NoData
+from rcp.readers.tables.cells import (
     MISSING,
     Row,
     Table,
@@ -18,7 +19,6 @@ from rcp.readers.cells import (
     quoted,
     trimmed,
 )
-from rcp.readers.contract import NoData
 
 _HEADER_ROWS = 4  # the header, and any rows of units or labels below it
 

@@ -1,0 +1,1 @@
+"""Whole arrays with their labels: NumPy and MATLAB files."""

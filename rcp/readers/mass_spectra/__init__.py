@@ -1,0 +1,1 @@
+"""The open formats of mass spectrometry, and the binning of their masses."""

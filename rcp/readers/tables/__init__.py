@@ -1,0 +1,1 @@
+"""Plain tables, as text or workbooks, whose layout must be inferred."""

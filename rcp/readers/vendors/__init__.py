@@ -1,0 +1,1 @@
+"""Vendors' own files and text exports, each known by its signature."""
