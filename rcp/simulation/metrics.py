@@ -8,9 +8,12 @@ from scipy.interpolate import BSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.linalg import spsolve
 
-from rcp._linalg import unit_columns
+from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
 from rcp.simulation.generator import Truth
+from rcp.simulation.instrument import THRESHOLD, InstrumentTruth, noise_variance
+
+_SAME_SPECTRUM = 0.8  # the least cosine at which a component counts as a compound
 
 
 def eps_b(true_B: Array | Sequence[Array], B: Array | Sequence[Array]) -> float:
@@ -38,6 +41,62 @@ def factor_error(true: Array, estimate: Array) -> float:
 def amplitudes(B: Array | Sequence[Array], C: Array) -> Array:
     """(K, R) |c_kr| ‖b_kr‖. Unlike C, it does not depend on how a solver scales each B_k."""
     return np.abs(C) * [np.linalg.norm(b, axis=0) for b in B]
+
+
+def area_errors_of(truth: InstrumentTruth, A: Array, areas: Array, apexes: Array) -> Array:
+    """(R,) each compound's ‖slope × area − truth‖ / ‖truth‖ over the samples; inf if not found.
+
+    `A` (I, S), `areas` (K, S) and `apexes` (K, S), in seconds, describe S components, of which
+    `match_compounds` gives each compound its own. An area of NaN counts as 0.
+    """
+    errors = np.full(truth.A.shape[1], np.inf)
+    for r, s in zip(*match_compounds(truth, A, apexes), strict=True):
+        errors[r] = calibration_error(truth.areas[:, r], np.nan_to_num(areas[:, s]))
+    return errors
+
+
+def calibration_error(true: Array, areas: Array) -> float:
+    """‖slope × areas − true‖ / ‖true‖ for (K,) areas, with the least-squares slope."""
+    true, areas = unit_columns(true), unit_columns(areas)
+    return float(np.linalg.norm((areas @ true) * areas - true))
+
+
+def match_compounds(truth: InstrumentTruth, A: Array, apexes: Array) -> tuple[Array, Array]:
+    """The indices of the compounds that were found, and of the component that each one has.
+
+    A component must have a cosine of 0.8 with the compound's spectrum, and its apex within the
+    compound's width at half height in the median sample that holds it. Areas play no part.
+    """
+    likeness = np.abs(cosines(truth.A, A))
+    distance = np.full(likeness.shape, np.inf)
+    for r, s in np.argwhere(likeness >= _SAME_SPECTRUM):
+        gaps = np.abs(apexes[:, s] - truth.apexes[:, r])[truth.areas[:, r] > 0]
+        if np.isfinite(gaps).any():
+            distance[r, s] = np.nanmedian(gaps) / truth.widths[r]
+    allowed = distance <= 1
+    # Each term runs from 0 to 1, so time tells isomers apart. No saving is worth a lost compound.
+    cost = np.where(allowed, (1 - likeness) / (1 - _SAME_SPECTRUM) + distance, 2 * len(allowed) + 1)
+    compounds, components = linear_sum_assignment(cost)
+    found = allowed[compounds, components]
+    return compounds[found], components[found]
+
+
+def oracle_areas(truth: InstrumentTruth) -> Array:
+    """(K, R) areas by weighted least squares, given the spectra, profiles, background and noise."""
+    areas = np.empty_like(truth.areas)
+    for k, B in enumerate(truth.B):
+        signal = truth.signal(k)
+        variance = noise_variance(signal)
+        # Counts that the detector's threshold may have cut would bias the areas.
+        weights = (signal - 2 * np.sqrt(variance) > THRESHOLD) / variance
+        background = np.outer(truth.background_spectrum, truth.background_profiles[:, k])
+        peaks = truth.data[:, :, k] - background
+        normal = [
+            ((weights.T * a) @ truth.A * B).T @ b for a, b in zip(truth.A.T, B.T, strict=True)
+        ]
+        projected = np.sum((weights * peaks).T @ truth.A * B, axis=0)
+        areas[k] = np.linalg.lstsq(normal, projected)[0]
+    return areas
 
 
 def oracle(truth: Truth) -> Array:

@@ -1,0 +1,1 @@
+"""What a fit means to a chemist: spectral libraries and their files."""
