@@ -14,7 +14,7 @@ import rcp
 PACKAGE = Path(rcp.__file__).parent
 # From the bottom up. A part may import itself, the rcp/_*.py base, and the parts of earlier rows.
 LAYERS = [
-    {"warps"},
+    {"warps", "parallel"},
     {"model"},
     {"solvers"},
     {"fitting"},

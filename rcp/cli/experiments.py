@@ -74,8 +74,8 @@ def simulate(
     experiment = read_config(config, overrides)
     folder = output or Path("results", config.stem)
 
+    from rcp.parallel import WorkersLost
     from rcp.simulation import runner
-    from rcp.simulation.workers import WorkersLost
 
     # After --overwrite, the very same command would discard the new fits too.
     carry_on = f"{_CARRY_ON}{' without --overwrite' if overwrite else ''}."

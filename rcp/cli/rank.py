@@ -38,22 +38,22 @@ def rank(
     Example:
       rcp rank runs/ --window 1050:1400 --max-rank 5 --baseline
     """
-    from joblib import delayed
     from tqdm import tqdm
 
+    from rcp.parallel import WorkersLost, workers
     from rcp.plots.rank import draw_ranks
-    from rcp.simulation.workers import WorkersLost, workers
 
     options = given_options(solver, params)
     data = read_inputs(params)
     tasks = [
-        delayed(rank_choice.trial)(data, n, fold, solver, seed, options)
+        (data, n, fold, solver, seed, options)
         for n in range(max_rank, 0, -1)  # the slowest first
         for fold in range(rank_choice.FOLDS)
     ]
     try:
-        with workers(jobs, None) as parallel:
-            trials = tqdm(parallel(tasks), total=len(tasks), unit="fit", disable=None, leave=False)
+        with workers(jobs, None) as run:
+            done = run(rank_choice.trial, tasks)
+            trials = tqdm(done, total=len(tasks), unit="fit", disable=None, leave=False)
             comparison = rank_choice.compare(trials)
     except WorkersLost as error:
         raise click.ClickException(str(error)) from None

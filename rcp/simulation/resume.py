@@ -1,15 +1,13 @@
-"""Taking over a folder: lock it, keep the rows that still hold, and refuse to mix experiments."""
+"""Taking over a folder: keep the rows that still hold, and refuse to mix experiments."""
 
 import json
 import platform
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from rcp._errors import InputError
 from rcp._files import as_text
@@ -28,8 +26,6 @@ from rcp.simulation.table import (
     write_table,
 )
 
-LOCK = ".rcp-lock"
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -46,27 +42,6 @@ class Plan:
 
     def remaining(self) -> int:
         return sum(1 for _ in self.pending())
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold the operating system's lock on `folder`, which ends with this process come what may."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; results need a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{folder} is in use by another `rcp simulate`. Wait for it, or choose another with -o"
-        ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # Windows refuses, and there filelock removes it
-            (folder / LOCK).unlink()
-        lock.release()
 
 
 def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: bool) -> Plan:

@@ -1,20 +1,18 @@
 """Run the fits that a folder lacks, saving each as it ends."""
 
 import sys
-import warnings
-from contextlib import closing
 from pathlib import Path
 
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from rcp.parallel import Map, workers
 from rcp.simulation.config import Config
 from rcp.simulation.environment import package_versions
+from rcp.simulation.lock import locked
 from rcp.simulation.results import RUNS, SUMMARY, Results, read_results
-from rcp.simulation.resume import Plan, locked, prepare
+from rcp.simulation.resume import Plan, prepare
 from rcp.simulation.table import append_row, identity, summarise, write_table
 from rcp.simulation.trial import run_trial
-from rcp.simulation.workers import workers
 
 
 def simulate(
@@ -26,15 +24,15 @@ def simulate(
 ) -> Results:
     """Complete the experiment in `folder`, on `jobs` processes (all cores) or on a cluster."""
     versions = package_versions(entry.name for entry in config.solvers)
-    with workers(jobs, scheduler) as parallel, locked(folder):
-        _compute(prepare(folder, config, versions, overwrite), versions, parallel, folder / RUNS)
+    with workers(jobs, scheduler) as run, locked(folder):
+        _compute(prepare(folder, config, versions, overwrite), versions, run, folder / RUNS)
         results = read_results(folder)
         write_table(folder / RUNS, results.rows)  # in order, however the fits came in
         write_table(folder / SUMMARY, summarise(results.rows), "%.6g")
     return results
 
 
-def _compute(plan: Plan, versions: dict[str, str], parallel: Parallel, path: Path) -> None:
+def _compute(plan: Plan, versions: dict[str, str], run: Map, path: Path) -> None:
     total, remaining = plan.config.count(), plan.remaining()
     if remaining < total:
         print(f"{total - remaining} of {total} fits are already done", file=sys.stderr)
@@ -42,15 +40,10 @@ def _compute(plan: Plan, versions: dict[str, str], parallel: Parallel, path: Pat
         return
     failed = 0
     interval = 0.1 if sys.stderr.isatty() else 30  # a log file needs few lines
-    with (
-        warnings.catch_warnings(),
-        tqdm(
-            total=total, initial=total - remaining, unit="fit", smoothing=0, mininterval=interval
-        ) as bar,
-        closing(parallel(delayed(run_trial)(t, versions) for t in plan.pending())) as outcomes,
-    ):
-        warnings.filterwarnings("ignore", module="joblib")  # it warns of an early stop
-        for trial, outcome in outcomes:
+    with tqdm(
+        total=total, initial=total - remaining, unit="fit", smoothing=0, mininterval=interval
+    ) as bar:
+        for trial, outcome in run(run_trial, ((t, versions) for t in plan.pending())):
             append_row(path, identity(trial, plan.swept), outcome)
             if outcome["status"] == "failed":
                 failed += 1

@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rcp._errors import InputError
 from rcp.fitting import fit
@@ -85,7 +84,6 @@ def _warm_up(entry: Entry) -> None:
     if (key := repr(entry.definition())) in _warm:
         return
     _warm.add(key)
-    threadpool_limits(1)  # rcp starts its own workers so, but a cluster's may differ
     if entry.name != ORACLE:
         brief: dict[str, Any] = {"starts": 1, "max_iter": 3, "noise": None}
         options = entry.options | {k: v for k, v in brief.items() if entry.takes(k)}

@@ -66,7 +66,7 @@ def test_it_waits_for_a_worker_and_reports_a_lost_scheduler(experiment, cluster)
 
 
 def test_a_scheduler_that_is_down_is_a_clear_error(experiment, monkeypatch):
-    monkeypatch.setattr("rcp.simulation.cluster.TIMEOUT", 0.3)
+    monkeypatch.setattr("rcp.parallel.cluster.TIMEOUT", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
     result = experiment.run(flags=[f"--scheduler={address}"], status=2)
@@ -83,19 +83,3 @@ def test_a_worker_with_other_packages_computes_nothing(experiment):
     trial = next(read_config(experiment.config).trials())
     with pytest.raises(InputError, match=r"numpy 1\.0 -> "):
         run_trial(trial, {"numpy": "1.0"})
-
-
-def test_every_way_of_losing_the_scheduler_is_reported_and_a_full_disk_is_not_one():
-    from distributed.comm import CommClosedError
-
-    from rcp.simulation.cluster import WorkersLost, _reporting_loss
-
-    for error in (
-        CommClosedError("closed"),
-        OSError("Timed out"),
-        ConnectionResetError(104, "reset"),
-    ):
-        with pytest.raises(WorkersLost, match="lost the Dask scheduler"), _reporting_loss("here"):
-            raise error
-    with pytest.raises(OSError, match="No space"), _reporting_loss("here"):
-        raise OSError(28, "No space left on device")
