@@ -3,13 +3,18 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-from rcp._dataset import Dataset
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from rcp._errors import FitWarning
 from rcp._version import __version__
-from rcp.fitting import fit
-from rcp.model import Decomposition, load_model
-from rcp.readers import load
-from rcp.solvers.als import Alignment, align
+
+if TYPE_CHECKING:
+    from rcp._dataset import Dataset
+    from rcp.fitting import fit
+    from rcp.model import Decomposition, load_model
+    from rcp.readers import load
+    from rcp.solvers.als import Alignment, align
 
 __all__ = [
     "Alignment",
@@ -22,3 +27,26 @@ __all__ = [
     "load",
     "load_model",
 ]
+
+# Imported at first use, so that `rcp --help` needs no numerical library.
+_MODULES = {
+    "Alignment": "rcp.solvers.als",
+    "Dataset": "rcp._dataset",
+    "Decomposition": "rcp.model",
+    "align": "rcp.solvers.als",
+    "fit": "rcp.fitting",
+    "load": "rcp.readers",
+    "load_model": "rcp.model",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'rcp' has no attribute {name!r}")
+        globals()[name] = value = getattr(importlib.import_module(_MODULES[name]), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
