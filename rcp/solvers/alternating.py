@@ -135,15 +135,24 @@ class Descent:
         )
 
 
-def descend(costs: Iterable[float], max_iter: int, tol: float, stage: str) -> Descent:
-    """Take iterations until the cost, a share of the data's sum of squares, has settled."""
+def descend(
+    costs: Iterable[float],
+    max_iter: int,
+    tol: float,
+    stage: str,
+    is_steady: Callable[[], bool] = lambda: True,
+) -> Descent:
+    """Take iterations until the cost, a share of the data's sum of squares, has settled.
+
+    Two costs are compared only if `is_steady` says that they are values of one function.
+    """
     history: list[float] = []
     for cost in islice(costs, max_iter):
         if len(history) % 20 == 0:
             progress.report(stage)
         history.append(cost)
         # The floor ends an exact fit, whose cost is rounding error.
-        if len(history) > 1 and abs(history[-2] - cost) < tol * max(cost, 1e-8):
+        if len(history) > 1 and is_steady() and abs(history[-2] - cost) < tol * max(cost, 1e-8):
             return Descent(history, True, max_iter, tol)
     return Descent(history, False, max_iter, tol)
 

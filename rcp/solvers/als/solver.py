@@ -48,8 +48,9 @@ def solve(
         factors = Factors(grid, rank, rng, nonnegative, weights)
         start_from_cp(factors)
         aligner = Aligner(factors.B[0], np.zeros((len(factors.B), 1 if shared_warp else rank)))
-        costs = iterations(factors, aligner, rho, growth)
-        descent = descend(costs, max_iter, tol, f"start {n + 1} of {starts}")
+        coupling = Coupling(factors, rho, growth)
+        costs, stage = iterations(factors, aligner, coupling), f"start {n + 1} of {starts}"
+        descent = descend(costs, max_iter, tol, stage, coupling.is_steady)
         registration = _registration(factors.B, aligner, data, shared_warp)
         solution = descent.solution(
             factors.A, grid.at_scans(factors.B), factors.C, registration=registration
@@ -69,19 +70,37 @@ def start_from_cp(factors: Factors) -> None:
     factors.B = factors.B.repeat(len(factors.C), axis=0)
 
 
-def iterations(factors: Factors, aligner: Aligner, rho: float, growth: float) -> Iterator[float]:
+class Coupling:
+    """Each slice's λ: λ⁰ in the first iteration, then λ¹, which grows up to a ceiling."""
+
+    def __init__(self, factors: Factors, rho: float, growth: float) -> None:
+        self.factors, self.rho, self.growth = factors, rho, growth
+        self.lambdas = self._previous = lambda_rule(factors, factors.B, rho)
+
+    def update(self, gaps: Array, iteration: int) -> None:
+        self._previous = self.lambdas
+        if iteration == 0:
+            self.lambdas = lambda_rule(self.factors, gaps, self.rho)
+        else:
+            self.lambdas = _grown(self.lambdas, self.growth, self.factors)
+
+    def is_steady(self) -> bool:
+        """While λ grows, the cost also stands still where it merely turns."""
+        return np.array_equal(self.lambdas, self._previous)
+
+
+def iterations(factors: Factors, aligner: Aligner, coupling: Coupling) -> Iterator[float]:
     """The loop of Algorithm 2. Yields the cost (equation 4) after each iteration."""
-    lambdas = lambda_rule(factors, factors.B, rho)
     for n in count():
         factors.update_A()
         factors.update_C()
-        update_B(factors, aligner.warped, lambdas)
+        update_B(factors, aligner.warped, coupling.lambdas)
         factors.normalise_B()
         factors.impute()
         update_alignment(aligner, factors.B, n)
         gaps = factors.B - aligner.warped
-        lambdas = lambda_rule(factors, gaps, rho) if n == 0 else _grown(lambdas, growth, factors)
-        yield factors.cost(lambdas * np.vecdot(gaps, gaps).sum(axis=1))
+        coupling.update(gaps, n)
+        yield factors.cost(coupling.lambdas * np.vecdot(gaps, gaps).sum(axis=1))
 
 
 def update_B(factors: Factors, warped: Array, lambdas: Array) -> None:

@@ -59,3 +59,11 @@ def test_noise_weights_shield_the_spectra_from_a_noisy_slice():
     data[:, :, 0] += np.random.default_rng(0).normal(0, 0.5, (8, 60))
     weighted = fit(data, max_iter=200, noise=[0.5] + [SMALL.sigma] * 4)
     assert factor_error(SMALL.A, weighted.A) < factor_error(SMALL.A, fit(data, 200).A) / 3
+
+
+def test_a_cost_that_only_turns_while_lambda_grows_has_not_converged():
+    model = fit(rho=1e-3, growth=1.05, tol=1e-3, max_iter=120)
+    assert np.min(np.abs(np.diff(model.history)) / model.history[1:]) < 1e-3
+    assert not model.converged
+    assert fit(rho=1e-3, growth=10, tol=1e-2, max_iter=300).converged  # λ is at its ceiling
+    assert fit(rho=0, growth=1.05, tol=1e-3, max_iter=300).converged
