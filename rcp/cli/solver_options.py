@@ -73,6 +73,9 @@ solver_options = together(
     click.option("--rho", type=float, help="rcp-als: the paper's rho, which scales the coupling."),
     click.option("--snr", type=float, help="rcp-als: the signal-to-noise ratio, in dB."),
     click.option("--growth", type=float, help="rcp-als: the coupling's growth at each iteration."),
+    click.option(
+        "--whole-shifts", is_flag=True, default=None, help="shift-parafac: by whole scans only."
+    ),
 )
 
 

@@ -41,4 +41,5 @@ CHECKS: dict[str, Check] = {
     "rho": number(0),
     "snr": number(-100, 400),
     "growth": number(1),
+    "whole_shifts": flag,
 }

@@ -38,7 +38,9 @@ def solve(
         converged = bool(diagnostics.satisfied_stopping_condition)
         return (converged, factors), np.nan_to_num(diagnostics.rec_errors[1:]).tolist()
 
-    (converged, (C, B, A)), errors = best_start(attempt, starts, rng)
+    (converged, (C, B, A)), errors = best_start(
+        attempt, starts, rng, matrices, rank, bool(nonnegative)
+    )
     # ADMM meets its constraints only to a tolerance.
     low = {name: 0 if name in nonnegative else -np.inf for name in "ABC"}
     return Descent([e**2 for e in errors], converged, max_iter, tol).solution(

@@ -36,6 +36,7 @@ def solve(
     max_iter: int = 200,
     tol: float = 1e-4,
     nonnegative: str = "ABC",
+    whole_shifts: bool = False,
 ) -> Solution:
     grid = Grid.of(data)
 
@@ -44,7 +45,7 @@ def solve(
         for _ in range(_CP_ITERATIONS):
             cp.sweep(factors)
         factors.normalise_B()
-        peaks = [ShiftedTemplate(b, len(factors.C)) for b in factors.B[0]]
+        peaks = [ShiftedTemplate(b, len(factors.C), whole_shifts) for b in factors.B[0]]
         factors.B = np.stack([peak.profiles() for peak in peaks], axis=1)
         descent = descend(_iterations(factors, peaks), max_iter, tol, stage)
         fitted = _registration(peaks, data)
@@ -60,7 +61,8 @@ def solve(
 class ShiftedTemplate:
     """One component's profiles: scan j of slice k shows the spline at j + `offsets`[k]."""
 
-    def __init__(self, profile: Array, slices: int) -> None:
+    def __init__(self, profile: Array, slices: int, whole_shifts: bool = False) -> None:
+        self.whole_shifts = whole_shifts
         self.size, self.margin = len(profile), len(profile) // 2
         self.coefs = np.pad(profile, (self.margin + 1, self.margin + 2), mode="edge")
         self._stencil = np.arange(4)[:, None] + np.arange(self.size)
@@ -87,22 +89,22 @@ class ShiftedTemplate:
         norms = np.sqrt(np.maximum(energy, 0.01 * energy.max()) + _TINY)
         scores = (cross if positive else np.abs(cross)) / norms
         best = scores.argmax(axis=1)
-        moves = (np.abs(best - self.offsets) > 1) & (scores.max(axis=1) > 0)
+        near = 0 if self.whole_shifts else 1  # scans, within which `refine_shifts` does better
+        moves = (np.abs(best - self.offsets) > near) & (scores.max(axis=1) > 0)
         if moves.any():
             self.move_to(np.where(moves, best, self.offsets))
 
     def refine_shifts(self, targets: Array, positive: bool) -> Array:
         """A Gauss–Newton step on each shift, of at most half a scan. Returns the amplitudes."""
-        b, slope = self.profiles(), self.profiles(_SLOPES)
+        b = self.profiles()
         energy = np.vecdot(b, b) + _TINY
         c = np.vecdot(targets, b) / energy
-        slope -= b * (np.vecdot(slope, b) / energy)[:, None]
-        step = (
-            c
-            * np.vecdot(slope, targets)
-            / (c**2 * (np.vecdot(slope, slope) + 1e-9 * energy) + _TINY)
-        )
-        self.move_to(self.offsets + np.minimum(np.maximum(step, -0.5), 0.5))
+        if not self.whole_shifts:
+            slope = self.profiles(_SLOPES)
+            slope -= b * (np.vecdot(slope, b) / energy)[:, None]
+            curvature = c**2 * (np.vecdot(slope, slope) + 1e-9 * energy) + _TINY
+            step = c * np.vecdot(slope, targets) / curvature
+            self.move_to(self.offsets + np.minimum(np.maximum(step, -0.5), 0.5))
         return np.maximum(c, 0) if positive else c
 
     def update_template(self, targets: Array, c: Array, nonnegative: bool) -> None:

@@ -3,11 +3,13 @@ import sys
 import numpy as np
 import pytest
 from tensorly.decomposition import parafac2
+from tensorly.random import random_parafac2
 
 import rcp
 from rcp._errors import InputError
 from rcp.simulation.generator import GeneratorSettings, generate
 from rcp.simulation.metrics import eps_b
+from rcp.solvers.parafac2_direct import direct_fit
 from rcp.solvers.shift_parafac import ShiftedTemplate
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -87,3 +89,49 @@ def test_template_update_descends_to_the_least_squares_fit():
         template.update_template(targets, c, nonnegative=False)
         costs.append(np.sum((targets - c[:, None] * template.profiles()) ** 2))
     assert (np.diff(costs) < 0).all() and costs[-1] < 1e-6
+
+
+def test_whole_shifts_are_whole_and_are_found_to_the_scan():
+    apexes = np.array([27, 28, 30, 35])
+    data = peak(np.arange(60)[None, :, None], apexes + 0.2 * (apexes == 30)) * [1, 2, 3, 4]
+    model = rcp.fit(data, 1, "shift-parafac", whole_shifts=True, starts=1, nonnegative=False)
+    shifts = np.array(model.warps)[:, 30, 0]
+    assert shifts[0] - shifts == pytest.approx(apexes - apexes[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("lengths", [[50] * 5, [50, 3, 41, 5, 50]])
+def test_direct_fitting_takes_tensorlys_own_steps(lengths):
+    matrices = [
+        m[np.linspace(0, 49, n, dtype=int)] for m, n in zip(SHARED.data.T, lengths, strict=True)
+    ]
+    start = random_parafac2([m.shape for m in matrices], 2, random_state=0)
+    factors, projections, errors = direct_fit(matrices, start.factors, 100, 1e-7)
+    theirs, their_errors = parafac2(matrices, 2, 100, random_state=0, tol=1e-7, return_errors=True)
+    assert len(errors) > 10
+    assert errors == pytest.approx(their_errors, rel=1e-6)
+    assert np.vstack(factors) == pytest.approx(np.vstack(theirs.factors), abs=1e-6)
+    assert np.vstack(projections) == pytest.approx(np.vstack(theirs.projections), abs=1e-6)
+
+
+def test_parafac2_draws_another_start_for_each_that_breaks_down(monkeypatch):
+    calls = []
+
+    def fragile(*arguments, **options):
+        calls.append(options["random_state"].get_state()[1][0])
+        if len(calls) in (1, 2, 4):
+            raise np.linalg.LinAlgError("Singular matrix")
+        return parafac2(*arguments, **options)
+
+    monkeypatch.setattr("tensorly.decomposition.parafac2", fragile)
+    rcp.fit(SHARED.data, 2, "parafac2", nonnegative="AC", starts=2, max_iter=2)
+    assert len(set(calls)) == len(calls) == 5
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(SHARED.data, "non-negativity set"), (SHARED.data[[0] * 4], "only 1 independent spectra")],
+)
+def test_parafac2_blames_the_data_only_if_they_are_to_blame(monkeypatch, data, cause):
+    monkeypatch.setattr("tensorly.decomposition.parafac2", lambda *_, **__: np.linalg.inv([[0]]))
+    with pytest.raises(InputError, match=f"singular matrix.*{cause}"):
+        rcp.fit(data, 2, "parafac2", nonnegative="AC")
