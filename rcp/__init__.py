@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rcp.fitting import fit
     from rcp.model import Decomposition, load_model
     from rcp.readers import load
+    from rcp.simulation.metrics import eps_b
+    from rcp.simulation.public import generate, simulate
     from rcp.solvers.als import Alignment, align
 
 __all__ = [
@@ -23,9 +25,12 @@ __all__ = [
     "FitWarning",
     "__version__",
     "align",
+    "eps_b",
     "fit",
+    "generate",
     "load",
     "load_model",
+    "simulate",
 ]
 
 # Imported at first use, so that `rcp --help` needs no numerical library.
@@ -34,9 +39,12 @@ _MODULES = {
     "Dataset": "rcp._dataset",
     "Decomposition": "rcp.model",
     "align": "rcp.solvers.als",
+    "eps_b": "rcp.simulation.metrics",
     "fit": "rcp.fitting",
+    "generate": "rcp.simulation.public",
     "load": "rcp.readers",
     "load_model": "rcp.model",
+    "simulate": "rcp.simulation.public",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

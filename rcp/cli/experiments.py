@@ -1,6 +1,5 @@
 """`rcp init`, `rcp simulate` and `rcp generate`."""
 
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +12,10 @@ if TYPE_CHECKING:
 
 _CONFIG = click.Path(exists=True, dir_okay=False, path_type=Path)
 _CARRY_ON = "Finished fits are saved, and the same command carries on"
+# The columns that are printed, by the metric that the data are judged by.
 _SUMMARY_FORMATS = {
-    "eps_b_median": "{:.2e}",
-    "eps_b_mean": "{:.2e}",
-    "seconds_median": "{:.3f}",
+    "eps_b": {"eps_b_median": "{:.2e}", "eps_b_mean": "{:.2e}", "seconds_median": "{:.3f}"},
+    "area_error": {"area_error_median": "{:.1%}", "seconds_median": "{:.3f}"},
 }
 
 _overrides = click.option(
@@ -30,13 +29,16 @@ _overrides = click.option(
 
 
 @click.command()
-def init() -> None:
-    """Print a commented starter config.
+@click.argument("name", required=False)
+def init(name: str | None) -> None:
+    """Print a commented starter config, or the experiment called NAME.
 
-    Save it with `rcp init > experiment.yaml`.
+    Save it with `rcp init > experiment.yaml`. The paper's experiments are snr and rho, and quick
+    is a first look. A NAME that is not known lists them all.
     """
-    starter = resources.files("rcp.simulation") / "starter.yaml"
-    click.echo(starter.read_text(encoding="utf-8"), nl=False)
+    from rcp.simulation.shipped import shipped_config
+
+    click.echo(shipped_config(name), nl=False)
 
 
 @click.command()
@@ -88,28 +90,20 @@ def simulate(
         raise click.ClickException(f"{error}. {carry_on}") from None
     click.echo(_summary(results))
     click.echo(f"Saved in {folder}. Draw it with `rcp plot {folder}`.", err=True)
-    _report_failures(results)
+    if results.failures:
+        raise click.ClickException(results.failures)
 
 
 def _summary(results: "Results") -> str:
     from rcp.simulation.table import cell, summarise
 
     table = summarise(results.rows)
-    axes = ["solver", *results.swept, "snr", *(["rho"] if table["rho"].notna().any() else [])]
-    shown = table[[*axes, "ok", "failed", *_SUMMARY_FORMATS]]
-    formats = {column: pattern.format for column, pattern in _SUMMARY_FORMATS.items()}
+    axes = ["solver", *results.swept, *(key for key in ("snr", "rho") if table[key].notna().any())]
+    formats = {
+        column: text.format for column, text in _SUMMARY_FORMATS[results.main_metric].items()
+    }
+    shown = table[[*axes, "ok", "failed", *formats]]
     return shown.to_string(index=False, na_rep="-", formatters=formats | {"snr": cell, "rho": cell})
-
-
-def _report_failures(results: "Results") -> None:
-    failed = results.rows[results.rows["status"] == "failed"]
-    if failed.empty:
-        return
-    causes = failed.groupby(["solver", "message"], observed=True).size().nlargest(5)
-    raise click.ClickException(
-        f"{len(failed)} of {len(results.rows)} fits failed. The next run tries them again.\n"
-        + "\n".join(f"  {solver} ({count}): {why}" for (solver, why), count in causes.items())
-    )
 
 
 @click.command()
@@ -128,6 +122,10 @@ def generate(config: Path | None, output: Path, overrides: tuple[str, ...]) -> N
 
     It is run 0 of the experiment in CONFIG, at the middle value of each grid. With no CONFIG, it
     is the paper's setting at 40 dB.
+
+    \b
+    Whole GC-MS runs to try `rcp fit` on:
+      rcp generate -o runs.npz --set generator.kind=gcms-run
     """
     from rcp.simulation.config_reader import read_config
     from rcp.simulation.example import write_example

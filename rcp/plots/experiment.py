@@ -1,4 +1,4 @@
-"""Box plots of an experiment's error against each axis of its grid."""
+"""Box plots of an experiment's error, or another metric, against each axis of its grid."""
 
 import itertools
 import math
@@ -18,6 +18,16 @@ from rcp.plots.lettering import literal
 from rcp.plots.style import COLOURS, save, style
 
 PANELS_PER_PAGE = 9
+# The columns of runs.csv that can be drawn, with their axes' titles.
+METRICS = {
+    "eps_b": r"Error on the profiles, $\varepsilon_B$",
+    "eps_a": r"Error on the spectra, $\varepsilon_A$",
+    "eps_c": r"Error on the amounts, $\varepsilon_C$",
+    "area_error": "Area error of the worst compound",
+    "residual": "Share of the data unexplained",
+    "seconds": "Time of a fit (s)",
+}
+_TITLES = {"snr": "SNR (dB)", "rho": r"$\rho$", "generator.ratio": "Major-to-trace ratio"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ def draw_experiment(
     paper: Sequence[str],
     note: str,
     folder: Path,
+    metric: str = "eps_b",
 ) -> list[Path]:
     """Write the figures of the fits in `rows`, with `note` on each.
 
@@ -59,9 +70,14 @@ def draw_experiment(
     paths = []
     with style():
         for suffix, selection in selections.items():
-            for name, figure in figures(selection, swept, looks, note):
+            for name, figure in figures(selection, swept, looks, note, metric):
                 paths += [save(figure, folder / f"{name}{suffix}.{e}") for e in ("png", "pdf")]
     return paths
+
+
+def name_prefix(metric: str) -> str:
+    """How the names of this metric's figures start."""
+    return f"{'error' if metric == 'eps_b' else metric}-vs-"
 
 
 def assign_looks(methods: Mapping[str, str]) -> dict[str, Look]:
@@ -76,25 +92,34 @@ def assign_looks(methods: Mapping[str, str]) -> dict[str, Look]:
 
 
 def figures(
-    rows: pd.DataFrame, swept: Sequence[str], looks: Mapping[str, Look], note: str
+    rows: pd.DataFrame,
+    swept: Sequence[str],
+    looks: Mapping[str, Look],
+    note: str,
+    metric: str = "eps_b",
 ) -> Iterator[tuple[str, Figure]]:
     """A named figure for each axis that varies, with a panel for each value of the others."""
+    rows = rows.dropna(subset=metric)
     if rows.empty:
         return
     # ρ is an axis only for the solvers that were run at several, at one SNR.
-    counts = rows.groupby(["solver", "snr"], observed=True)["rho"].transform("nunique")
+    counts = rows.groupby(["solver", "snr"], observed=True, dropna=False)["rho"].transform(
+        "nunique"
+    )
     several = rows["solver"].isin(rows.loc[counts > 1, "solver"].unique())
-    rows = rows.assign(rho=rows["rho"].where(several))
+    rows = rows.assign(rho=rows["rho"].where(several), solvers="")
     axes = [axis for axis in (*swept, "snr", "rho") if rows[axis].nunique() > 1]
-    for x in axes or ["snr"]:
+    # With no grid the solvers stand side by side, at the one SNR if the data have any.
+    for x in axes or ["snr" if rows["snr"].notna().any() else "solvers"]:
         if x == "snr" and len(axes) > 1 and rows["snr"].nunique() < 3:
             continue  # the other figures' panels already compare two SNRs
         others = [axis for axis in (*swept, "snr", "rho") if axis in (*axes, "snr") and axis != x]
         panels = list(_panels(rows, others))
         ticks = list(rows[x].dropna().drop_duplicates().sort_values())
         for page, start in enumerate(range(0, len(panels), PANELS_PER_PAGE), 1):
-            name = f"error-vs-{x.removeprefix('generator.')}{f'-page{page}' if page > 1 else ''}"
-            yield name, _figure(panels[start : start + PANELS_PER_PAGE], x, ticks, looks, note)
+            name = name_prefix(metric) + x.removeprefix("generator.")
+            figure = _figure(panels[start : start + PANELS_PER_PAGE], x, metric, ticks, looks, note)
+            yield name + (f"-page{page}" if page > 1 else ""), figure
 
 
 def _panels(rows: pd.DataFrame, axes: list[str]) -> Iterator[tuple[list[str], pd.DataFrame]]:
@@ -114,6 +139,7 @@ def _panels(rows: pd.DataFrame, axes: list[str]) -> Iterator[tuple[list[str], pd
 def _figure(
     panels: list[tuple[list[str], pd.DataFrame]],
     x: str,
+    y: str,
     ticks: list[Any],
     looks: Mapping[str, Look],
     note: str,
@@ -125,12 +151,12 @@ def _figure(
     shown = {label for _, rows in panels for label in rows["solver"].unique()}
     looks = {label: look for label, look in looks.items() if label in shown}
     for ax, (titles, rows) in zip(grid.flat, panels, strict=False):
-        _panel(ax, rows, x, ticks, looks)
+        _panel(ax, rows, x, y, ticks, looks)
         ax.set_title(", ".join(titles))
     for ax in grid.flat[len(panels) :]:
         ax.remove()
     for ax in grid[:, 0]:
-        ax.set_ylabel(r"Error on the profiles, $\varepsilon_B$")
+        ax.set_ylabel(METRICS[y])
     handles = [Line2D([], [], **_line(look)) for look in looks.values()]
     names = [literal(label) for label in looks]
     per_line = max(1, int(12 * figure.get_figwidth() / (max(map(len, names)) + 1)))
@@ -141,19 +167,19 @@ def _figure(
 
 
 def _panel(
-    ax: Axes, rows: pd.DataFrame, x: str, ticks: list[Any], looks: Mapping[str, Look]
+    ax: Axes, rows: pd.DataFrame, x: str, y: str, ticks: list[Any], looks: Mapping[str, Look]
 ) -> None:
-    rows = rows.assign(eps_b=rows["eps_b"].clip(lower=1e-32))  # 0 has no place on a log scale
+    rows = rows.assign(y=rows[y].clip(lower=1e-32))  # 0 has no place on a log scale
     series = {label: rows[rows["solver"] == label] for label in looks}
     boxed = [label for label, own in series.items() if own[x].notna().any()]
     width = min(0.7 / max(len(boxed), 1), 0.5)
     for label, own in series.items():
         if label in boxed:
             offset = (boxed.index(label) - (len(boxed) - 1) / 2) * width
-            groups = {ticks.index(v) + offset: e for v, e in own.groupby(x, observed=True)["eps_b"]}
+            groups = {ticks.index(v) + offset: e for v, e in own.groupby(x, observed=True)["y"]}
             _boxes(ax, groups, 0.8 * width, looks[label])
         elif len(own):
-            _band(ax, own["eps_b"], looks[label], len(ticks))
+            _band(ax, own["y"], looks[label], len(ticks))
     ax.set(yscale="log", xlim=(-0.6, len(ticks) - 0.4), xlabel=_name(x))
     names = [_tick(x, value) for value in ticks]
     crowded = x != "rho" and sum(map(len, names)) > 45
@@ -197,8 +223,8 @@ def _line(look: Look) -> dict[str, Any]:
 
 
 def _name(axis: str) -> str:
-    if axis in ("snr", "rho"):
-        return "SNR (dB)" if axis == "snr" else r"$\rho$"
+    if axis in _TITLES:
+        return _TITLES[axis]
     return literal(axis.removeprefix("generator.").replace("_", " ").capitalize())
 
 

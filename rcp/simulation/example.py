@@ -1,4 +1,4 @@
-"""One simulated data set as a file that `rcp.load` reads."""
+"""One simulated data set, and a file of it that `rcp.load` reads."""
 
 from pathlib import Path
 from typing import Any
@@ -8,27 +8,41 @@ import numpy as np
 from rcp._errors import InputError
 from rcp._files import replacing
 from rcp.simulation.config import Config
-from rcp.simulation.trial import make_data
+from rcp.simulation.generator import Truth
+from rcp.simulation.instrument import InstrumentTruth
+from rcp.simulation.settings import make_data
+
+
+def example(config: Config, run: int = 0) -> Truth | InstrumentTruth:
+    """The data of `run`, at the middle value of each grid."""
+    settings = config.settings | _middle_of_sweep(config)
+    return make_data(settings, _middle(config.snr), run, config.spectra(settings, run))
 
 
 def write_example(config: Config, path: Path) -> str:
-    """Write run 0, at the middle value of each grid, and say what was written."""
+    """Write run 0, and say what was written."""
     if path.suffix.lower() != ".npz":
         raise InputError(f"{path}: the file's name must end in .npz")
-    middle = {key: values[len(values) // 2] for key, values in config.sweep.items()}
-    settings, snr = config.settings | middle, config.snr[len(config.snr) // 2]
-    truth = make_data(settings, snr, run=0)
-    I, J, K = truth.data.shape
-    arrays: dict[str, Any] = vars(truth) | {
-        "channels": np.arange(1, I + 1),
-        "samples": np.arange(1, K + 1).astype(str),
-        "snr": snr,
-    }
+    truth = example(config)
+    (I, J, K), R = truth.data.shape, truth.A.shape[1]
+    arrays: dict[str, Any] = vars(truth) | {"samples": np.arange(1, K + 1).astype(str)}
+    if isinstance(truth, InstrumentTruth):
+        arrays |= {"channels": truth.channels, "channel_unit": "m/z", "time_unit": "s"}
+        arrays |= {"areas": truth.areas}
+        content, save = f"{R} compounds", np.savez_compressed  # most counts are 0
+    else:
+        arrays |= {"channels": np.arange(1, I + 1), "snr": _middle(config.snr)}
+        content, save = f"rank {R}, SNR {arrays['snr']:g} dB", np.savez
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays)
-    swept = "".join(f", {key} {value}" for key, value in middle.items() if key != "rank")
-    return (
-        f"{path}: {I} channels × {J} times × {K} samples, rank {settings['rank']}, "
-        f"SNR {snr:g} dB{swept}"
-    )
+        save(file, **arrays)
+    swept = "".join(f", {k} {v}" for k, v in _middle_of_sweep(config).items() if k != "rank")
+    return f"{path}: {I} channels × {J} times × {K} samples, {content}{swept}"
+
+
+def _middle(grid: list[Any]) -> Any:
+    return grid[len(grid) // 2]
+
+
+def _middle_of_sweep(config: Config) -> dict[str, Any]:
+    return {key: _middle(values) for key, values in config.sweep.items()}

@@ -8,6 +8,7 @@ from scipy.interpolate import BSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.linalg import spsolve
 
+from rcp._errors import InputError
 from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
 from rcp.simulation.generator import Truth
@@ -21,9 +22,25 @@ def eps_b(true_B: Array | Sequence[Array], B: Array | Sequence[Array]) -> float:
 
     Each slice has its own best permutation and signs. Where the ranks differ, a true column left
     without a partner is compared with zero, and a surplus estimated column is ignored.
+
+    >>> import rcp
+    >>> case = rcp.generate()
+    >>> rcp.eps_b(case.B, -2 * case.B[:, :, ::-1])
+    0.0
     """
+    if len(true_B) != len(B):
+        raise InputError(f"the truth has {len(true_B)} samples, and the estimate {len(B)}")
     error = total = 0.0
-    for true, estimate in zip(true_B, B, strict=True):
+    for k, (true, estimate) in enumerate(
+        zip(map(np.asarray, true_B), map(np.asarray, B), strict=True)
+    ):
+        if not true.ndim == estimate.ndim == 2 or len(true) != len(estimate):
+            raise InputError(
+                f"B[{k}] must be time × component, at the same times in the truth and the "
+                f"estimate, but their shapes are {true.shape} and {estimate.shape}"
+            )
+        if not (np.isfinite(true).all() and np.isfinite(estimate).all()):
+            raise InputError(f"B[{k}] holds values that are not finite")
         true, estimate = unit_columns(true), unit_columns(estimate)
         estimate = np.pad(estimate, [(0, 0), (0, max(true.shape[1] - estimate.shape[1], 0))])
         signs = np.where(true.T @ estimate < 0, -1, 1)
@@ -53,6 +70,19 @@ def area_errors_of(truth: InstrumentTruth, A: Array, areas: Array, apexes: Array
     for r, s in zip(*match_compounds(truth, A, apexes), strict=True):
         errors[r] = calibration_error(truth.areas[:, r], np.nan_to_num(areas[:, s]))
     return errors
+
+
+def worst_area_error(truth: Truth | InstrumentTruth, A: Array, B: Array, C: Array) -> float:
+    """The largest of the compounds' area errors. One that is lost counts 1, as zeros would."""
+    areas = C * np.trapezoid(B, truth.time, axis=1)
+    if isinstance(truth, InstrumentTruth):
+        apexes = truth.time[np.abs(B).argmax(axis=1)]
+        return min(float(area_errors_of(truth, A, areas, apexes).max()), 1.0)
+    # The paper's spectra are too much alike to tell compounds apart without their profiles.
+    profiles = cosines(*(np.abs(b).reshape(-1, b.shape[-1]) for b in (truth.B, B)))
+    pairs = linear_sum_assignment(np.abs(cosines(truth.A, A)) * profiles, maximize=True)
+    true = truth.C * np.trapezoid(truth.B, truth.time, axis=1)
+    return max(map(calibration_error, true.T[pairs[0]], areas.T[pairs[1]]))
 
 
 def calibration_error(true: Array, areas: Array) -> float:
@@ -91,9 +121,8 @@ def oracle_areas(truth: InstrumentTruth) -> Array:
         weights = (signal - 2 * np.sqrt(variance) > THRESHOLD) / variance
         background = np.outer(truth.background_spectrum, truth.background_profiles[:, k])
         peaks = truth.data[:, :, k] - background
-        normal = [
-            ((weights.T * a) @ truth.A * B).T @ b for a, b in zip(truth.A.T, B.T, strict=True)
-        ]
+        gram = np.einsum("ij,ir,is->jrs", weights, truth.A, truth.A, optimize=True)
+        normal = np.einsum("jrs,jr,js->rs", gram, B, B)
         projected = np.sum((weights * peaks).T @ truth.A * B, axis=0)
         areas[k] = np.linalg.lstsq(normal, projected)[0]
     return areas

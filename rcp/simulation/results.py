@@ -12,6 +12,7 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text, replacing
 from rcp._text import decode
+from rcp.simulation.settings import PAPER, kind_of
 from rcp.simulation.table import in_order, read_rows, swept_keys
 
 FORMAT = "rcp-results"
@@ -21,6 +22,7 @@ MANIFEST = "manifest.json"
 CONFIG = "config.yaml"
 RUNS = "runs.csv"
 SUMMARY = "summary.csv"
+COMPARISONS = "comparisons.csv"
 FIGURES = "figures.txt"
 
 _FIELDS = {"format_version": int, "fits": int, "versions": dict, "settings": dict, "solvers": dict}
@@ -53,6 +55,22 @@ class Results:
     def missing(self) -> int:
         """Fits that failed or are still to come."""
         return max(self.manifest["fits"] - int((self.rows["status"] == "ok").sum()), 0)
+
+    @property
+    def main_metric(self) -> str:
+        """The paper's data are judged by their profiles, and an instrument's by their areas."""
+        return "eps_b" if kind_of(self.manifest["settings"]) == PAPER else "area_error"
+
+    @property
+    def failures(self) -> str:
+        """How many fits failed, with the commonest causes. Empty if none did."""
+        failed = self.rows[self.rows["status"] == "failed"]
+        if failed.empty:
+            return ""
+        causes = failed.groupby(["solver", "message"], observed=True).size().nlargest(5)
+        lines = (f"\n  {solver} ({count}): {why}" for (solver, why), count in causes.items())
+        count = f"{len(failed)} of {len(self.rows)}"
+        return f"{count} fits failed. The next run tries them again.{''.join(lines)}"
 
 
 def read_results(folder: Path) -> Results:
@@ -96,10 +114,14 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def replace_figures(folder: Path, figures: Iterable[Path]) -> None:
-    """Note which figures rcp has drawn, and remove those that it drew before and not now."""
+def replace_figures(folder: Path, figures: Iterable[Path], prefix: str = "") -> None:
+    """Note which figures rcp has drawn, and remove those that it drew before and not now.
+
+    Those whose names do not start with `prefix` are left as they are.
+    """
     listing, names = folder / FIGURES, [path.name for path in figures]
     before = decode(listing.read_bytes()).splitlines() if listing.exists() else []
+    names += [name for name in before if not name.startswith(prefix)]
     for path in folder.iterdir():
         if path.name in before and path.name not in names and path.suffix in (".png", ".pdf"):
             path.unlink()

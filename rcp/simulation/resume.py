@@ -11,10 +11,12 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._files import as_text
+from rcp._text import decode
 from rcp.simulation import results
-from rcp.simulation.config import SETTINGS, Config, Trial
+from rcp.simulation.config import Config, Entry, Trial, default_options
 from rcp.simulation.environment import hardware
-from rcp.simulation.results import CONFIG, FIGURES, MANIFEST, RUNS, SUMMARY
+from rcp.simulation.results import COMPARISONS, CONFIG, FIGURES, MANIFEST, RUNS, SUMMARY
+from rcp.simulation.settings import KIND, SETTING_CHECKS, kind_of
 from rcp.simulation.table import (
     IDENTITY,
     OUTCOME,
@@ -66,16 +68,21 @@ def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: b
 
     # The manifest goes first: it marks the folder as ours, and is true of the old rows too.
     results.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-    results.write_text(folder / CONFIG, config.to_yaml())
+    results.write_text(folder / CONFIG, config.to_yaml(folder))
     write_table(folder / RUNS, rows)
-    (folder / SUMMARY).unlink(missing_ok=True)  # it would soon be out of date
+    for name in (SUMMARY, COMPARISONS):
+        (folder / name).unlink(missing_ok=True)  # it would soon be out of date
     return plan
 
 
 def _refuse_foreign_files(folder: Path) -> None:
+    # An older release's folder has no such table, so there it could be the user's.
+    table = folder / COMPARISONS
+    if table.exists() and not decode(table.read_bytes()).startswith("solver,rival,metric,"):
+        raise InputError(f"{table} would be replaced, but rcp did not write it. Move it")
     if results.is_experiment(folder):
         return
-    for name in (MANIFEST, RUNS, CONFIG, SUMMARY, FIGURES):
+    for name in (MANIFEST, RUNS, CONFIG, SUMMARY, COMPARISONS, FIGURES):
         if (folder / name).exists():
             raise InputError(
                 f"{folder / name} would be replaced, but no valid {MANIFEST} shows that rcp wrote "
@@ -92,26 +99,29 @@ def _manifest(config: Config, versions: dict[str, str]) -> dict[str, Any]:
         "python": platform.python_version(),
         "hardware": hardware(),
         "settings": config.settings,
-        "solvers": {entry.label: entry.definition() for entry in config.solvers},
+        "solvers": {entry.label: _recorded(entry) for entry in config.solvers},
     }
+
+
+def _recorded(entry: Entry) -> dict[str, Any]:
+    return entry.definition() | ({"function": entry.own.digest} if entry.own else {})
 
 
 def _merged(
     old: dict[str, Any], new: dict[str, Any], rows: pd.DataFrame, folder: Path, swept: list[str]
 ) -> dict[str, Any]:
     """A manifest for the old rows and the new ones, if they can stand in one table."""
-    if foreign := [key for key in swept if key not in SETTINGS]:
+    if foreign := [key for key in swept if key not in SETTING_CHECKS]:
         raise InputError(f"{folder / RUNS}, line 1: rcp did not write the column {foreign[0]!r}")
     present = set(rows["solver"])
     solvers = {label: d for label, d in old["solvers"].items() if as_text(label) in present}
     changes = [
         *_changes(old["versions"], new["versions"], old["versions"].keys() & new["versions"]),
-        *_changes(old["settings"], new["settings"], SETTINGS.keys() - swept),
+        *_setting_changes(old["settings"], new["settings"], swept),
     ]
     for label in sorted(solvers.keys() & new["solvers"]):
-        before, after = solvers[label], new["solvers"][label]
-        keys = before.keys() | after.keys() if before["name"] == after["name"] else {"name"}
-        changes += [f"solver {label!r}, {change}" for change in _changes(before, after, keys)]
+        own = _solver_changes(solvers[label], new["solvers"][label])
+        changes += [f"solver {label!r}, {change}" for change in own]
     if changes:
         raise InputError(
             f"{folder} holds results that this run would not reproduce:\n"
@@ -123,6 +133,21 @@ def _merged(
         "settings": new["settings"] | old["settings"],
         "solvers": solvers | new["solvers"],
     }
+
+
+def _setting_changes(old: dict[str, Any], new: dict[str, Any], swept: list[str]) -> list[str]:
+    kinds = _changes({KIND: kind_of(old)}, {KIND: kind_of(new)}, {KIND})
+    return kinds or _changes(old, new, new.keys() - swept)
+
+
+def _solver_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    if old["name"] != new["name"]:
+        return _changes(old, new, {"name"})
+    if old.get("function") != new.get("function"):
+        return ["its function has changed. Under another name it can stand beside the old rows"]
+    # An option that is newer than the rows was then at its default.
+    old = Entry("", old["name"], default_options(old["name"])).definition() | old
+    return _changes(old, new, old.keys() | new.keys())
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any], keys: set[str]) -> list[str]:

@@ -1,16 +1,20 @@
 """Run the fits that a folder lacks, saving each as it ends."""
 
+import pickle
 import sys
 from pathlib import Path
 
 from tqdm import tqdm
 
+from rcp._errors import InputError
 from rcp.parallel import Map, workers
+from rcp.simulation.comparisons import compare
 from rcp.simulation.config import Config
 from rcp.simulation.environment import package_versions
 from rcp.simulation.lock import locked
-from rcp.simulation.results import RUNS, SUMMARY, Results, read_results
+from rcp.simulation.results import COMPARISONS, RUNS, SUMMARY, Results, read_results
 from rcp.simulation.resume import Plan, prepare
+from rcp.simulation.settings import RUN, WINDOW, kind_of
 from rcp.simulation.table import append_row, identity, summarise, write_table
 from rcp.simulation.trial import run_trial
 
@@ -23,12 +27,19 @@ def simulate(
     overwrite: bool = False,
 ) -> Results:
     """Complete the experiment in `folder`, on `jobs` processes (all cores) or on a cluster."""
+    if kind_of(config.settings) == RUN:
+        raise InputError(f"{RUN} is for `rcp generate`; an experiment fits {WINDOW} data")
     versions = package_versions(entry.name for entry in config.solvers)
+    for solver in (entry.own for entry in config.solvers if entry.own):
+        versions |= solver.versions
+        if jobs != 1 or scheduler:
+            pickle.dumps(solver)  # one that cannot travel is refused before any work
     with workers(jobs, scheduler) as run, locked(folder):
         _compute(prepare(folder, config, versions, overwrite), versions, run, folder / RUNS)
         results = read_results(folder)
         write_table(folder / RUNS, results.rows)  # in order, however the fits came in
         write_table(folder / SUMMARY, summarise(results.rows), "%.6g")
+        write_table(folder / COMPARISONS, compare(results.rows), "%.6g")
     return results
 
 

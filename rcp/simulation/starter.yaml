@@ -20,6 +20,7 @@ solvers:
   - {name: parafac2, starts: 5}
 
 generator:
+  kind: paper                # `rcp init trace` shows data like a GC-MS instrument's
   warp_strength: 1.5         # how far peaks drift; 0 gives plain CP data
   peak_width: [0.03, 0.07]   # lowest and highest standard deviation, as a share of the window
   peak_shape: gaussian       # or tailing, double

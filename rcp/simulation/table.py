@@ -19,11 +19,10 @@ from rcp.simulation.config import Trial
 
 # A column for each swept key stands between these two groups.
 IDENTITY = ("solver", "snr", "rho", "run")
-OUTCOME = (
-    *("eps_b", "eps_a", "eps_c", "residual", "energy_snr", "seconds"),
-    *("converged", "stop_reason", "message", "status"),
-)
-_NUMBERS = ("snr", "rho", "run", *OUTCOME[:6])
+_MEASURED = ("eps_b", "eps_a", "eps_c", "residual", "energy_snr", "seconds", "area_error")
+OUTCOME = (*_MEASURED, "converged", "stop_reason", "message", "status")
+_NUMBERS = ("snr", "rho", "run", *_MEASURED)
+_OPTIONAL = "area_error"  # older folders lack it
 
 
 def cell(value: Any) -> str:
@@ -88,8 +87,17 @@ def read_rows(path: Path) -> pd.DataFrame:
         io.BytesIO("\n".join([header, *lines]).encode()),
         converters={c: _number if c in _NUMBERS else sys.intern for c in header.split(",")},
         keep_default_na=False,
-    ).astype(dict.fromkeys(_NUMBERS, float) | {"run": int})
+    )
+    if _OPTIONAL not in rows:
+        rows[_OPTIONAL] = math.nan
+    rows = rows.astype(dict.fromkeys(_NUMBERS, float) | {"run": int})
     return rows.drop_duplicates([*IDENTITY, *swept_keys(rows)], keep="last")
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    """A finished runs.csv for a user: numbers as numbers, text as text, and NaN for no value."""
+    text = dict.fromkeys(["solver", "stop_reason", "message"], str)
+    return pd.read_csv(path, converters=text, float_precision="round_trip")
 
 
 def _number(text: str) -> float:
@@ -99,7 +107,7 @@ def _number(text: str) -> float:
 def _whole_lines(text: str, path: Path) -> Iterator[str]:
     lines = text.rstrip().splitlines() or [",".join(IDENTITY + OUTCOME)]
     header = lines[0].split(",")
-    if absent := [column for column in IDENTITY + OUTCOME if column not in header]:
+    if absent := [column for column in IDENTITY + OUTCOME if column not in (*header, _OPTIONAL)]:
         raise InputError(
             f"{path}, line 1: no column {absent[0]!r}. Was it saved by another program?"
         )
@@ -117,11 +125,12 @@ def _whole_lines(text: str, path: Path) -> Iterator[str]:
 def _is_whole(line: str, header: list[str]) -> bool:
     try:
         row = dict(zip(header, next(csv.reader([line], strict=True)), strict=True))
-        numbers = {column: _number(row[column]) for column in _NUMBERS}
+        numbers = {column: _number(row.get(column, "")) for column in _NUMBERS}
     except (ValueError, csv.Error):
         return False
-    has_result = row["status"] == "ok" and math.isfinite(numbers["eps_b"])
-    is_placed = math.isfinite(numbers["snr"]) and row["run"].isdecimal()
+    has_error = math.isfinite(numbers["eps_b"]) or math.isfinite(numbers["area_error"])
+    has_result = row["status"] == "ok" and has_error
+    is_placed = (not row["snr"] or math.isfinite(numbers["snr"])) and row["run"].isdecimal()
     return is_placed and (has_result or row["status"] == "failed")
 
 
@@ -155,6 +164,6 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
         "eps_b_mean": errors.mean(),
         "eps_b_q25": errors.quantile(0.25),
         "eps_b_q75": errors.quantile(0.75),
-        **{f"{c}_median": groups[c].median() for c in OUTCOME[1:6]},
+        **{f"{c}_median": groups[c].median() for c in _MEASURED[1:]},
     }
     return pd.DataFrame(summary).reset_index()

@@ -9,20 +9,17 @@ from typing import Any
 import numpy as np
 
 from rcp._errors import InputError
-from rcp.fitting import fit
-from rcp.simulation.config import ORACLE, Entry, Trial, generator_section
+from rcp._typing import Array
+from rcp.fitting import SOLVERS, fit
+from rcp.simulation import metrics
+from rcp.simulation.config import ORACLE, Entry, Trial
 from rcp.simulation.environment import version_changes
-from rcp.simulation.generator import GeneratorSettings, Truth, generate
-from rcp.simulation.metrics import amplitudes, eps_b, factor_error, oracle
+from rcp.simulation.generator import Truth, generate
+from rcp.simulation.instrument import InstrumentTruth
+from rcp.simulation.own_solvers import OwnSolver, checked_factors
+from rcp.simulation.settings import make_data
 
 _warm: set[str] = set()
-
-
-def make_data(settings: dict[str, Any], snr: float, run: int) -> Truth:
-    """Run n has the same factors and noise pattern for every solver, SNR and ρ."""
-    seed = np.random.SeedSequence(settings["seed"], spawn_key=(run,))
-    generator = GeneratorSettings(**generator_section(settings))
-    return generate(settings["rank"], settings["dims"], snr, generator, seed)
 
 
 def solver_seed(trial: Trial) -> int:
@@ -39,38 +36,46 @@ def run_trial(trial: Trial, versions: dict[str, str]) -> tuple[Trial, dict[str, 
         with warnings.catch_warnings(action="ignore"):  # the fit's own go into its row
             _warm_up(trial.entry)
             return trial, {"status": "ok", **_measure(trial)}
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return trial, {"status": "failed", "message": f"{type(error).__name__}: {error}"}
 
 
 def _measure(trial: Trial) -> dict[str, Any]:
-    truth = make_data(trial.settings, trial.snr, trial.run)
-    outcome = _oracle(truth) if trial.entry.name == ORACLE else _solver(trial, truth)
-    if not np.isfinite(outcome["eps_b"]):
+    truth = make_data(trial.settings, trial.snr, trial.run, trial.spectra)
+    rank = trial.settings["rank"] + trial.entry.extra_components
+    if trial.entry.name == ORACLE:
+        outcome = _oracle(truth)
+    elif trial.entry.own:
+        outcome = _own_solver(trial.entry.own, truth, rank, solver_seed(trial))
+    else:
+        outcome = _solver(trial, truth, rank)
+    if not np.isfinite([outcome.get(error, 0) for error in ("eps_b", "area_error")]).all():
         raise ArithmeticError("the estimate is not finite")
-    return outcome | {"energy_snr": truth.energy_snr}
+    return outcome | ({"energy_snr": truth.energy_snr} if isinstance(truth, Truth) else {})
 
 
-def _oracle(truth: Truth) -> dict[str, Any]:
+def _oracle(truth: Truth | InstrumentTruth) -> dict[str, Any]:
+    """It finds only the paper's templates, or only an instrument's areas."""
     start = time.perf_counter()
-    B = oracle(truth)
+    if isinstance(truth, InstrumentTruth):
+        areas = metrics.oracle_areas(truth)
+        seconds = time.perf_counter() - start
+        worst = max(map(metrics.calibration_error, truth.areas.T, areas.T))
+        return {"area_error": worst, "seconds": seconds}
+    B = metrics.oracle(truth)
     seconds = time.perf_counter() - start
-    error = truth.data - np.einsum("ir,kjr,kr->ijk", truth.A, B, truth.C, optimize=True)
-    residual = np.sum(error**2) / np.sum(truth.data**2)
-    return {"eps_b": eps_b(truth.B, B), "residual": residual, "seconds": seconds}
+    residual = _residual(truth.data, truth.A, B, truth.C)
+    return {"eps_b": metrics.eps_b(truth.B, B), "residual": residual, "seconds": seconds}
 
 
-def _solver(trial: Trial, truth: Truth) -> dict[str, Any]:
+def _solver(trial: Trial, truth: Truth | InstrumentTruth, rank: int) -> dict[str, Any]:
     entry = trial.entry
     grid = {key: getattr(trial, key) for key in ("snr", "rho") if entry.takes(key)}
     options = grid | entry.options
     start = time.perf_counter()
-    model = fit(truth.data, trial.settings["rank"], entry.name, solver_seed(trial), **options)
+    model = fit(truth.data, rank, entry.name, solver_seed(trial), **options)
     seconds = time.perf_counter() - start
-    return {
-        "eps_b": eps_b(truth.B, model.B),
-        "eps_a": factor_error(truth.A, model.A),
-        "eps_c": factor_error(amplitudes(truth.B, truth.C), amplitudes(model.B, model.C)),
+    return _errors(truth, model.A, np.array(model.B), model.C) | {
         "residual": model.unexplained,
         "seconds": seconds,
         "converged": model.converged,
@@ -79,12 +84,39 @@ def _solver(trial: Trial, truth: Truth) -> dict[str, Any]:
     }
 
 
+def _own_solver(
+    solver: OwnSolver, truth: Truth | InstrumentTruth, rank: int, seed: int
+) -> dict[str, Any]:
+    function, data = solver.function, truth.data.copy()  # which it may write into
+    start = time.perf_counter()
+    result = function(data, rank, seed)
+    seconds = time.perf_counter() - start
+    factors = checked_factors(result, truth.data.shape, rank)
+    residual = _residual(truth.data, *factors)
+    return _errors(truth, *factors) | {"residual": residual, "seconds": seconds}
+
+
+def _errors(truth: Truth | InstrumentTruth, A: Array, B: Array, C: Array) -> dict[str, Any]:
+    amplitudes = metrics.amplitudes(truth.B, truth.C), metrics.amplitudes(B, C)
+    return {
+        "eps_b": metrics.eps_b(truth.B, B),
+        "eps_a": metrics.factor_error(truth.A, A),
+        "eps_c": metrics.factor_error(*amplitudes),
+        "area_error": metrics.worst_area_error(truth, A, B, C),
+    }
+
+
+def _residual(data: Array, A: Array, B: Array, C: Array) -> float:
+    error = data - np.einsum("ir,kjr,kr->ijk", A, B, C, optimize=True)
+    return float(np.sum(error**2) / np.sum(data**2))
+
+
 def _warm_up(entry: Entry) -> None:
-    """Pay for a solver's imports once, on tiny data, outside any timing."""
+    """Pay for our solvers' imports once, on tiny data, outside any timing."""
     if (key := repr(entry.definition())) in _warm:
         return
     _warm.add(key)
-    if entry.name != ORACLE:
+    if entry.name in SOLVERS:
         brief: dict[str, Any] = {"starts": 1, "max_iter": 3, "noise": None}
         options = entry.options | {k: v for k, v in brief.items() if entry.takes(k)}
         with suppress(Exception):  # the real fit will say what is wrong

@@ -4,8 +4,9 @@ PyYAML parses. Its own values are not used: it reads 1e-3 as text and 010 as 8, 
 replace the first, and expands aliases without limit.
 """
 
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -76,6 +77,21 @@ def parse(text: str, place: Callable[[int], str]) -> Node:
     except (ValueError, OverflowError):  # from PyYAML, on a number too large for an escape
         raise InputError(f"{place(reader.line + 1)}: not valid YAML") from None
     return Node(None, place(1)) if root is None else reader.convert(root)
+
+
+def from_python(value: Any, place: str) -> Node:
+    """The nodes that YAML with these values would give."""
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        items: dict[str, Node] = {}
+        for key, item in value.items():
+            put(items, str(key).lower(), from_python(item, place))
+        return Node(items, place)
+    if isinstance(value, list | tuple | range):
+        return Node([from_python(item, place) for item in value], place)
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return Node(value, place, str(value))
 
 
 def _syntax_error(

@@ -61,7 +61,7 @@ def _cp_sweeps(Y: Array, C: Array, core: Array, A: Array) -> list[Array]:
     rows = Y.reshape(-1, len(A))
     for _ in range(_CP_SWEEPS):
         YA, gram = (rows @ A).reshape(len(C), *core.shape), A.T @ A
-        C = _solve(gram * (core.T @ core), np.vecdot(YA, core, axis=-2))
+        C = _solve(gram * (core.T @ core), np.vecdot(YA.mT, core.T))
         CtC = C.T @ C
         core = _solve(gram * CtC, np.einsum("ksr,kr->sr", YA, C))
         A = _solve(CtC * (core.T @ core), rows.T @ (C[:, None] * core).reshape(len(rows), -1))

@@ -12,7 +12,8 @@ from rcp.fitting import SOLVERS
 from rcp.simulation import runner
 from rcp.simulation.config_reader import read_config
 from rcp.simulation.metrics import eps_b
-from rcp.simulation.trial import make_data, solver_seed
+from rcp.simulation.settings import make_data
+from rcp.simulation.trial import solver_seed
 
 CP = "{name: cp, starts: 1, max_iter: 10}"
 
@@ -60,7 +61,13 @@ def test_a_row_is_what_rcp_fit_gives_on_that_runs_data(experiment):
 def test_the_folder_is_complete_and_the_summary_matches_the_rows(experiment, tmp_path):
     result = experiment.run("runs=3")
     files = {path.name: path.read_text(encoding="utf-8") for path in experiment.folder.iterdir()}
-    assert set(files) == {"config.yaml", "manifest.json", "runs.csv", "summary.csv"}
+    assert set(files) == {
+        "config.yaml",
+        "manifest.json",
+        "runs.csv",
+        "summary.csv",
+        "comparisons.csv",
+    }
     assert not any(tmp_path.name in text for text in files.values())
     median = statistics.median(float(row["eps_b"]) for row in experiment.rows()[:3])
     summary = pd.read_csv(experiment.folder / "summary.csv")
@@ -175,7 +182,9 @@ def test_overwrite_removes_only_what_rcp_wrote(experiment):
     assert all(path.exists() for path in theirs)
 
 
-@pytest.mark.parametrize("name", ["runs.csv", "config.yaml", "manifest.json", "summary.csv"])
+@pytest.mark.parametrize(
+    "name", ["runs.csv", "config.yaml", "manifest.json", "summary.csv", "comparisons.csv"]
+)
 def test_a_file_of_the_users_is_never_replaced(experiment, name):
     experiment.folder.mkdir()
     (experiment.folder / name).write_bytes(b"{}")
