@@ -45,12 +45,15 @@ def read_msp(path: str | os.PathLike[str]) -> Iterator[Spectrum]:
         line = text.count("\n", 0, position + 1)
         return InputError(f"{path}, line {line}: {cause}")
 
+    def header(start: int, stop: int) -> dict[str, str]:
+        try:
+            return _fields(text[start:stop])
+        except ValueError as error:
+            raise refusal(start, error) from None
+
     end = 0
     for match in _PEAKS.finditer(text):
-        try:
-            fields = _fields(text[end : match.start()])
-        except ValueError as error:
-            raise refusal(end, error) from None
+        fields = header(end, match.start())
         name = next((fields[key] for key in _NAME_FIELDS if key in fields), "")
         try:
             mz, intensities = _pairs(match[2], match[1].strip()).T
@@ -60,7 +63,7 @@ def read_msp(path: str | os.PathLike[str]) -> Iterator[Spectrum]:
         end = match.end()
     if not end:
         raise InputError(f"{path}: no line says 'Num Peaks:', so this is no MSP library")
-    if _fields(text[end:]):
+    if header(end, len(text)):
         raise refusal(end, "the last record has no 'Num Peaks:' line. Is the file cut short?")
 
 
@@ -102,4 +105,7 @@ def _all_numbers(block: str) -> list[str]:
 
 def _two_to_a_line(block: str) -> list[str]:
     """For annotations without quotes, and for decimal commas."""
-    return [word.replace(",", ".") for line in block.split("\n") for word in line.split()[:2]]
+    lines = [line.split() for line in block.replace(",", ".").split("\n")]
+    if any(len(words) > 3 and "".join(words).replace(".", "").isdecimal() for words in lines):
+        raise ValueError("several pairs to a line")
+    return [word for words in lines for word in words[:2]]

@@ -1,0 +1,100 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rcp._errors import InputError
+from rcp.chemistry.msp import read_msp
+
+PEAKS = "41 10\n43.5 999\n57 20\n"
+CLEAN = f"""\
+Name: 2-Butanon, größer: 5 µg
+Synon: one
+Synon: two
+CAS#: 78-93-3
+Num Peaks: 3
+{PEAKS}
+Name: empty
+Num Peaks: 0
+
+Name: last
+Num Peaks: 1
+18 1e2
+"""
+RECORDS = [
+    ("2-Butanon, größer: 5 µg", [41, 43.5, 57], [10, 999, 20]),
+    ("empty", [], []),
+    ("last", [18], [100]),
+]
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("msp") / "library.msp"
+
+    def read(text, **how):
+        path.write_text(text, **{"encoding": "utf-8"} | how)
+        return list(read_msp(path))
+
+    return read
+
+
+def plain(records):
+    return [(s.name, s.mz.tolist(), s.intensities.tolist()) for s in records]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends_do_not_matter(read, encoding, newline):
+    records = read(CLEAN, encoding=encoding, newline=newline)
+    assert plain(records) == RECORDS
+    assert (records[0].fields["synon"], records[0].fields["cas#"]) == ("one\ntwo", "78-93-3")
+
+
+@pytest.mark.parametrize(
+    ("clean", "written"),
+    [
+        ("Name", "NAME"),
+        ("Name", "COMPOUND_NAME"),
+        ("Num Peaks: ", "num_peaks:"),
+        ("\n\n", "\n"),
+        ("\n\n", "\n \n\n# a comment: none\n"),
+        ("1e2\n", "1e2"),
+        (PEAKS, "41 10; 43.5 999;\n57 20;\n"),
+        (PEAKS, "( 41  10) (43.5 999)\n( 57  20)\n"),
+        (PEAKS, "41,10 43.5,999 57:20\n"),
+        (PEAKS, '41\t10\t"C3H5+ 1/2"\n 43.5 999 "?"; 57 20\n'),
+        (PEAKS, "41 10 C3H5+\n43.5 999 3\n57 20\n"),
+        (PEAKS, "41,0 10,0\n43,5 999,0\n57,0 20,0\n"),
+    ],
+)
+def test_other_writers_give_the_same_records(read, clean, written):
+    assert plain(read(CLEAN.replace(clean, written))) == RECORDS
+
+
+@pytest.mark.parametrize(
+    ("clean", "written", "message"),
+    [
+        ("Peaks: 3", "Peaks: 4", "line 5: the spectrum '2-Butanon.*the 4 pairs"),
+        ("Peaks: 3", "Peaks: few", "line 5: .*'few' for its number"),
+        (PEAKS, "41 10 42 5\n43 9 44 1\n57 20 58 2\n", "line 5: .*the 3 pairs"),
+        ("57 20", "57 -20", "line 5: .*negative"),
+        ("57 20", "57 nan", "line 5: .*not finite"),
+        ("Num Peaks: 0\n", "", "line 10: the record 'empty' has no 'Num Peaks:'"),
+        ("Num Peaks: 1\n18 1e2\n", "", "line 13: .*cut short"),
+        ("1e2\n", "1e2\nName: a\nName: b\n", "line 16: .*no 'Num Peaks:'"),
+        ("Num Peaks", "Peaks", "no MSP library"),
+    ],
+)
+def test_damage_is_named_with_its_place(read, clean, written, message):
+    with pytest.raises(InputError, match=f"library.msp.*{message}"):
+        read(CLEAN.replace(clean, written))
+
+
+@given(st.integers(0, len(CLEAN)), st.integers(0, 30), st.text(max_size=4))
+def test_any_edit_gives_records_or_a_clear_error(read, start, length, insert):
+    try:
+        records = read(CLEAN[:start] + insert + CLEAN[start + length :])
+    except InputError as error:
+        assert "library.msp" in str(error)
+    else:
+        assert all(s.mz.shape == s.intensities.shape and (s.mz >= 0).all() for s in records)
