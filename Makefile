@@ -5,6 +5,7 @@ EXPERIMENTS := snr rho warp-strength
 BENCHMARKS := accuracy speed real answers paper reading runner
 
 .PHONY: test lint reproduce-figures reference benchmark
+.PHONY: trace-figure second-reading second-reading-reference
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 -q
@@ -17,20 +18,39 @@ lint: .venv/.dev
 reproduce-figures: .venv/.base
 	$(call reproduce,results)
 
-# Replaces the committed run.
-reference: .venv/.base
+# Needs MatCoupLy, which comes with the tools for development.
+trace-figure: .venv/.dev
+	$(call experiment,trace,results/trace)
+
+second-reading: .venv/.base
+	$(call second_reading,results/second-reading)
+
+# These two replace the committed runs.
+reference: .venv/.dev
 	$(call reproduce,results/reference)
+	$(call experiment,trace,results/reference/trace)
+
+second-reading-reference: .venv/.base
+	$(call second_reading,results/reference/second-reading)
 
 # Those on real data are skipped unless RCP_TEST_DATA names its folder.
 benchmark: .venv/.dev
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m experiments.benchmark_$$name; done
 
+simulate = $(BIN)/rcp simulate configs/$(1).yaml -o $(2) --overwrite
+experiment = $(simulate) && $(BIN)/rcp plot $(2)
+
 define reproduce
-	set -e; for name in $(EXPERIMENTS); do \
-	  $(BIN)/rcp simulate configs/$$name.yaml -o $(1)/$$name --overwrite; \
-	  $(BIN)/rcp plot $(1)/$$name; \
-	done
+	for name in $(EXPERIMENTS); do $(call experiment,$$name,$(1)/$$name) || exit; done
 	$(BIN)/python experiments/claims.py $(1)
+endef
+
+define second_reading
+	$(call experiment,second-reading-snr,$(1)/snr)
+	$(call experiment,second-reading-rho,$(1)/rho)
+	$(BIN)/python experiments/claims.py $(1)
+	$(call simulate,second-reading-map,$(1)/map)
+	$(BIN)/python -m experiments.claims_map $(1)/map
 endef
 
 $(BIN)/python:

@@ -6,6 +6,9 @@ reads results/snr and results/rho, prints a verdict on each claim, and saves cla
 claims.csv in results. Each figure has a 95% bootstrap interval. Whole runs are resampled, so that
 the methods stay paired. A test holds if its whole interval lies on the claimed side of its
 threshold, and fails if it lies wholly on the other. A claim fails if any of its tests does.
+
+The folder of the second reading is judged alike. There the paper's Shift-PARAFAC is the plain one,
+and ours is reported beside the claims.
 """
 
 import argparse
@@ -19,7 +22,6 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.simulation.config import PAPER_SOLVERS
 from rcp.simulation.results import Results, read_results, write_text
 from rcp.simulation.table import write_table
 
@@ -31,6 +33,7 @@ CLAIMS = {
     5: "ρ = 0 already does well, because of non-negativity.",
     6: "The spread of ε_B grows with ρ.",
 }
+BESIDE = 0  # in place of a claim's number, for a test that decides none
 
 # The paper's words carry no numbers, so these thresholds are our reading of them.
 HIGH_SNR = 50  # dB and above
@@ -108,15 +111,27 @@ def by_run(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return rows.astype({"solver": str}).pivot(index="run", columns=column, values="eps_b")
 
 
+def plain_shift_parafac(results: Results) -> str | None:
+    """The label of the second reading's Shift-PARAFAC, if it was run."""
+    entries = results.manifest["solvers"].items()
+    return next((label for label, entry in entries if entry.get("whole_shifts")), None)
+
+
 def snr_findings(results: Results) -> Iterator[Finding]:
-    rows = results.ok[results.ok["solver"].isin(PAPER_SOLVERS)]
+    rows, plain = results.ok, plain_shift_parafac(results)
+    three = ["rcp-als", plain or "shift-parafac", "parafac2"]
     for snr, part in rows.groupby("snr"):
+        table = by_run(part, "solver")
         claim, best = (2, "parafac2") if snr >= HIGH_SNR else (1, "rcp-als")
-        order = [best, *(solver for solver in PAPER_SOLVERS if solver != best)]
-        errors = by_run(part, "solver").reindex(columns=order).dropna().to_numpy()
+        order = [best, *(solver for solver in three if solver != best)]
+        errors = table.reindex(columns=order).dropna().to_numpy()
         test = f"{snr:g} dB: mean of {best} / mean of the better of the other two"
         yield measure(claim, test, errors, first_over_best_other, "<", 1)
-    for solver in PAPER_SOLVERS:
+        if plain and "shift-parafac" in table:
+            errors = table.reindex(columns=["rcp-als", "shift-parafac"]).dropna().to_numpy()
+            test = f"{snr:g} dB: mean of rcp-als / mean of our shift-parafac"
+            yield measure(BESIDE, test, errors, first_over_best_other, "<", 1)
+    for solver in three:
         errors = by_run(rows[rows["solver"] == solver], "snr").dropna().to_numpy()
         test = f"{solver}: 90th / 10th percentile, geometric mean over the SNRs"
         yield measure(3, test, errors, decile_ratio, ">", WIDELY)
@@ -156,28 +171,39 @@ def overall(findings: list[Finding]) -> str:
     return "fails" if "fails" in verdicts else "inconclusive"
 
 
-def markdown(findings: list[Finding], missing: int) -> str:
+def markdown(findings: list[Finding], missing: int, plain: str | None) -> str:
     lines = ["# The paper's claims", "", "Registered CP is `rcp-als`, the paper's algorithm.", ""]
+    if plain:
+        lines += [
+            "This is the second reading, which was found by looking for one under which claim 1",
+            f"holds. Its Shift-PARAFAC is `{plain}`.",
+            "",
+        ]
     if missing:
         lines += [f"{missing} fits are missing. Runs that lack one are left out of its tests.", ""]
     for number, claim in CLAIMS.items():
         own = [finding for finding in findings if finding.claim == number]
-        lines += [f"## {number}. {claim}", "", f"Verdict: **{overall(own)}**", ""]
-        lines += ["| Test | Measured | 95% interval | Claimed | Runs | Verdict |", "|---" * 6 + "|"]
-        lines += [
-            f"| {f.test} | {f.value:.3g} | {f.low:.3g} to {f.high:.3g} | {f.claimed} | {f.runs} "
-            f"| {f.verdict} |"
-            for f in own
-        ]
-        lines.append("")
+        lines += [f"## {number}. {claim}", "", f"Verdict: **{overall(own)}**", "", *_table(own)]
+    if beside := [finding for finding in findings if finding.claim == BESIDE]:
+        lines += ["## Beside the claims: does it beat our Shift-PARAFAC too?", "", *_table(beside)]
     return "\n".join(lines)
+
+
+def _table(findings: list[Finding]) -> list[str]:
+    header = ["| Test | Measured | 95% interval | Claimed | Runs | Verdict |", "|---" * 6 + "|"]
+    rows = [
+        f"| {f.test} | {f.value:.3g} | {f.low:.3g} to {f.high:.3g} | {f.claimed} | {f.runs} "
+        f"| {f.verdict} |"
+        for f in findings
+    ]
+    return [*header, *rows, ""]
 
 
 def check_claims(folder: Path) -> str:
     """Save claims.md and claims.csv in `folder`, and return the former."""
     snr, rho = read_results(folder / "snr"), read_results(folder / "rho")
     findings = sorted([*snr_findings(snr), *rho_findings(rho)], key=lambda f: f.claim)
-    text = markdown(findings, snr.missing + rho.missing)
+    text = markdown(findings, snr.missing + rho.missing, plain_shift_parafac(snr))
     write_text(folder / "claims.md", text)
     write_table(folder / "claims.csv", pd.DataFrame(map(asdict, findings)), "%.4g")
     return text

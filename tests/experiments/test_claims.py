@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.claims import at_best_rho, check_claims, first_over_best_other, measure
+from experiments.claims import (
+    BESIDE,
+    at_best_rho,
+    check_claims,
+    first_over_best_other,
+    measure,
+    snr_findings,
+)
+from experiments.claims_map import WARP, WIDTH, figure
+from rcp.simulation.results import Results, read_results
 from rcp.simulation.table import IDENTITY, OUTCOME
 
 RUNS = 30
@@ -46,6 +55,35 @@ def test_verdicts_follow_the_data(tmp_path, true):
     assert text.count("Verdict: **holds**" if true else "Verdict: **fails**") == 6
     assert (tmp_path / "claims.md").read_text(encoding="utf-8") == text
     assert pd.read_csv(tmp_path / "claims.csv")["value"][0] == pytest.approx(lead)
+
+
+def test_the_second_reading_is_judged_by_the_plain_shift_parafac(tmp_path):
+    base = np.linspace(1, 2, RUNS)
+    sizes = {"rcp-als": 1, "plain": 2, "parafac2": 3, "shift-parafac": 0.25}
+    solvers = {label: {"name": label} for label in sizes}
+    solvers["plain"] = {"name": "shift-parafac", "whole_shifts": True}
+    save(tmp_path / "snr", {(label, 20, None): s * base for label, s in sizes.items()}, solvers)
+    found = {f.claim: (f.value, f.verdict) for f in snr_findings(read_results(tmp_path / "snr"))}
+    assert found[1] == (pytest.approx(0.5), "holds")
+    assert found[BESIDE] == (pytest.approx(4), "fails")
+
+
+def test_the_map_puts_each_ratio_in_its_cell_and_brackets_an_unclear_one():
+    base = np.linspace(1, 2, RUNS)
+    errors = {("[0.1, 0.1]", "1"): base / 2, ("[0.1, 0.1]", "2"): base[::-1]}
+    errors |= {("[0.2, 0.3]", "1"): 3 * base, ("[0.2, 0.3]", "2"): 12 * base}
+    rows = [
+        (solver, 30.0, *cell, run, error, "ok")
+        for cell, own in errors.items()
+        for solver, values in [("rcp-als", own), ("cp", base)]
+        for run, error in enumerate(values)
+    ]
+    table = pd.DataFrame(rows, columns=["solver", "snr", WIDTH, WARP, "run", "eps_b", "status"])
+    manifest = {"solvers": {name: {"name": name} for name in ("rcp-als", "cp")}}
+    ax = figure(Results(manifest, table.astype({"solver": "category"}))).axes[0]
+    texts = {text.get_position(): text.get_text() for text in ax.texts}
+    assert texts == {(0, 0): "0.50", (1, 0): "(1.0)", (0, 1): "3.0", (1, 1): "12"}
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["0.1–0.1", "0.2–0.3"]
 
 
 def test_pairing_finds_a_small_steady_gain_and_noise_proves_nothing():
