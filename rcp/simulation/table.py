@@ -97,7 +97,7 @@ def read_rows(path: Path) -> pd.DataFrame:
 def read_frame(path: Path) -> pd.DataFrame:
     """A finished runs.csv for a user: numbers as numbers, text as text, and NaN for no value."""
     text = dict.fromkeys(["solver", "stop_reason", "message"], str)
-    return pd.read_csv(path, converters=text, float_precision="round_trip")
+    return pd.read_csv(path, converters=text)
 
 
 def _number(text: str) -> float:

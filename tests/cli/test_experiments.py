@@ -78,3 +78,22 @@ def test_plot_draws_an_unfinished_run_and_a_model_despite_a_bad_folder():
 def test_plot_says_when_there_is_nothing_to_draw():
     Path("manifest.json").write_bytes(b'{"name": "a web page"}')
     assert "found no results" in run("plot", ".", status=2).stderr
+
+
+def test_init_prints_a_shipped_config_or_lists_them():
+    assert parse_config(run("init", "rho").stdout).rho[0] == 0
+    assert "Did you mean 'warp-strength'" in run("init", "warp", status=2).stderr
+
+
+def test_plot_draws_another_metric_and_keeps_the_other_metrics_figures():
+    rcp.simulate({"snr": 40, "runs": 1, "solvers": "oracle"}, "out", jobs=1)
+    earlier = [Path("out", name) for name in ("error-vs-snr.png", "seconds-vs-rho.png")]
+    for path in earlier:
+        path.touch()
+    Path("out/figures.txt").write_text("\n".join(p.name for p in earlier), encoding="utf-8")
+    drawn = run("plot", "out", "--metric=seconds").stdout.split()
+    assert str(Path("out/seconds-vs-snr.png")) in drawn
+    assert [path.exists() for path in earlier] == [True, False]
+    assert "error-vs-snr.png" in Path("out/figures.txt").read_text("utf-8")
+    assert "has a value of eps_a" in run("plot", "out", "--metric=eps_a", status=2).stderr
+    assert "Did you mean 'seconds'" in run("plot", "out", "--metric=second", status=2).stderr

@@ -70,3 +70,13 @@ def test_the_papers_methods_are_also_drawn_alone(tmp_path, extra, stems):
     paths = draw_experiment(table(solvers), [], {s: s for s in solvers}, PAPER, "", tmp_path)
     assert {path.name for path in paths} == {f"{s}.{f}" for s in stems for f in ("png", "pdf")}
     assert all(path.stat().st_size > 1000 for path in paths)
+
+
+@pytest.mark.parametrize(("swept", "name"), [({}, "solvers"), ({"generator.ratio": "12"}, "ratio")])
+def test_another_metric_is_drawn_for_data_with_no_snr(swept, name):
+    rows = table(snr=[np.nan], **swept).assign(area_error=0.02)
+    drawn = dict(figures(rows, list(swept), assign_looks({"rcp-als": "rcp-als"}), "", "area_error"))
+    (ax,) = drawn.pop(f"area_error-vs-{name}").axes
+    (line,) = [line for line in ax.lines if line.get_marker() == "o"]
+    assert (drawn, ax.get_title(), set(line.get_ydata())) == ({}, "", {0.02})
+    assert "Area error" in ax.get_ylabel()

@@ -10,6 +10,7 @@ from rcp._errors import InputError
 from rcp._text import decode
 from rcp.simulation.config import SETTINGS
 from rcp.simulation.config_reader import MAX_BYTES, parse_config, read_config
+from rcp.simulation.shipped import shipped_config
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 CLEAN = """\
@@ -102,6 +103,13 @@ def test_a_lone_value_stands_for_a_list():
         ("rank: 2.5", "line 2: rank must be a whole number"),
         ("snr:\n- 20\n- .nan", "line 4: snr must be a number"),
         ("snr: 1e999", "line 2: snr must be a number"),
+        ("generator: {kind: gcms}", "line 2: .*Did you mean 'gcms-run'"),
+        ("generator: {ratio: 10}", "line 2: generator.ratio is for generator.kind gcms-window"),
+        ("snr: 40\ngenerator.kind: gcms-window", "line 2: snr is for generator.kind paper"),
+        ("sweep.generator.kind: [paper]", "line 2: generator.kind cannot be swept"),
+        ("generator: {kind: gcms-run, library: no.msp}", "line 2: cannot read the library no.msp"),
+        ("generator: {kind: gcms-run, seconds: 1e5}", "past the limit"),
+        ("solvers: os:getcwd", "line 2: unknown solver"),
         ("rho: -1", "line 2: rho must be a number of at least 0"),
         ("dims: [15, 200]", "line 2: dims must be"),
         ("generator: 3", "line 2: generator must be made of 'key: value' pairs"),
@@ -174,10 +182,11 @@ def test_the_filled_in_config_reads_back_the_same(label):
     assert parse_config(config.to_yaml()) == config
 
 
-@pytest.mark.parametrize("name", ["snr", "rho", "warp-strength", "quick"])
+@pytest.mark.parametrize("name", [path.stem for path in sorted(CONFIGS.iterdir())])
 def test_shipped_configs_are_valid_and_counted_rightly(name):
     config = read_config(CONFIGS / f"{name}.yaml")
     assert config.count() == len(list(config.trials())) > 0
+    assert parse_config(shipped_config(name)) == parse_config(config.to_yaml()) == config
 
 
 def _gives_a_config_or_a_clear_error(text):
