@@ -22,7 +22,7 @@ from rcp.simulation.config_reader import parse_config
 from rcp.simulation.runner import simulate
 
 # Fits of the paper's size, as in a real experiment.
-REAL = "{solvers: {name: parafac2, starts: 1}, snr: 40}"
+REAL = "{solvers: {name: parafac2, starts: 10}, snr: 40}"
 # Fits so small that the runner's own work is not lost among them.
 TINY = "{solvers: oracle, rank: 1, dims: [2, 8, 2], snr: 40}"
 
