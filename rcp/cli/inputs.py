@@ -20,7 +20,7 @@ input_options = together(
     click.option(
         "--variable",
         metavar="NAME",
-        help="The array, sheet, section, column or polarity to read, where a file has several.",
+        help="The array, sheet, column, detector or kind of scan to read, where there are several.",
     ),
     click.option(
         "--axes",
@@ -34,14 +34,31 @@ input_options = together(
         default=1.0,
         show_default=True,
         metavar="M/Z",
-        help="Width of the mass bins for ANDI-MS and mzML files.",
+        help="Width of the mass bins.",
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="The encoding of text files, such as windows-1251 or shift-jis. Guessed by default.",
+    ),
+    click.option(
+        "--exclude-samples",
+        metavar="PATTERN",
+        multiple=True,
+        help="Leave out the samples or files with these names, such as 'run7,wash*'. Repeatable.",
+    ),
+    click.option(
+        "--exclude-channels",
+        metavar="LIST",
+        multiple=True,
+        help="Leave out these channels and ranges, such as 73,207,190:215. Repeatable.",
     ),
 )
 
 
 def read_inputs(params: dict[str, Any]) -> Dataset:
     """Read the data that a command's parameters name, and say how they were read."""
-    options = {name: params[name] for name in ("window", "variable", "axes", "bin_width")}
+    options = {name: params[name] for name in load.__kwdefaults__ or ()}
     data = load(params["inputs"], **options)
     for line in (f"Read {size(data)}.", *data.notes):
         say(line, err=True)

@@ -1,26 +1,32 @@
 """What every reader is given, and how it refuses.
 
-A reader is `read(path, request) -> Dataset`. It passes its times through `request.crop`, checks
+A reader is `read(path, request) -> Part`. It passes its times through `request.crop`, checks
 sizes against `limits` before it allocates, and gives a lone sample the name `UNNAMED`. Its errors
 and notes leave out the file's name, which `load` adds.
 """
 
+import errno
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rcp._errors import InputError, unknown
+from rcp._text import check_encoding
 from rcp._typing import Array
 from rcp.readers.labels import SECONDS, role
+from rcp.readers.patterns import Patterns
 
 AXES = ("channel", "time", "sample")
 UNNAMED = [""]
+# A window is taken for a mistake if it leaves fewer scans than a peak needs, of a far longer run.
+_FEW_SCANS, _SMALL_SHARE = 10, 0.1
+_NO_MEMORY = ("out of memory", "memory allocation failed")  # from expat and HDF5
 _SHORT_AXES = {
     **dict(zip("ijk", AXES, strict=True)),  # the paper's letters
     **{axis[0]: axis for axis in AXES},
@@ -32,6 +38,10 @@ class NoData(InputError):
     """A sound file that holds no measurements, such as notes kept beside the runs."""
 
 
+class OtherSignal(InputError):
+    """A file of one detector signal, which is not the one that `variable` names."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The user's reading options, checked. `time_unit` is that of the files read so far."""
@@ -40,13 +50,34 @@ class Request:
     variable: str | None
     axes: tuple[str, ...] | None
     bin_width: float
+    encoding: str | None = None
+    excluded: Patterns = Patterns()  # noqa: RUF009 (it is frozen)
     time_unit: str = ""
 
     @classmethod
-    def parse(cls, window: Any, variable: str | None, axes: Any, bin_width: Any) -> "Request":
+    def parse(
+        cls,
+        window: Any,
+        variable: str | None,
+        axes: Any,
+        bin_width: Any,
+        encoding: str | None,
+        exclude_samples: Any,
+    ) -> "Request":
         if not isinstance(bin_width, int | float | np.number) or not 1e-6 <= bin_width <= 1e3:
             raise InputError(f"the bin width must be from 1e-6 to 1000 m/z, not {bin_width!r}")
-        return cls(_window(window), variable, _axes(axes), float(bin_width))
+        return cls(
+            _window(window),
+            None if variable is None else str(variable),
+            _axes(axes),
+            float(bin_width),
+            None if encoding is None else check_encoding(encoding),
+            Patterns.parse(exclude_samples, "exclude_samples"),
+        )
+
+    def for_sample(self, name: str) -> "Request":
+        """An excluded sample, such as an aborted run, need not reach the window."""
+        return replace(self, window=_window(None)) if self.excluded.match(name) else self
 
     @property
     def matrix_axes(self) -> tuple[str, ...] | None:
@@ -76,14 +107,24 @@ class Request:
             j = int(np.argmin(good))
             raise InputError(f"times must increase, but scan {j + 1} is at {times[j]:g}")
         inside = np.flatnonzero(self.covers(times, unit))
-        if len(inside) == 0:
-            span = f"{converted[0]:g} to {converted[-1]:g} {self.time_unit or unit}".strip()
-            raise InputError(
-                f"the window {self.window[0]:g}:{self.window[1]:g} holds no scans; "
-                f"the times run from {span}"
-            )
+        count, whole = len(np.unique(converted[inside])), len(np.unique(converted))
+        if count < _FEW_SCANS and count <= _SMALL_SHARE * whole:
+            raise self._too_few(count, converted[0], converted[-1], self.time_unit or unit)
         scans = slice(inside[0], inside[-1] + 1)
         return converted[scans].copy(), scans
+
+    def _too_few(self, count: int, first: float, last: float, unit: str) -> InputError:
+        low, high = self.window
+        scans = f"only {count} scan{'s' * (count > 1)}" if count else "no scans"
+        span = f"{first:g} to {last:g} {unit}".strip()
+        other, factor = {"s": ("minutes", 60), "min": ("seconds", 1 / 60)}.get(unit, ("", 0))
+        fits = (
+            other and first <= low * factor < high * factor <= last and (unit == "s" or not count)
+        )
+        hint = f". If you meant {other}, give {low * factor:g}:{high * factor:g}" if fits else ""
+        return InputError(
+            f"the window {low:g}:{high:g} holds {scans}; the times run from {span}{hint}"
+        )
 
     def choose(self, kind: str, names: Collection[str]) -> str:
         """The one of a file's arrays, sheets or columns that `variable` names, or the only one."""
@@ -118,7 +159,21 @@ def parsing(kind: str) -> Iterator[None]:
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:
+        if lacks_memory(error):
+            raise MemoryError from error
         raise InputError(f"it is truncated, damaged or not {kind} ({error})") from error
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Whether an error is a lack of memory, which libraries report in their own ways."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or any(words in str(error) for words in _NO_MEMORY)
+        or lacks_memory(error.__context__)
+    )
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

@@ -25,6 +25,8 @@ _ROLES = {
     "value": "values?|intensity|intensities|absorbance|abs|abundance|signal|counts?|response",
 }
 _UNIT = "|".join([*_TIME_UNITS.values(), r"[munµμ]?(au|v)|a\.u\.|nm|counts?|cps|%|-"])
+_PREFIXES = {"": 0, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12}
+_SIGNAL_UNIT = re.compile(f"([{''.join(_PREFIXES)}]?)(v|au|a|c|s|riu)(?:olts?)?")
 _NUMBERED = re.compile(
     r"(?:m/?z[ _=]*)?([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ _]*[(\[]?(?:nm|m/?z|amu)?[)\]]?", re.I
 )
@@ -51,6 +53,14 @@ def tidy(name: str) -> str:
 
 def is_unit(text: str) -> bool:
     return bool(re.fullmatch(_UNIT, text.strip("()[] "), re.I))
+
+
+def scale_between(unit: str, target: str) -> float | None:
+    """What turns values in one unit of signal, such as mV, into another, such as V."""
+    own, other = (_SIGNAL_UNIT.fullmatch(text.strip().lower()) for text in (unit, target))
+    if own and other and own[2] == other[2]:
+        return 10.0 ** (_PREFIXES[own[1]] - _PREFIXES[other[1]])
+    return 1.0 if unit.casefold() == target.casefold() else None
 
 
 def time_unit(*texts: str) -> str:

@@ -1,6 +1,7 @@
 """Join the files' data: one set of channels, one time unit, and a distinct name to each sample."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,44 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import limits
 from rcp.readers.contract import listed
-from rcp.readers.labels import MASS, SECONDS, channel_number
+from rcp.readers.labels import MASS, SECONDS, channel_number, scale_between
+from rcp.readers.parts import Part, Signal
 from rcp.readers.sources import short_names
+
+_DRIFT = 0.004  # of a wavelength: 1 nm at 250 nm, by which a diode array's calibration may move
+
+
+def unwrap_signals(parts: dict[Path, Part], notes: list[str]) -> dict[Path, Dataset]:
+    """Put the values in one unit, and say if the files are of different detector signals."""
+    signals = {path: part for path, part in parts.items() if isinstance(part, Signal)}
+    _compare_signals(signals, notes)
+    units = {path: own.unit for path, own in signals.items() if own.unit}
+    common = next(iter(units.values()), "")
+    for unit in dict.fromkeys(units.values()):
+        paths = [path for path in units if units[path] == unit]
+        files, scale = listed(path.name for path in paths), scale_between(unit, common)
+        if scale is None:
+            notes.append(f"The values of {files} are in {unit}, and do not compare with {common}.")
+        elif scale != 1:
+            notes.append(f"The values of {files} are converted from {unit} to {common}.")
+            for matrix in (matrix for path in paths for matrix in signals[path].data.slices):
+                matrix *= scale
+        elif unit == common:
+            notes.append(f"The values are in {common}.")
+    joined = {path: signals[path].data if path in signals else parts[path] for path in parts}
+    parts.clear()
+    return {path: data for path, data in joined.items() if isinstance(data, Dataset)}
+
+
+def _compare_signals(signals: dict[Path, Signal], notes: list[str]) -> None:
+    names = Counter(own.name for own in signals.values() if own.name)
+    lone = {len(own.data.channels) == 1 for own in signals.values()}
+    if len(names) > 1 and True in lone:
+        counts = (f"{name!r} ({n} file{'s' * (n > 1)})" for name, n in names.items())
+        found = f"files hold different signals: {listed(counts, 8)}"
+        if False in lone:
+            raise InputError(f"the {found}; choose one with --variable")
+        notes.append(f"The {found}. Their areas may not compare; --variable chooses one signal.")
 
 
 def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
@@ -21,6 +58,8 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
     channel_unit = _common({path: part.channel_unit for path, part in parts.items()}, "channels")
     samples = _sample_names(parts)
     times = [t for part in parts.values() for t in part.times]
+    if channel_unit != MASS:
+        _match_wavelengths(parts, notes)
     channels, rows = _union(parts, channel_unit == MASS, notes)
     limits.check_values(len(channels) * sum(map(len, times)))
     fill = 0.0 if channel_unit == MASS else np.nan
@@ -62,6 +101,29 @@ def _sample_names(parts: dict[Path, Dataset]) -> list[str]:
         f"{file}/{sample}" if len(parts) > 1 and sample and counts[sample] > 1 else sample or file
         for file, sample in pairs
     ]
+
+
+def _match_wavelengths(parts: dict[Path, Dataset], notes: list[str]) -> None:
+    """Give the commonest labels to channels that lie only a calibration's error from them."""
+    numbered = {path: p.channels for path, p in parts.items() if p.channels.dtype.kind != "U"}
+    sets = Counter(tuple(np.unique(own).tolist()) for own in numbered.values())
+    if len(sets) < 2:
+        return
+    usual, moved = np.array(sets.most_common(1)[0][0]), {}
+    for path, own in numbered.items():
+        nearest = usual[np.rint(np.interp(own, usual, np.arange(len(usual)))).astype(int)]
+        steps = np.r_[np.diff(usual), np.diff(np.sort(own))]
+        reach = np.minimum(steps.min(initial=np.inf) / 2, _DRIFT * np.abs(own))
+        shifts = np.abs(own - nearest)
+        near, beyond = (shifts < reach) | (shifts == 0), (own < usual[0]) | (own > usual[-1])
+        if (near | beyond).all() and (shifts[near] > 1e-6).any():
+            parts[path] = replace(parts[path], channels=np.where(near, nearest, own))
+            moved[path.name] = shifts[near].max()
+    if moved:
+        notes.append(
+            f"The channels of {listed(moved)} lie up to {max(moved.values()):.2g} from the "
+            "other files', and are taken as the same."
+        )
 
 
 def _union(

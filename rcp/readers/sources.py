@@ -9,12 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from rcp._errors import InputError
+from rcp.readers.compressed import inner
 from rcp.readers.contract import listed
-from rcp.readers.formats import FORMATS
+from rcp.readers.formats import FORMATS, READABLE, suffix
+from rcp.readers.vendors import native
 
 _HIDDEN = (".", "~$", "__MACOSX")  # Excel keeps a ~$ file beside each open workbook
 _DOCUMENT = re.compile(r"(read_?me|licen[cs]e|changelog)\b", re.I)
-_INSTRUMENT = {".cdf", ".mzml"}
+_INSTRUMENT = {".cdf", ".mzml", ".mzxml"}
+# Methods, logs and reports that Agilent's and Waters' software put in a run's own folder.
+_REPORT = re.compile(
+    r"acq|audit|cnorm|epatemp|pre_post|report|results?\b|rteres|run(start|\.log)|sample|tune|_header",
+    re.I,
+)
 # What `rcp fit` writes beside model.npz, in formats that could be taken for runs.
 _FIT_FILES = re.compile(r"model\.npz|(areas|retention_times|spectra|profiles|templates|warps)\.csv")
 
@@ -24,6 +31,7 @@ class Sources:
     files: list[Path] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given by name, so never skipped
     skipped: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def find(source: Any) -> Sources:
@@ -34,11 +42,17 @@ def find(source: Any) -> Sources:
             sources.files.append(path)
             sources.named.add(path)
             continue
-        entries = list(path.iterdir()) if path.is_dir() else _matches(path)
+        whole = path.is_dir() and not native.is_run(path)
+        entries = list(path.iterdir()) if whole else [path] if path.is_dir() else _matches(path)
         runs, others = _sort_out(entries)
+        if any(run.is_dir() for run in runs) and not native.available():
+            exports, rest = _sort_out(entries, folders_as_runs=False)
+            if any(suffix(export) != ".txt" for export in exports):
+                runs, others = exports, rest
+                sources.notes = [f"Exported files are read. {native.INSTALL}"]
         if not runs:
             found = f", only {listed(sorted(p.name for p in others))}" if others else ""
-            raise InputError(f"{path}: no runs in files that end in {', '.join(FORMATS)}{found}")
+            raise InputError(f"{path}: no runs in {READABLE}{found}")
         sources.files += runs
         sources.skipped += others
     once = {os.path.abspath(path): path for path in sources.files}  # noqa: PTH100
@@ -50,8 +64,9 @@ def find(source: Any) -> Sources:
 def short_names(paths: list[Path]) -> list[str]:
     """Each file's stem, with its folders or extension where those alone tell it from another."""
     whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (links keep their names)
-    twins = Counter(path.with_suffix("") for path in whole)
-    parts = [p.parts if twins[p.with_suffix("")] > 1 else p.with_suffix("").parts for p in whole]
+    stems = [inner(path).with_suffix("") for path in whole]
+    twins = Counter(stems)
+    parts = [(p if twins[stem] > 1 else stem).parts for p, stem in zip(whole, stems, strict=True)]
     depths = [1] * len(paths)
     while True:
         names = ["/".join(part[-depth:]) for part, depth in zip(parts, depths, strict=True)]
@@ -91,23 +106,32 @@ def _matches(pattern: Path) -> list[Path]:
     return matches
 
 
-def _sort_out(entries: list[Path], depth: int = 2) -> tuple[list[Path], list[Path]]:
+def _sort_out(
+    entries: list[Path], depth: int = 2, *, folders_as_runs: bool = True
+) -> tuple[list[Path], list[Path]]:
     """Split what a folder or pattern holds into runs and the rest."""
     entries = [path for path in entries if not path.name.startswith(_HIDDEN)]
-    runs = [path for path in entries if _may_be_run(path)]
-    if raw := [path for path in runs if path.suffix.lower() in _INSTRUMENT]:
-        runs = raw  # tables beside raw files are sample lists and reports
     folders = [path for path in entries if path.is_dir()]
+    runs = [path for path in entries if _may_be_run(path)]
+    if raw := [path for path in runs if suffix(path) in _INSTRUMENT]:
+        runs = raw  # tables beside raw files are sample lists and reports
+    elif folders_as_runs and any(map(native.is_run, folders)):
+        # A run that failed at its start must be refused, not overlooked.
+        runs = [path for path in folders if native.is_named_as_run(path)]
     if runs or not folders or depth == 0:
         return runs, list(set(entries) - set(runs))
     # Some instruments give each run a folder of its own.
-    runs, others = _sort_out([path for folder in folders for path in folder.iterdir()], depth - 1)
+    inside = [path for folder in folders for path in folder.iterdir()]
+    runs, others = _sort_out(inside, depth - 1, folders_as_runs=folders_as_runs)
     return runs, others + list(set(entries) - set(folders))
 
 
 def _may_be_run(path: Path) -> bool:
-    if path.suffix.lower() not in FORMATS or _DOCUMENT.match(path.name) or not path.is_file():
+    if suffix(path) not in FORMATS or _DOCUMENT.match(path.name) or not path.is_file():
         return False
+    if native.is_named_as_run(path.parent):
+        twin = suffix(path) == ".tsv" and path.with_suffix(".csv").exists()
+        return not twin and not (_REPORT.match(path.name) and suffix(path) not in _INSTRUMENT)
     return not (_FIT_FILES.fullmatch(path.name) and path.with_name("model.npz").exists())
 
 
@@ -116,4 +140,4 @@ def _natural(path: Path) -> tuple[list[list[Any]], str]:
         pieces = re.split(r"(\d+)", part.casefold())
         return [int(piece) if n % 2 else piece for n, piece in enumerate(pieces)]
 
-    return [key(part) for part in (*path.parent.parts, path.stem)], str(path)
+    return [key(part) for part in (*path.parent.parts, inner(path).stem)], str(path)

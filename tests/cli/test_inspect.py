@@ -57,3 +57,11 @@ def test_a_fit_written_among_the_runs_is_not_read_back(inspect, tmp_path):
     for name in ("model.npz", *(f"{name}.csv" for name in TABLES)):
         write(tmp_path / "runs" / name, table())
     assert rcp.load("runs").samples == ["$x^$"]
+
+
+def test_the_reading_options_reach_the_reader(inspect, tmp_path):
+    write(tmp_path / "runs/wash.csv", "")
+    write(tmp_path / "runs/$x^$.csv", table(header="time,čas,210,220"), "cp1250")
+    exclusions = "--exclude-samples", "w*", "--exclude-channels", "210", "--exclude-channels", "220"
+    result = inspect("runs", "--encoding", "cp1250", *exclusions)
+    assert "1 channel × 5 scans × 1 sample\nChannels: čas\n" in result.stdout

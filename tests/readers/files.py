@@ -37,6 +37,16 @@ def assert_cube(data, cube=CUBE):
     np.testing.assert_array_equal(np.stack(data.slices, axis=2), cube)
 
 
+def values(data):
+    """The one sample's matrix, as lists."""
+    (matrix,) = data.slices
+    return matrix.tolist()
+
+
+def noted(data, words):
+    return any(words in note for note in data.notes)
+
+
 def refusal(path, **options):
     """The message with which a file is refused, after the file's name that must begin it."""
     with pytest.raises(InputError) as caught:
@@ -77,20 +87,51 @@ def term(accession, name="", value="", unit=""):
     return f'<cvParam accession="MS:{accession}" name="{name}" value="{value}" unitName="{unit}"/>'
 
 
-def spectrum(time, points, level=1, dtype="<f8", compress=True, unit="minute", terms=""):
+def binary_arrays(arrays, dtype="<f8", compress=True, unit=""):
+    """`arrays` maps the accession of each to its values."""
     kinds = {"<f4": 1000521, "<f8": 1000523, "<i4": 1000519}
     packing = term(1000574, "zlib compression") if compress else term(1000576, "no compression")
-    arrays = ""
-    for accession, values in (1000514, points.keys()), (1000515, points.values()):
-        raw = np.array(list(values), dtype).tobytes()
-        text = base64.b64encode(zlib.compress(raw) if compress else raw).decode()
-        own = term(accession) + term(kinds[dtype]) + packing
-        arrays += f"<binaryDataArray>{own}<binary>{text}</binary></binaryDataArray>"
+    text = ""
+    for accession, numbers in arrays.items():
+        own = term(accession, unit=unit) + term(kinds[dtype]) + packing
+        binary = encoded(list(numbers), dtype, compress)
+        text += f"<binaryDataArray>{own}<binary>{binary}</binary></binaryDataArray>"
+    return f"<binaryDataArrayList>{text}</binaryDataArrayList>"
+
+
+def encoded(numbers, dtype, compress):
+    raw = np.array(numbers, dtype).tobytes()
+    return base64.b64encode(zlib.compress(raw) if compress else raw).decode()
+
+
+def spectrum(time, points, level=1, dtype="<f8", compress=True, unit="minute", terms="", name=""):
+    arrays = binary_arrays({1000514: points.keys(), 1000515: points.values()}, dtype, compress)
     return (
-        f'<spectrum id="at {time}" defaultArrayLength="{len(points)}">'
-        f"{term(1000511, value=level)}{terms}"
-        f"<scanList><scan>{term(1000016, value=time, unit=unit)}</scan></scanList>"
-        f"<binaryDataArrayList>{arrays}</binaryDataArrayList></spectrum>"
+        f'<spectrum id="{name}at {time}" defaultArrayLength="{len(points)}">'
+        f"{'' if level is None else term(1000511, value=level)}{terms}<scanList><scan>"
+        f"{'' if time is None else term(1000016, value=time, unit=unit)}</scan></scanList>"
+        f"{arrays}</spectrum>"
+    )
+
+
+def chromatogram(name, accession, times, values):
+    arrays = binary_arrays({1000595: times, 1000515: values}, unit="minute")
+    return f'<chromatogram id="{name}">{term(accession)}{arrays}</chromatogram>'
+
+
+def mzxml_scan(time, points, attributes='msLevel="1"', inside="", precision=32, compress=False):
+    pairs = encoded(list(points.items()) or [0, 0], f">f{precision // 8}", compress)
+    packing = ' compressionType="zlib"' * compress
+    return (
+        f'<scan num="1" {attributes} peaksCount="{len(points)}" retentionTime="{time}">'
+        f'<peaks precision="{precision}" byteOrder="network" pairOrder="m/z-int"{packing}>'
+        f"{pairs}</peaks>{inside}</scan>"
+    )
+
+
+def mzxml(*scans):
+    return (
+        f'<mzXML xmlns="http://sashimi.example/mzXML_3.2"><msRun>{"".join(scans)}</msRun></mzXML>'
     )
 
 

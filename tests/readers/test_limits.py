@@ -1,6 +1,10 @@
+import errno
+import gzip
 import io
+import re
 import struct
 import zipfile
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -89,3 +93,34 @@ def test_a_window_holds_no_view_of_the_whole_run(tmp_path):
     for path in (*paths, tmp_path / "a.npz"):
         matrix = rcp.load(path, window=(0.9, 1.1)).slices[0]
         assert matrix.base is None or matrix.base.size == matrix.size
+
+
+@pytest.mark.parametrize("name", ["a.mzML.gz", "a.csv.gz", "a.npy.gz"])
+def test_a_gzip_that_unpacks_without_end_is_stopped_early(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 1 << 20)
+    (tmp_path / name).write_bytes(gzip.compress(b" " * (1 << 20)) * 2000)
+    size = re.match(r"too large: .* past ([\d,]+) bytes", refusal(tmp_path / name))[1]
+    assert int(size.replace(",", "")) < 50 << 20
+
+
+@pytest.mark.parametrize(
+    ("limit", "text", "name"),
+    [
+        ("MAX_XML_ELEMENTS", "<mzML>" + "<a>" * 200, "a.mzML"),
+        ("MAX_XML_RECORD_BYTES", "<mzXML>" + " " * 200, "a.mzXML"),
+        ("MAX_LINES", "\n" * 200, "a.csv"),
+    ],
+)
+def test_text_that_would_fill_the_memory_is_refused(tmp_path, monkeypatch, limit, text, name):
+    monkeypatch.setattr(limits, limit, 100)
+    assert "too large" in refusal(write(tmp_path / name, text))
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), OSError(errno.ENOMEM, "Cannot allocate"), ValueError("out of memory")]
+)
+def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch, error):
+    scipy.io.savemat(tmp_path / "a.mat", {"X": CUBE})
+    monkeypatch.setattr(scipy.io, "loadmat", Mock(side_effect=error))
+    with pytest.raises(InputError, match="do not fit in memory"):
+        rcp.load(tmp_path / "a.mat")

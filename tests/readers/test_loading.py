@@ -1,3 +1,4 @@
+import gzip
 import sys
 
 import numpy as np
@@ -6,7 +7,7 @@ import scipy.io
 
 import rcp
 from rcp._errors import InputError
-from tests.readers.files import CUBE, mzml, refusal, spectrum, table, write, write_andi
+from tests.readers.files import CUBE, mzml, noted, refusal, spectrum, table, write, write_andi
 
 
 def runs(folder, *names):
@@ -147,3 +148,27 @@ def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch, name, modul
     WRITERS[name](tmp_path / name)
     monkeypatch.setitem(sys.modules, module, None)
     assert f"pip install 'registered-cp[{extra}]'" in refusal(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_any_file_may_be_gzipped(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    (tmp_path / "packed").mkdir()
+    path = tmp_path / "packed" / f"{name}.GZ"
+    path.write_bytes(gzip.compress((tmp_path / name).read_bytes()))
+    plain, data = rcp.load(tmp_path / name), rcp.load(path.parent)
+    np.testing.assert_array_equal(data.slices, plain.slices)
+    assert data.samples == plain.samples
+    path.write_bytes(path.read_bytes()[:-9])
+    assert "truncated" in refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "count"), [("200.1,210.6,219.9", 3), ("210.4,220.1,230", 4), ("200,205,215", 5)]
+)
+def test_wavelengths_a_calibration_apart_are_the_same(tmp_path, header, count):
+    runs(tmp_path, "b.csv", "c.csv")
+    write(tmp_path / "a.csv", table(header=f"time,{header}"))
+    data = rcp.load(tmp_path)
+    assert len(data.channels) == count and {200, 210.5, 220} <= set(data.channels)
+    assert noted(data, "a.csv lie up to 0.1 from") == (count < 5)

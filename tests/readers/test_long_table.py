@@ -70,3 +70,26 @@ def test_window_applies_to_each_sample(tmp_path):
 )
 def test_faulty_row_is_refused_with_its_line(tmp_path, row, message):
     assert message in refusal(write(tmp_path / "all.csv", CLEAN + row))
+
+
+STACKED = FRAME.pivot(index=["sample", "time"], columns="channel", values="value").reset_index()
+
+
+@pytest.mark.parametrize("names", [["a", "b"], ["1", "2"]])
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [1, 2, 3, 4, 0]])
+def test_samples_stacked_in_a_wide_table(tmp_path, names, order):
+    frame = STACKED.replace({"sample": dict(zip("ab", names, strict=True))}).iloc[:, order]
+    path = write(tmp_path / "all.csv", frame.to_csv(index=False))
+    data = rcp.load(path, window=(0.75, 9))
+    assert_cube(data, CUBE[:, 1:, ::-1])
+    assert (data.samples, data.channels.tolist()) == (names, CHANNELS.tolist())
+
+
+def test_a_repeated_time_in_a_stacked_table_is_refused_with_its_line(tmp_path):
+    path = write(tmp_path / "all.csv", STACKED.to_csv(index=False) + "a,1.5,1,2,3\n")
+    assert "sample 'a': line 12, column 2: times must increase" in refusal(path)
+
+
+def test_a_column_that_counts_the_scans_names_no_samples(tmp_path):
+    data = rcp.load(write(tmp_path / "run.csv", "sample,time,a,b\n1,0,5,6\n2,0.5,7,8\n"))
+    assert (data.samples, data.slices[0].tolist()) == (["run"], [[5, 7], [6, 8]])

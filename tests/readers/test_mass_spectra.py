@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import rcp
-from rcp.readers.mass_spectra.bins import binned
 from tests.readers.files import mzml, refusal, spectrum, term, write, write_andi, write_netcdf
 
 SCANS = [{49.9: 1, 50.1: 2, 73.0: 4}, {}, {50.2: 8, 207.1: 16}]
@@ -52,19 +49,6 @@ def test_scans_at_one_time_are_summed(run):
 def test_a_stray_mass_costs_one_channel_and_an_impossible_one_is_refused(run):
     assert rcp.load(run([{50: 1}, {5e6: 1}, {}])).channels.tolist() == [50, 5_000_000]
     assert "the scan at 2 s is damaged" in refusal(run([{50: 1}, {9.9e36: 1}, {}]))
-
-
-@given(
-    st.lists(st.tuples(st.floats(0, 3000), st.integers(0, 10**6)), min_size=1),
-    st.sampled_from([0.01, 0.1, 0.5, 1.0, 2.0]),
-)
-def test_binning_keeps_all_the_intensity_near_its_mass(points, width):
-    masses, intensities = np.array(points).T
-    count = len(points)
-    data = binned(np.arange(count), np.ones(count, int), masses, intensities, width, "s")
-    np.testing.assert_array_equal(data.slices[0].sum(axis=0), intensities)
-    labels = data.channels[data.slices[0].argmax(axis=0)]
-    assert (np.abs(labels - masses)[intensities > 0] < width).all()
 
 
 def test_andi_goes_by_scan_index_and_applies_scale_factors(tmp_path):

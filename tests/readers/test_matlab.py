@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -156,3 +157,60 @@ def test_files_that_matlab_itself_wrote(name):
     if not path.exists():
         pytest.skip("SciPy is installed without its test files")
     assert_cube(rcp.load(path), np.arange(1, 25).reshape(4, 3, 2).T)
+
+
+@pytest.fixture(params=["v7", "v7.3"])
+def with_objects(request, tmp_path):
+    def save(**variables):
+        path = tmp_path / "all.mat"
+        pytest.importorskip("matio").save_to_mat(path, variables, version=request.param)
+        return path
+
+    return save
+
+
+@pytest.mark.filterwarnings("ignore:duration_to_mat")
+@pytest.mark.parametrize("start", [np.timedelta64(500, "ms"), np.datetime64("2024-01-01", "ms")])
+def test_durations_and_dates_are_times_in_seconds(with_objects, start):
+    data = rcp.load(with_objects(X=CUBE, rt=start + np.arange(5) * np.timedelta64(250, "ms")))
+    first = 0.5 if start.dtype.kind == "m" else 0
+    assert (data.times[0].tolist(), data.time_unit) == ((TIMES - 0.5 + first).tolist(), "s")
+
+
+def test_an_unrelated_calendar_duration_does_no_harm(with_objects):
+    age = np.zeros((1, 1), [("months", "m8[M]"), ("days", "m8[D]"), ("millis", "m8[ms]")])
+    assert_cube(rcp.load(with_objects(X=CUBE, age=age, about=struct(age=age))))
+
+
+def test_an_unrelated_object_needs_no_extra_but_a_label_does(with_objects, monkeypatch):
+    seconds = np.arange(5).astype("m8[s]")
+    path = with_objects(X=CUBE, rt=seconds)
+    labelled = path.rename(path.with_name("labelled.mat"))
+    path = with_objects(X=CUBE, elapsed=seconds)
+    monkeypatch.setitem(sys.modules, "matio", None)
+    data = rcp.load(path)
+    assert_cube(data)
+    assert "cannot be read: 'elapsed'" in data.notes[0]
+    assert "registered-cp[matlab]" in refusal(labelled)
+
+
+@pytest.mark.parametrize("name", ["testfunc_7.4_GLNX86.mat", "some_functions.mat", "parabola.mat"])
+def test_an_unrelated_function_handle_does_no_harm(tmp_path, name):
+    source, path = (
+        Path(scipy.io.matlab.__file__).with_name("tests") / "data" / name,
+        tmp_path / name,
+    )
+    if not source.exists():
+        pytest.skip("SciPy is installed without its test files")
+    scipy.io.savemat(path, {"X": CUBE})
+    path.write_bytes(source.read_bytes() + path.read_bytes()[128:])
+    assert_cube(rcp.load(path))
+
+
+def test_a_function_handle_in_version_7_3_does_no_harm(tmp_path):
+    with pytest.importorskip("h5py").File(tmp_path / "all.mat", "w", userblock_size=512) as file:
+        file["X"] = CUBE.T
+        file.create_group("#subsystem#")
+        attributes = {"MATLAB_class": np.bytes_("function_handle"), "MATLAB_object_decode": 1}
+        file.create_group("f").attrs.update(attributes)
+    assert_cube(rcp.load(tmp_path / "all.mat"))

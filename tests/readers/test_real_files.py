@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.io import netcdf_file
 
 import rcp
 
@@ -16,11 +15,9 @@ def test_agilent_gcms(read):
     assert data.slices[0].sum() == 126_587_412
 
 
-def test_kratos_keeps_every_stored_point(read, real_data):
-    with netcdf_file(real_data / "formats" / "kratos-ms.cdf", mmap=False) as file:
-        total = file.variables["intensity_values"].data.sum()
+def test_kratos_flags_are_no_intensities(read):
     matrix = read("kratos-ms.cdf").slices[0]
-    assert (matrix.shape[1], matrix.sum()) == (16, total)
+    assert (matrix.shape, matrix.sum()) == ((336, 16), 328_577_494)
 
 
 def test_agilent_chromatogram(read):
@@ -58,3 +55,30 @@ def test_gdgt_marker_ions_peak_where_expected(real_data):
         row = data.channels.tolist().index(mass)
         found = [t[x[row].argmax()] for x, t in zip(data.slices, data.times, strict=True)]
         np.testing.assert_allclose(found, expected, atol=1)
+
+
+def test_agilent_gcms_folders_are_a_series(real_data):
+    pytest.importorskip("rainbow")
+    data = rcp.load(real_data / "native" / "gcms")
+    assert (data.samples, data.time_unit, data.channel_unit) == (["C12", "D5", "F12"], "min", "m/z")
+    assert [matrix.sum() for matrix in data.slices] == [118_158_113, 114_760_502, 117_628_711]
+    assert (len(data.times[0]), *data.times[0][[0, -1]]) == pytest.approx(
+        (1878, 1.493, 12.4935), 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "unit", "scans", "total"),
+    [
+        ("red.D", None, "nm", 2100, -7_381_794.11),
+        ("red.D", "cad", "", 4200, 19_153_271.08),
+        ("blue.raw", None, "m/z", 725, 11_105_386_026),
+        ("blue.raw", "uv", "nm", 3001, 9_716_110_549),
+    ],
+)
+def test_folders_with_several_detectors(real_data, name, variable, unit, scans, total):
+    pytest.importorskip("rainbow")
+    data = rcp.load(real_data / "native" / name, variable=variable)
+    assert (data.channel_unit, len(data.times[0])) == (unit, scans)
+    assert data.slices[0].sum() == pytest.approx(total, abs=0.01)
+    assert not any("alkanes" in note or "saturated" in note for note in data.notes)

@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 import rcp
-from tests.readers.files import CHANNELS, MATRIX, ROWS, TIMES, assert_run, refusal, table, write
+from tests.readers.files import (
+    CHANNELS,
+    MATRIX,
+    ROWS,
+    TIMES,
+    assert_run,
+    noted,
+    refusal,
+    table,
+    values,
+    write,
+)
 
 CLEAN, BODY = table(), table(header="")
 NAMES = ["Fz", "Cz", "Pz"]
@@ -181,3 +192,36 @@ def test_a_guessed_code_page_is_noted_when_names_depend_on_it(tmp_path):
     data = rcp.load(write(tmp_path / "run.csv", table(header="t,é,b,c"), "cp1252"))
     assert_run(data, "ébc")
     assert "Windows-1252" in data.notes[-1]
+
+
+def test_encoding_settles_a_guess(tmp_path):
+    path = write(tmp_path / "run.csv", table(header="t,čas,b,c"), "cp1250")
+    assert "--encoding" in rcp.load(path).notes[-1]
+    data = rcp.load(path, encoding="Windows-1250")
+    assert data.channels[0] == "čas" and not noted(data, "--encoding")
+
+
+@pytest.mark.parametrize(
+    "name", ["Pressure (bar)", "%B", "B (%)", "Flow", "Oven temp", "Pump [psi]"]
+)
+def test_what_the_pump_logs_is_no_channel(tmp_path, name):
+    text = table([[*row, "9"] for row in ROWS], f"time,200,210.5,220,{name}")
+    data = rcp.load(write(tmp_path / "run.csv", text))
+    assert_run(data)
+    assert noted(data, f"not channels: {name!r}")
+    assert rcp.load(write(tmp_path / "log.csv", f"time,{name}\n0,9\n")).channels.tolist() == [name]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "seconds"),
+    [
+        ("Time", ["00:59:59", "1:00:01"], [3599, 3601]),
+        ("Time (min)", ["0:59.500", "1:00.250"], [59.5, 60.25]),
+        ("Time", ["00:00:01,5", "00:00:02"], [1.5, 2]),
+        ("Time (hh:mm)", ["0:59", "1:00"], [3540, 3600]),
+    ],
+)
+def test_a_clocks_times_are_seconds(tmp_path, header, times, seconds):
+    text = f"Started;12:30:00\n{header};a\n" + "".join(f"{time};7\n" for time in times)
+    data = rcp.load(write(tmp_path / "run.csv", text))
+    assert (data.times[0].tolist(), data.time_unit, values(data)) == (seconds, "s", [[7, 7]])

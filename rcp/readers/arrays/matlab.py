@@ -16,7 +16,8 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
 from rcp.readers import limits
 from rcp.readers.arrays import matlab_headers, named, pls_toolbox
-from rcp.readers.contract import Request, parsing
+from rcp.readers.contract import Request, lacks_memory, listed, parsing
+from rcp.readers.labels import role
 
 
 def read(path: Path, request: Request) -> Dataset:
@@ -25,14 +26,13 @@ def read(path: Path, request: Request) -> Dataset:
     datasets: dict[str, dict[str, Any]] = {}
     with path.open("rb") as stream, parsing("a MATLAB file"), catch_warnings(action="ignore"):
         version = 2 if _is_hdf5(stream) else matfile_version(stream)[0]
-        contents = _read_hdf5(path) if version == 2 else _read_v5(stream, version)
-        if contents is None:
-            contents = _read_with_objects(path)
+        contents, objects = _read_hdf5(path) if version == 2 else _read_v5(stream, version)
+        notes = _add_objects(path, contents, objects, request) if objects else []
         variables = dict(_flatten(contents, "", datasets))
     name = named.choose(variables, request)
     if name in datasets:
         return pls_toolbox.to_dataset(name, variables[name], datasets[name], request)
-    return named.from_variables(variables, request)
+    return named.from_variables(variables, request, notes)
 
 
 def _is_hdf5(stream: BinaryIO) -> bool:
@@ -67,20 +67,50 @@ def _by_field(value: Any) -> Any:
     return {field: _each(itemgetter(field), value) for field in items[0]}
 
 
-def _read_v5(stream: BinaryIO, version: int) -> dict[str, Any] | None:
-    """The variables, or None if some are objects that SciPy cannot open."""
+def _read_v5(stream: BinaryIO, version: int) -> tuple[dict[str, Any], list[str]]:
+    """The variables that SciPy can open, and the names of those that hold objects."""
     from scipy.io import loadmat
 
-    if version == 1:
-        matlab_headers.check(stream)
-    contents = loadmat(stream)
-    return None if "__function_workspace__" in contents else _variables(contents)
+    objects = matlab_headers.check(stream) if version == 1 else {}
+    plain = [name for name, opaque in objects.items() if not opaque]
+    contents = loadmat(stream, variable_names=plain if any(objects.values()) else None)
+    return _variables(contents), [name for name, opaque in objects.items() if opaque and name]
 
 
-def _read_with_objects(path: Path) -> dict[str, Any]:
-    """String arrays, and datasets from PLS_Toolbox since 2023, are stored in a private format."""
-    matio = import_extra("matio", "matlab", "reading MATLAB strings and objects")
-    return _variables(matio.load_from_mat(path))
+def _add_objects(
+    path: Path, contents: dict[str, Any], names: list[str], request: Request
+) -> list[str]:
+    """Strings, durations and recent PLS_Toolbox datasets are stored in a private format.
+
+    One that cannot be opened is left out with a note, unless it may be the data or their labels.
+    """
+    failed = _load_objects(path, contents, names)
+    if failed and len(names) > 1:
+        each = {name: _load_objects(path, contents, [name]) for name in names}
+        names = [name for name, error in each.items() if error]
+    if not failed or not names:
+        return []
+    asked = (request.variable or "data").partition(".")[0]
+    bare = not any(np.ndim(value) > 2 or isinstance(value, dict) for value in contents.values())
+    if (bare and asked not in contents) or any(name == asked or role(name) for name in names):
+        raise failed
+    return [f"Left out, as MATLAB objects that cannot be read: {listed(map(repr, names))}."]
+
+
+def _load_objects(path: Path, contents: dict[str, Any], names: list[str]) -> InputError | None:
+    try:
+        matio = import_extra("matio", "matlab", "reading MATLAB strings and objects")
+        contents |= _variables(matio.load_from_mat(path, variable_names=list(names)))
+    except InputError as error:
+        return error
+    except Exception as error:
+        if lacks_memory(error):
+            raise
+        return InputError(
+            f"the MATLAB object in {listed(map(repr, names))} cannot be read ({error}); "
+            "save plain arrays"
+        )
+    return None
 
 
 def _variables(contents: dict[str, Any]) -> dict[str, Any]:
@@ -98,7 +128,8 @@ def _simple(value: Any) -> Any:
     value = np.asarray(value)
     if value.dtype.names:
         fields = {name: _simple(value[name]) for name in value.dtype.names}
-        return {name: cell.item() if cell.size == 1 else cell for name, cell in fields.items()}
+        lone = value.size == 1 and all(value.dtype[name] == np.dtype(object) for name in fields)
+        return {name: cell.item() if lone else cell for name, cell in fields.items()}
     if value.dtype.kind == "T":
         return np.array(value.tolist(), dtype=str)
     return _each(_simple, value) if value.dtype == object else value
@@ -111,8 +142,8 @@ def _each(function: Any, cells: np.ndarray) -> np.ndarray:
     return result
 
 
-def _read_hdf5(path: Path) -> dict[str, Any] | None:
-    """Version 7.3, which is HDF5 with the axes reversed. None if it holds objects."""
+def _read_hdf5(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """As `_read_v5`, for version 7.3, which is HDF5 with the axes reversed."""
     h5py = import_extra("h5py", "matlab", "reading MATLAB 7.3 files")
 
     def check(name: str, link: Any) -> None:
@@ -123,6 +154,9 @@ def _read_hdf5(path: Path) -> dict[str, Any] | None:
 
     def convert(node: Any) -> Any:
         unpacked.count(node)  # references may lead to one array many times
+        if "MATLAB_object_decode" in node.attrs and node.attrs["MATLAB_object_decode"] != 2:
+            met.append(node.name)  # 2 marks an object of the old kind, which is a plain struct
+            return np.empty(0)
         if isinstance(node, h5py.Group):
             return {key: convert(node[key]) for key in node if not key.startswith("#")}
         if node.attrs.get("MATLAB_empty"):
@@ -136,12 +170,21 @@ def _read_hdf5(path: Path) -> dict[str, Any] | None:
         return value
 
     stored, unpacked = _Tally(), _Tally()
+    met: list[str] = []
+    contents, objects = {}, []
     with h5py.File(path, "r") as file:
         links: list[tuple[str, Any]] = []
         file.visititems_links(lambda *link: links.append(link))
         for link in links:
             check(*link)
-        return None if "#subsystem#" in file else convert(file)
+        for name in (name for name in file if not name.startswith("#")):
+            met.clear()
+            value = convert(file[name])
+            if met:
+                objects.append(name)
+            else:
+                contents[name] = value
+    return contents, objects
 
 
 class _Tally:

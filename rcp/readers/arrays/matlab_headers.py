@@ -14,14 +14,17 @@ from rcp.readers import limits
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CONTAINERS, _OPAQUE, _SPARSE, _COMPLEX = (1, 2, 3), (16, 17), 5, 0x800
+_FUNCTION, _OBJECT = 16, 17
+_CONTAINERS, _OPAQUE, _SPARSE, _COMPLEX = (1, 2, 3), (_FUNCTION, _OBJECT), 5, 0x800
 
 
-def check(stream: BinaryIO) -> None:
+def check(stream: BinaryIO) -> dict[str, bool]:
+    """Each variable's name, and whether it holds an object or a function handle."""
     end = stream.seek(0, 2)
     stream.seek(126)
     endian = "<" if stream.read(2) == b"IM" else ">"
     values = size = 0
+    names = {}
     while (start := stream.tell()) < end:
         kind, stored = struct.unpack(f"{endian}2I", stream.read(8))
         limits.check_stored(0, size + stored)
@@ -33,20 +36,26 @@ def check(stream: BinaryIO) -> None:
             _, stored = struct.unpack(f"{endian}2I", unpacker.decompress(body, 8))
             limits.check_stored(0, size + stored)
             body = unpacker.decompress(unpacker.unconsumed_tail, stored + 1)
-        values += _count(memoryview(body), endian)
+        kinds: list[int] = []
+        values += _count(memoryview(body), endian, kinds)
+        if kinds:
+            name = list(_elements(memoryview(body), endian))[1 if kinds[0] == _OBJECT else 2][1]
+            names[bytes(name).decode("latin-1")] = any(kind in _OPAQUE for kind in kinds)
         size += stored
         limits.check_stored(values)
     stream.seek(0)
+    return names
 
 
-def _count(body: memoryview, endian: str) -> int:
-    """The number of values that one array declares, with those of the arrays inside it."""
+def _count(body: memoryview, endian: str, kinds: list[int]) -> int:
+    """The values that one array and those inside it declare. Their classes join `kinds`."""
     if not body:
         return 0
     elements = list(_elements(body, endian))
     (flags,) = struct.unpack_from(f"{endian}I", elements[0][1])
     kind, inner = flags & 0xFF, [part for code, part in elements if code == _MATRIX]
-    nested = sum(_count(part, endian) for part in inner)
+    kinds.append(kind)
+    nested = sum(_count(part, endian, kinds) for part in inner)
     if kind in _OPAQUE:
         return nested
     shape = elements[1][1]

@@ -1,7 +1,6 @@
 """Named arrays to a Dataset: which holds the data, which label it, and the order of its axes."""
 
 import itertools
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +12,7 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import labels, limits
 from rcp.readers.contract import AXES, UNNAMED, NoData, Request, listed
+from rcp.readers.parts import distinct
 
 Order = tuple[str, ...]
 _OWN_NAMES = {"time": "time", "times": "time", "channels": "channel", "samples": "sample"}
@@ -99,7 +99,10 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
     """Cut the data into samples and apply the window, before anything is copied."""
     matrices = _matrices(stored.values, order)
     clock = stored.scales.get("time")
-    crops = _crops(clock, [matrix.shape[1] for matrix in matrices], stored.time_unit, request)
+    lone = not isinstance(stored.values, list) and len(order) == 2
+    names = _sample_names(stored.scales.get("sample"), lone)
+    lengths = [matrix.shape[1] for matrix in matrices]
+    crops = _crops(clock, lengths, names, stored.time_unit, request)
     limits.check_values(len(matrices[0]) * sum(len(times) for times, _ in crops))
     slices = [
         np.array(matrix[:, scans], dtype=float, order="C")
@@ -109,8 +112,6 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
     notes = [*notes, layout + ("." if request.axes else "; --axes sets another order.")]
     if clock is None:
         notes.append("There are no times, so scans are numbered from 0.")
-    lone = not isinstance(stored.values, list) and len(order) == 2
-    names = _sample_names(stored.scales.get("sample"), lone)
     channels, units = stored.scales.get("channel"), (stored.time_unit, stored.channel_unit)
     return Dataset(slices, [times for times, _ in crops], channels, names, *units, notes)
 
@@ -167,6 +168,9 @@ def _find_scales(stored: Stored, variables: dict[str, Any]) -> None:
         for name, value in variables.items()
         if name.rpartition(".")[0] in (parent, "") and name != stored.name
     }
+    timed = {name for name, value in beside.items() if _is_duration(value)}
+    beside |= {name: _seconds(beside[name]) for name in timed}
+    in_seconds = False
     cells = isinstance(stored.values, list)
     lengths = {len(stored.values), *stored.values[0].shape} if cells else set(stored.values.shape)
     for name in sorted(beside, key=lambda name: name not in _OWN_NAMES):
@@ -179,19 +183,38 @@ def _find_scales(stored: Stored, variables: dict[str, Any]) -> None:
         if scale is not None and (name in _OWN_NAMES or len(scale) in lengths):
             stored.scales[axis] = scale
             if axis == "time":
-                stored.time_unit = labels.time_unit(name)
+                stored.time_unit, in_seconds = labels.time_unit(name), name in timed
             elif axis == "channel":
                 stored.channel_unit = labels.channel_unit(name)
     unit = as_text(beside.get("time_unit"))
-    stored.time_unit = labels.time_unit(unit) or unit or stored.time_unit
+    stored.time_unit = "s" if in_seconds else labels.time_unit(unit) or unit or stored.time_unit
     unit = as_text(beside.get("channel_unit"))
     stored.channel_unit = labels.channel_unit(unit) or unit or stored.channel_unit
 
 
-def _crops(clock: Any, lengths: list[int], unit: str, request: Request) -> list[Any]:
+def _is_duration(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and all(map(_is_duration, value))
+    return bool(value.dtype.kind in "mM" and value.size)
+
+
+def _seconds(value: Any) -> Any:
+    """Durations in seconds, and dates in seconds from the first of their vector or row."""
+    if isinstance(value, list):
+        return [_seconds(item) for item in value]
+    if value.dtype.kind == "M":
+        rows = value.ndim == 2 and min(value.shape) > 1
+        value = value - (value[:, :1] if rows else value.flat[0])
+    return value.astype("m8[us]") / np.timedelta64(1, "s")
+
+
+def _crops(
+    clock: Any, lengths: list[int], names: list[str] | None, unit: str, request: Request
+) -> list[Any]:
     """Each sample's times in the window, and their place. Shared times are cropped once."""
     if isinstance(clock, list):
-        return [request.crop(own, unit) for own in clock]
+        pairs = zip(names or map(str, range(1, len(clock) + 1)), clock, strict=True)
+        return [request.for_sample(name).crop(own, unit) for name, own in pairs]
     limits.check_stored(max(lengths))
     crops = {n: request.crop(np.arange(n) if clock is None else clock, unit) for n in set(lengths)}
     return [crops[n] for n in lengths]
@@ -225,9 +248,5 @@ def fits(stored: Stored, order: Order) -> bool:
 def _sample_names(scale: Array | None, lone: bool) -> list[str] | None:
     if scale is None:
         return UNNAMED if lone else None
-    names, seen = [], Counter[str]()
-    for k, label in enumerate(scale.tolist(), 1):
-        name = (label if isinstance(label, str) else f"{label:.15g}") or str(k)
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")  # replicates
-    return names
+    texts = (label if isinstance(label, str) else f"{label:.15g}" for label in scale.tolist())
+    return distinct([text or str(k) for k, text in enumerate(texts, 1)])

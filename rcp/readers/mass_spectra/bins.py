@@ -1,6 +1,9 @@
-"""Mass spectra, each with its own masses, summed into the bins of one matrix."""
+"""Mass spectra, each with its own masses, summed into bins that all runs share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +11,17 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import limits
-from rcp.readers.contract import UNNAMED
+from rcp.readers.contract import UNNAMED, about
 from rcp.readers.labels import MASS
+from rcp.readers.mass_spectra import nominal
+from rcp.readers.parts import Part, Spectra
 
 _MAX_MASS = 1e7
+_MAX_ENTRIES = 5_000_000  # cells × scans that one run keeps apart until all are read
+_FIX = "use --window or a larger --bin-width"
 
 
-def bin_numbers(masses: Array, width: float) -> Array:
-    """Each mass's bin, n for the one labelled n × width.
-
-    A unit bin reaches from 1/3 below its label to 2/3 above. Hydrogen makes most ions heavier
-    than their nominal mass, and no mass stored to a few decimals falls on such an edge.
-    """
-    return np.floor((masses + min(width / 2, 1 / 3)) / width).astype(np.int64)
-
-
-def binned(
+def gather(
     times: Array,
     counts: Array,
     masses: Array,
@@ -31,15 +29,14 @@ def binned(
     width: float,
     time_unit: str,
     notes: Sequence[str] = (),
-) -> Dataset:
-    """One run from its scans' points, laid end to end with `counts[j]` in scan j.
+) -> Spectra:
+    """One run from its scans' points, laid end to end with `counts[j]` in scan j."""
+    from scipy.sparse import csr_array
 
-    Only bins that hold a point become channels, so a stray mass costs one row.
-    """
     if len(masses) == 0:
         raise InputError(f"the scans from {times[0]:g} to {times[-1]:g} {time_unit} are all empty")
     distinct, column = np.unique(times, return_inverse=True)
-    scans = np.repeat(column, counts)
+    scans = np.repeat(column.astype(np.int32), counts)
     good = (masses >= 0) & (masses <= _MAX_MASS) & np.isfinite(intensities)
     if not good.all():
         n = np.argmin(good)
@@ -47,12 +44,52 @@ def binned(
             f"the scan at {distinct[scans[n]]:g} {time_unit} is damaged: "
             f"it holds intensity {intensities[n]:g} at m/z {masses[n]:g}"
         )
-    bins, rows = np.unique(bin_numbers(masses, width), return_inverse=True)
-    shape = len(bins), len(distinct)
-    limits.check_values(shape[0] * shape[1], "use --window or a larger --bin-width")
-    matrix = np.bincount(rows * shape[1] + scans, intensities, shape[0] * shape[1]).reshape(shape)
-    channels = bins * int(width) if width.is_integer() else np.round(bins * width, 9)
-    notes = [*notes, f"Masses are summed into bins {width:g} m/z wide."]
+    cells, rows = np.unique(nominal.cell_numbers(masses, width), return_inverse=True)
+    # The root keeps a peak's few apex scans from deciding alone where its ion lies.
+    roots = np.sqrt(np.abs(intensities)) + 1e-100
+    weights = np.bincount(rows, roots)
+    means = np.bincount(rows, roots * masses) / weights
+    values = csr_array((intensities, (rows.astype(np.int32), scans)), (len(cells), len(distinct)))
     if len(distinct) < len(times):
-        notes.append("Scans with the same time are summed.")
-    return Dataset([matrix], distinct, channels, UNNAMED, time_unit, MASS, notes)
+        notes = [*notes, "Scans with the same time are summed."]
+    spectra = Spectra(values, means, weights, distinct, time_unit, tuple(notes))
+    return _compact(spectra, width) if values.nnz > _MAX_ENTRIES else spectra
+
+
+def bin_together(parts: dict[Path, Part], width: float) -> None:
+    """Replace each run of spectra by its Dataset. Only bins that hold a point become channels."""
+    masses = {path: own.masses for path, own in parts.items() if isinstance(own, Spectra)}
+    if not masses:
+        return
+    weights = np.concatenate([own.weights for own in parts.values() if isinstance(own, Spectra)])
+    numbers, alkanes = nominal.bin_numbers(np.concatenate(list(masses.values())), weights, width)
+    notes = [f"Masses are summed into bins {width:g} m/z wide."]
+    if alkanes:
+        notes.append("The heavy ions fit alkanes, and are labelled with their nominal masses.")
+    ends, total = np.cumsum([len(own) for own in masses.values()]), 0
+    for path, own in zip(masses, np.split(numbers, ends[:-1]), strict=True):
+        spectra = parts[path]
+        assert isinstance(spectra, Spectra)
+        bins, rows = np.unique(own, return_inverse=True)
+        total += len(bins) * len(spectra.times)
+        with about(path):
+            limits.check_values(total, _FIX)
+            matrix = _sum_rows(spectra.values, rows).toarray()
+            channels = bins * int(width) if width.is_integer() else np.round(bins * width, 9)
+            units, said = (spectra.time_unit, MASS), (*spectra.notes, *notes)
+            parts[path] = Dataset([matrix], spectra.times, channels, UNNAMED, *units, said)
+
+
+def _compact(spectra: Spectra, width: float) -> Spectra:
+    """Join the cells of each of the run's own bins, as profile spectra fill every one."""
+    numbers, _ = nominal.bin_numbers(spectra.masses, spectra.weights, width)
+    _, rows = np.unique(numbers, return_inverse=True)
+    weights = np.bincount(rows, spectra.weights)
+    masses = np.bincount(rows, spectra.weights * spectra.masses) / weights
+    return replace(spectra, values=_sum_rows(spectra.values, rows), masses=masses, weights=weights)
+
+
+def _sum_rows(values: Any, rows: Array) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ values

@@ -1,132 +1,173 @@
-"""mzML, streamed so that only the window's spectra are unpacked.
+"""mzML, streamed so that only the chosen spectra within the window are unpacked.
 
 The few terms needed are read here because pyteomics fetches the PSI vocabulary over the network
 and puts no bound on a spectrum's unpacked size.
 """
 
-import base64
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
-from xml.etree.ElementTree import Element, iterparse
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.readers import limits
+from rcp.readers import traces
+from rcp.readers.contents import UV_WORDS
 from rcp.readers.contract import Request, parsing
-from rcp.readers.labels import time_unit
-from rcp.readers.mass_spectra.bins import binned
+from rcp.readers.labels import MASS, time_unit
+from rcp.readers.mass_spectra import markup, scans
+from rcp.readers.parts import Part
+from rcp.readers.traces import Trace
 
-_LEVEL, _START_TIME, _ZLIB = "MS:1000511", "MS:1000016", "MS:1000574"
-_MASSES, _INTENSITIES, _WAVELENGTHS = "MS:1000514", "MS:1000515", "MS:1000617"
+_LEVEL, _START_TIME, _FILTER, _PRESET = "MS:1000511", "MS:1000016", "MS:1000512", "MS:1000616"
+_MASSES, _INTENSITIES, _WAVELENGTHS, _TIMES = "MS:1000514", "MS:1000515", "MS:1000617", "MS:1000595"
+_MS1, _TARGET, _SELECTED, _ZLIB = "MS:1000579", "MS:1000827", "MS:1000744", "MS:1000574"
 _TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative"}
 _UNITS = {"UO:0000028": "ms", "UO:0000010": "s", "UO:0000031": "min", "UO:0000032": "h"}
+# Where a spectrum has several of these terms, the first decides.
+_SPECTRA = {
+    **dict.fromkeys([_WAVELENGTHS, "MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"], "uv"),
+    "MS:1000928": "calibration",
+    "MS:1000582": "sim",
+    "MS:1000583": "srm",
+    # Precursor-ion, neutral-gain and neutral-loss scans, which some writers give level 1.
+    **dict.fromkeys(["MS:1000341", "MS:1000325", "MS:1000326"], "other"),
+}
+_FRAGMENTS = {"MS:1000580", "MS:1000581"}
+_SRM, _SIM = {"MS:1001473", "MS:1001474"}, {"MS:1001472"}
+_SUMS, _OPTICAL = {"MS:1000235", "MS:1000628"}, {"MS:1000811", "MS:1000812", "MS:1000813"}
+_STATUS = {"MS:1003019", "MS:1003020", "MS:1002715", "MS:1000821", "MS:1000820", "MS:1000822"}
+_FUNCTION = re.compile(r"\b(function|experiment|channel)=(\d+)")  # of Waters and Sciex
+_OTHER_DEVICE = re.compile(r"\bcontrollerType=[34]\b")  # Thermo's diode arrays
 
-Terms = dict[str, Element]  # by accession
-
-
-@dataclass
-class _Scans:
-    """The spectra of one MS level and polarity: every time, and the points in the window."""
-
-    unit: str = ""
-    times: list[float] = field(default_factory=list)
-    points: dict[int, tuple[Array, Array]] = field(default_factory=dict)
-
-
-def read(path: Path, request: Request) -> Dataset:
-    with path.open("rb") as stream, parsing("mzML"):
-        kinds = _collect(stream, request)
-    if not kinds:
-        raise InputError("it holds no mass spectra")
-    level = min(kinds)[0]
-    polarities = [polarity for own, polarity in kinds if own == level]
-    polarity = request.choose("polarity", polarities) if len(polarities) > 1 else polarities[0]
-    scans = kinds[level, polarity]
-    order = np.argsort(scans.times, kind="stable")
-    times, inside = request.crop(np.array(scans.times)[order], scans.unit)
-    masses, intensities = zip(*(scans.points[j] for j in order[inside]), strict=True)
-    counts = np.array([len(part) for part in masses])
-    values = np.concatenate(masses, dtype=float), np.concatenate(intensities, dtype=float)
-    notes = [f"Only the MS{level} spectra are read."] if max(kinds)[0] > level else []
-    return binned(times, counts, *values, request.bin_width, scans.unit, notes)
+Terms = dict[str, dict[str, str]]  # each term's attributes, by accession
+Arrays = dict[str, Callable[[], Array]]  # by the accession of what they hold
 
 
-def _collect(stream: BinaryIO, request: Request) -> dict[tuple[int, str], _Scans]:
-    kinds: dict[tuple[int, str], _Scans] = defaultdict(_Scans)
+def read(path: Path, request: Request) -> Part:
+    collector, found = scans.Collector(request), []
     groups: dict[str, Terms] = {}
-    total = 0
-    for spectrum in _spectra(stream, groups):
-        terms = _terms(spectrum, groups)
-        if _WAVELENGTHS in terms:  # a diode array's spectra, stored among the masses
-            continue
-        level = int(terms[_LEVEL].get("value", 1)) if _LEVEL in terms else 1
-        scans = kinds[level, next((_POLARITIES[t] for t in _POLARITIES if t in terms), "unsigned")]
-        if level > min(kinds)[0]:
-            continue
-        try:
-            time, unit = _time(terms)
-            if scans.times and unit != scans.unit:
-                raise InputError(f"its time is in {unit}, but earlier ones are in {scans.unit}")
-            if request.covers(time, unit):
-                scans.points[len(scans.times)] = points = _points(spectrum, groups)
-                total += len(points[0])
-                limits.check_values(total)
-        except (ValueError, zlib.error) as error:
-            raise InputError(f"spectrum {spectrum.get('id')!r}: {error}") from None
-        scans.unit = unit
-        scans.times.append(time)
-    return kinds
-
-
-def _spectra(stream: BinaryIO, groups: dict[str, Terms]) -> Iterator[Element]:
-    """Each spectrum in turn, freed afterwards. Shared groups of terms are put in `groups`."""
-    for _, element in iterparse(stream):
-        element.tag = tag = element.tag.rpartition("}")[2]
-        if tag == "referenceableParamGroup":
-            groups[element.get("id", "")] = _terms(element, groups)
-        elif tag == "spectrum":
-            yield element
-        if tag in ("spectrum", "chromatogram", "offset"):
-            element.clear()
-    if tag not in ("mzML", "indexedmzML"):
-        raise InputError(f"it is XML but not mzML: its root is <{tag}>")
+    tags = "referenceableParamGroup", "spectrum", "chromatogram", "offset"
+    with path.open("rb") as stream, parsing("mzML"):
+        for element in markup.records(stream, tags, ("mzML", "indexedmzML")):
+            name, terms = element.get("id", ""), _terms(element, groups)
+            with scans.within(place := f"{element.tag} {name!r}"):
+                if element.tag == "referenceableParamGroup":
+                    groups[name] = terms
+                elif element.tag == "spectrum":
+                    collector.add(_scan(element, terms, groups, place))
+                elif element.tag == "chromatogram" and _is_signal(name, terms):
+                    found.append(_trace(element, terms, groups, place))
+        targeted = traces.as_contents([own for own in found if own.detector], request)
+        others = traces.as_contents([own for own in found if not own.detector], request)
+        return collector.read(targeted, others)
 
 
 def _terms(element: Element, groups: dict[str, Terms]) -> Terms:
-    terms = {term.get("accession", ""): term for term in element.iter("cvParam")}
+    terms = {term.get("accession", ""): term.attrib for term in element.iter("cvParam")}
     for reference in element.iter("referenceableParamGroupRef"):
         terms = groups.get(reference.get("ref", ""), {}) | terms
     return terms
 
 
-def _time(terms: Terms) -> tuple[float, str]:
-    if _START_TIME not in terms:
-        raise InputError("it has no scan start time")
-    term = terms[_START_TIME]
-    unit = _UNITS.get(term.get("unitAccession", "")) or time_unit(term.get("unitName", ""))
-    return float(term.get("value", "")), unit
+def _value(terms: Terms, accession: str) -> str:
+    return terms.get(accession, {}).get("value", "").strip()
 
 
-def _points(spectrum: Element, groups: dict[str, Terms]) -> tuple[Array, Array]:
-    arrays = dict.fromkeys((_MASSES, _INTENSITIES), np.empty(0))
-    for element in spectrum.iter("binaryDataArray"):
+def _unit(term: dict[str, str]) -> str:
+    return _UNITS.get(term.get("unitAccession", "")) or time_unit(term.get("unitName", ""))
+
+
+def _scan(spectrum: Element, terms: Terms, groups: dict[str, Terms], place: str) -> scans.Scan:
+    start, length = _value(terms, _START_TIME), int(spectrum.get("defaultArrayLength") or -1)
+    empty = length == 0 or (length < 0 and not any(own.text for own in spectrum.iter("binary")))
+    return scans.Scan(
+        place,
+        _kind(spectrum, terms),
+        float(start) if start else None,
+        _unit(terms.get(_START_TIME, {})),
+        empty,
+        partial(_points, _arrays(spectrum, groups), empty),
+    )
+
+
+def _kind(spectrum: Element, terms: Terms) -> scans.Kind:
+    name = spectrum.get("id", "")
+    filtered, line = scans.thermo_filter(_value(terms, _FILTER))
+    stated = next((own for term, own in _SPECTRA.items() if term in terms), filtered)
+    precursor = _mass(spectrum.find("precursorList/precursor"))
+    fragments = _FRAGMENTS & terms.keys() or (precursor is not None and _MS1 not in terms)
+    level = int(_value(terms, _LEVEL) or (2 if fragments else 1))
+    if match := _FUNCTION.search(name):
+        function = f"{match[1]} {match[2]}"
+    else:
+        preset = _value(terms, _PRESET)
+        function = (line or (preset and f"function {preset}")) if level < 2 else ""
+    polarity = next((own for term, own in _POLARITIES.items() if term in terms), "")
+    stated = "uv" if _OTHER_DEVICE.search(name) else stated
+    return scans.kind_of(level or _MS1 in terms, stated, polarity, function, precursor)
+
+
+def _mass(ion: Element | None) -> float | None:
+    """The m/z of a precursor or product."""
+    terms = {} if ion is None else _terms(ion, {})
+    return float(_value(terms, _TARGET) or _value(terms, _SELECTED) or 0) or None
+
+
+def _arrays(record: Element, groups: dict[str, Terms]) -> Arrays:
+    arrays: Arrays = {}
+    for element in record.iter("binaryDataArray"):
         terms = _terms(element, groups)
-        for kind in arrays.keys() & terms.keys():
-            arrays[kind] = _unpack(element.findtext("binary", ""), terms)
-    masses, intensities = arrays.values()
-    if len(masses) != len(intensities):
-        raise InputError(f"it has {len(masses)} masses but {len(intensities)} intensities")
-    if len(masses) == 0 and int(spectrum.get("defaultArrayLength", 0)) > 0:
+        for held in terms.keys() & {_MASSES, _WAVELENGTHS, _TIMES, _INTENSITIES}:
+            arrays[held] = partial(_unpack, element.findtext("binary", ""), terms)
+    return arrays
+
+
+def _points(arrays: Arrays, empty: bool) -> tuple[Array, Array]:
+    axis, intensities = (
+        load() if load else np.empty(0)
+        for load in (arrays.get(_WAVELENGTHS) or arrays.get(_MASSES), arrays.get(_INTENSITIES))
+    )
+    if len(axis) != len(intensities):
+        name = "wavelengths" if _WAVELENGTHS in arrays else "masses"
+        raise InputError(f"it has {len(axis)} {name} but {len(intensities)} intensities")
+    if len(axis) == 0 and not empty:
         raise InputError("its masses and intensities are missing")
-    return masses, intensities
+    return axis, intensities
+
+
+def _is_signal(name: str, terms: Terms) -> bool:
+    """Whether a chromatogram is a detector's, and no log of the pump or the oven."""
+    status = _STATUS & terms.keys() or re.search("pressure|flow|temperature", name, re.I)
+    return _TIMES in terms and _INTENSITIES in terms and bool(_SRM & terms.keys() or not status)
+
+
+def _trace(element: Element, terms: Terms, groups: dict[str, Terms], place: str) -> Trace:
+    name, arrays = element.get("id", ""), _arrays(element, groups)
+
+    def load() -> tuple[Array, Array]:
+        with scans.within(place):
+            return arrays[_TIMES](), arrays[_INTENSITIES]().astype(float)
+
+    trace = partial(Trace, load=load, time_unit=_unit(terms[_TIMES]))
+    first, second = (_ion(element, *own) for own in (("precursor", "Q1"), ("product", "Q3")))
+    if _SRM & terms.keys() or "SRM SIC" in name:
+        transition = f"{first:.7g}>{second:.7g}" if first and second else name
+        return trace(transition, detector="srm", words="mrm ms chromatograms")
+    if _SIM & terms.keys() or "SIM SIC" in name:
+        words = "sir selected ion ms chromatograms"
+        return trace(name, detector="sim", channel=first, channel_unit=MASS, words=words)
+    words = UV_WORDS if _OPTICAL & terms.keys() else ""
+    return trace(name, words=words, minor=bool(_SUMS & terms.keys()) or name in ("TIC", "BPC"))
+
+
+def _ion(chromatogram: Element, tag: str, quadrupole: str) -> float | None:
+    named = re.search(rf"\b{quadrupole}=(\d+\.?\d*)", chromatogram.get("id", ""))
+    return _mass(chromatogram.find(tag)) or (float(named[1]) if named else None)
 
 
 def _unpack(text: str, terms: Terms) -> Array:
@@ -137,11 +178,4 @@ def _unpack(text: str, terms: Terms) -> Array:
     dtype = next((_TYPES[accession] for accession in terms if accession in _TYPES), None)
     if dtype is None:
         raise InputError("an array does not say that it holds 32-bit or 64-bit numbers")
-    raw, size = base64.b64decode(text), np.dtype(dtype).itemsize
-    if raw and _ZLIB in terms:
-        unpacker = zlib.decompressobj()
-        raw = unpacker.decompress(raw, size * (limits.MAX_SCAN_POINTS + 1))
-        limits.check(len(raw) // size, limits.MAX_SCAN_POINTS, "points or more", "centroid it")
-        if not unpacker.eof:
-            raise InputError("a compressed array is truncated")
-    return np.frombuffer(raw, dtype)
+    return markup.unpack(text, dtype, _ZLIB in terms)

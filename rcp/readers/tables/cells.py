@@ -2,12 +2,17 @@
 
 import math
 import re
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.readers import limits
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null"}
 
@@ -36,6 +41,8 @@ class Table:
     split: Callable[[Any], list[str]]
     separator: str = ""  # empty for a workbook
     margin: int = 0  # empty columns on the left
+    file: str = ""  # its name, in lower case, where a vendor's reader needs it
+    time_unit: str = ""  # where it is known apart from the header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -104,11 +111,27 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
 
 
-class Numbers:
-    """Reads some columns of a table as numbers, under the decimal mark that they show."""
+def read_columns(
+    body: Table, columns: Sequence[int], width: int, notes: list[str], *, plain: bool = False
+) -> Array:
+    """Some columns of rows that all have `width` cells, as a row × column array."""
+    limits.check_stored(len(body) * len(columns))
+    numbers, flat = Numbers(body, columns, plain), array("d")
+    for row in body:
+        body.check_width(row, width)
+        flat.extend(numbers.parse(row))
+    notes += numbers.notes
+    return np.frombuffer(flat).reshape(-1, len(columns))
 
-    def __init__(self, table: Table, columns: Sequence[int]) -> None:
-        self.table, self.columns = table, columns
+
+class Numbers:
+    """Reads some columns of a table as numbers, under the decimal mark that they show.
+
+    `plain` says that their writer groups no thousands, so that a lone mark is decimal.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[int], plain: bool = False) -> None:
+        self.table, self.columns, self.plain = table, columns, plain
         self.mark = self._decimal_mark()
         self.mixed = False
         self.notes: list[str] = []
@@ -178,7 +201,7 @@ class Numbers:
         usual = {";": ",", ",": ".", "": "."}.get(self.table.separator)
         # Grouping leaves small numbers bare, whereas three fixed decimals mark them all.
         bare = whole & doubtful.keys() if marks == ["."] else whole
-        if len(marks) == 1 and (marks == [usual] or not bare):
+        if len(marks) == 1 and (marks == [usual] or not bare or self.plain):
             return marks[0]
         column, (line, cell) = next(iter(doubtful.items()))
         raise self._ambiguous(line, column, cell)

@@ -52,13 +52,13 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
     lines, times, values, sample, channel = records.T
     limits.check(len(samples), limits.MAX_ITEMS, "samples", "check the columns' names")
     channels, rows = _channels(names)
-    unit = labels.time_unit(*layout.names("time"))
+    unit = table.time_unit or labels.time_unit(*layout.names("time"))
     channel_unit = labels.channel_unit(*layout.names("channel"), names[0])
     order = np.lexsort((times, sample))
     groups = np.split(order, np.flatnonzero(np.diff(sample[order])) + 1)
     for k, own in enumerate(groups):
         with about(f"sample {samples[k]!r}" if samples[k] else ""):
-            groups[k] = own[request.crop(times[own], unit)[1]]
+            groups[k] = own[request.for_sample(samples[k]).crop(times[own], unit)[1]]
     clocks = [np.unique(times[own]) for own in groups]
     fix = "round the times and channels so that rows share them, or use --window"
     limits.check_values(len(channels) * sum(map(len, clocks)), fix)

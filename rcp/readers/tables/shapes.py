@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from rcp._dataset import Dataset
 from rcp.readers.contract import NoData, Request, about
 from rcp.readers.labels import role
-from rcp.readers.tables import long_table, wide_table
+from rcp.readers.parts import Part
+from rcp.readers.tables import clock, long_table, stacked_table, wide_table
 from rcp.readers.tables.cells import Table, is_number
 
 
-def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset:
+def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Part:
     """Read the one sheet or section that holds numbers, or the one asked for."""
     names = [name for name, table in parts.items() if len(_margins(table)) > 1]
     if len(names) > 1 or request.variable in parts:
@@ -21,10 +21,17 @@ def read_one_of(parts: dict[str, Table], kind: str, request: Request) -> Dataset
         return read(parts.get(name, Table([], list)), request)
 
 
-def read(table: Table, request: Request) -> Dataset:
-    table = replace(table, margin=_margin(table))
+def read(table: Table, request: Request) -> Part:
+    table, notes = clock.in_seconds(table)
+    part = _read(replace(table, margin=_margin(table)), request)
+    return replace(part, notes=(*part.notes, *notes))
+
+
+def _read(table: Table, request: Request) -> Part:
     if layout := long_table.find(table, request):
         return long_table.read(table, layout, request)
+    if (header := stacked_table.find(table)) is not None:
+        return stacked_table.read(table, header, request)
     if not _margins(table) and not any(cells and is_number(cells[0]) for _, cells in table):
         raise NoData("it holds no table of numbers")
     if request.matrix_axes == ("channel", "time"):
@@ -43,5 +50,5 @@ def _margin(table: Table) -> int:
 def _margins(table: Table) -> list[int]:
     """How many cells are empty at the start of some rows that hold two numbers or more."""
     rows = [table.row(n)[1] for n in range(0, len(table), len(table) // 50 + 1)]
-    numeric = [cells for cells in rows if sum(map(is_number, cells[:50])) > 1]
+    numeric = [cells for cells in rows if sum(map(clock.is_numeric, cells[:50])) > 1]
     return [next(n for n, cell in enumerate(cells) if cell) for cells in numeric]

@@ -1,7 +1,6 @@
 """Wide tables: one sample, with a row to each scan and a column to each channel, or the reverse."""
 
 import re
-from array import array
 from collections import Counter
 from collections.abc import Callable
 
@@ -10,13 +9,20 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.readers import labels, limits
+from rcp.readers import labels
 from rcp.readers.contract import UNNAMED, NoData, Request, listed
 from rcp.readers.tables import wide_layout
-from rcp.readers.tables.cells import Numbers, Table, is_number, quoted, trimmed
+from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
 
 _NO_CHANNEL = re.compile(
     r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|(rt\W|.*\btime\b).*",
+    re.I,
+)
+# What a pump or an oven logs beside the detector's signal.
+_STATUS = re.compile(
+    r"(?!.*\dnm\b)(.*[^a-z])?((back)?pressure|press|druck|flow(rate)?|temp(erature|eratur)?|gradient"
+    r"|solvent [a-d]|conc [a-d]|ripple)([^a-z].*)?|% ?[a-d]\d?|[a-d]\d? ?[(\[]?%[)\]]?"
+    r"|.*[(\[](bar|psi|[mk]pa|[mµu]l/min|°c)[)\]]",
     re.I,
 )
 
@@ -25,7 +31,9 @@ def read(table: Table, request: Request) -> Dataset:
     layout = wide_layout.find(table)
     body, notes = layout.body, layout.notes
     line, header = layout.header or (0, ["", *map(str, range(1, layout.width))])
-    clock, columns = _columns(header, body, line, notes)
+    timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
+    clock = timed[0] if timed and not labels.mentions_time(header[0]) else 0
+    columns = channel_columns(header, body, line, [clock], notes)
     timing = [cells[clock] for cells in layout.beside if clock < len(cells)]
     timing = [text for text in timing if labels.role(text) == "time" or labels.is_unit(text)]
     timing += [header[clock]] * labels.mentions_time(header[clock])
@@ -34,17 +42,17 @@ def read(table: Table, request: Request) -> Dataset:
             f"{body.place(line, 0)}: {quoted(header[0])} could head the first column or the first "
             "row; give --axes channel,time if each row is a channel, or else --axes time,channel"
         )
-    values = _values(body, [clock, *columns], layout.width, notes)
+    values = read_columns(body, [clock, *columns], layout.width, notes)
     names = [labels.tidy(header[n]) for n in columns]
-    _check_distinct(names, body.place(line))
+    check_distinct(names, body.place(line))
     units = [cells[columns[0]] for cells in layout.beside if columns[0] < len(cells)]
     source = "the header" if layout.header else "their order, as there is no header"
     notes.insert(0, f"Rows are read as times, from column {clock + 1}; channels are from {source}.")
-    return _dataset(
+    return to_dataset(
         values[:, 1:].T,
-        _increasing(values[:, 0], lambda j: body.place(body.lines[j][0], clock)),
+        increasing(values[:, 0], lambda j: body.place(body.lines[j][0], clock)),
         names,
-        (labels.time_unit(*timing), labels.channel_unit(*units, header[clock])),
+        (table.time_unit or labels.time_unit(*timing), labels.channel_unit(*units, header[clock])),
         request,
         notes,
     )
@@ -60,21 +68,21 @@ def read_transposed(table: Table, request: Request) -> Dataset:
     body, notes = table.part(start, stop), ["Rows are read as channels and columns as times."]
     if len(body) < 2:
         raise InputError(f"no channels follow the times on {body.place(body.lines[0][0])}")
-    values = _values(body, list(range(1, widths[start])), widths[start], notes)
+    values = read_columns(body, list(range(1, widths[start])), widths[start], notes)
     corner, *names = (cells[0] for _, cells in body)
-    _check_distinct(names, "column 1")
-    times = _increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1))
+    check_distinct(names, "column 1")
+    times = increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1))
     units = labels.time_unit(corner), labels.channel_unit(names[0], corner)
-    return _dataset(values[1:], times, names, units, request, notes)
+    return to_dataset(values[1:], times, names, units, request, notes)
 
 
-def _columns(header: list[str], body: Table, line: int, notes: list[str]) -> tuple[int, list[int]]:
-    """The column of times, and those of the channels."""
-    timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
-    clock = timed[0] if timed and not labels.mentions_time(header[0]) else 0
-    columns, others = [], []
+def channel_columns(
+    header: list[str], body: Table, line: int, taken: list[int], notes: list[str]
+) -> list[int]:
+    """The columns that hold channels. `taken` starts with that of the times."""
+    clock, columns, others = taken[0], [], []
     for n, name in enumerate(header):
-        if n == clock or (n < clock and not name):
+        if n in taken or (n < clock and not name):
             continue
         if not name:
             if any(cells[n : n + 1] not in ([], [""]) for _, cells in body):
@@ -83,26 +91,18 @@ def _columns(header: list[str], body: Table, line: int, notes: list[str]) -> tup
             others.append(n)
         else:
             columns.append(n)
+    if signals := [n for n in columns if not _STATUS.fullmatch(header[n][:80])]:
+        columns, others = signals, sorted({*others, *columns} - {*signals})
     if not columns:  # a lone trace may be the total ion current
         columns, others = others[-1:], others[:-1]
     if not columns:
         raise InputError(f"{body.place(line)} names no channel beside the time")
     if others:
         notes.append(f"Left out, as not channels: {listed(quoted(header[n]) for n in others)}.")
-    return clock, columns
+    return columns
 
 
-def _values(body: Table, columns: list[int], width: int, notes: list[str]) -> Array:
-    limits.check_stored(len(body) * len(columns))
-    numbers, flat = Numbers(body, columns), array("d")
-    for row in body:
-        body.check_width(row, width)
-        flat.extend(numbers.parse(row))
-    notes += numbers.notes
-    return np.frombuffer(flat).reshape(-1, len(columns))
-
-
-def _increasing(times: Array, place: Callable[[int], str]) -> Array:
+def increasing(times: Array, place: Callable[[int], str]) -> Array:
     """Check that the times rise throughout, or fall throughout."""
     if np.isnan(times).any():
         raise InputError(f"{place(int(np.argmax(np.isnan(times))))}: the time is missing")
@@ -117,7 +117,7 @@ def _increasing(times: Array, place: Callable[[int], str]) -> Array:
     return times
 
 
-def _check_distinct(names: list[str], place: str) -> None:
+def check_distinct(names: list[str], place: str) -> None:
     channels = labels.channel_labels(names).tolist()
     channel, count = Counter(channels).most_common(1)[0]
     if count > 1:
@@ -125,7 +125,7 @@ def _check_distinct(names: list[str], place: str) -> None:
         raise InputError(f"{place}: channel {name} occurs {count} times; give each its own name")
 
 
-def _dataset(
+def to_dataset(
     matrix: Array,
     times: Array,
     names: list[str],

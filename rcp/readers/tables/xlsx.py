@@ -6,17 +6,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
 from rcp.readers import limits
-from rcp.readers.contract import Request, parsing
-from rcp.readers.tables import shapes
+from rcp.readers.contract import parsing
 from rcp.readers.tables.cells import Table, trimmed
 
 _EXCEL_ROWS = 1_048_576
 
 
-def read(path: Path, request: Request) -> Dataset:
+def sheets(path: Path) -> dict[str, Table]:
     openpyxl = import_extra("openpyxl", "excel", "reading .xlsx files")
     with path.open("rb") as stream, parsing("an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
@@ -24,8 +22,7 @@ def read(path: Path, request: Request) -> Dataset:
             limits.check_text(sum(member.file_size for member in archive.infolist()))
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            sheets = {sheet.title: _table(sheet) for sheet in shown}
-    return shapes.read_one_of(sheets, "sheet", request)
+            return {sheet.title: _table(sheet) for sheet in shown}
 
 
 def _table(sheet: Any) -> Table:

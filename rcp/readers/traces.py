@@ -1,0 +1,122 @@
+"""Single chromatograms, each with its own times, as the channels of one run."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.readers import contents, labels, limits
+from rcp.readers.contents import Content
+from rcp.readers.contract import UNNAMED, OtherSignal, Request, about
+from rcp.readers.parts import Part, Signal, distinct
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str  # what `variable` calls it
+    load: Callable[[], tuple[Array, Array]]  # times and values
+    time_unit: str
+    unit: str = ""
+    detector: str = ""  # the traces of one detector are read together
+    channel: float | None = None  # its wavelength or mass
+    channel_unit: str = ""
+    words: str = ""
+    minor: bool = False
+
+
+def as_contents(traces: Sequence[Trace], request: Request) -> list[Content]:
+    """Each detector with all its channels, and then each channel alone."""
+    detectors = defaultdict(list)
+    for n, trace in enumerate(traces):
+        detectors[trace.detector or n, trace.unit, trace.time_unit].append(trace)
+    whole: list[Content] = []
+    alone: list[Content] = []
+    for own in detectors.values():
+        if len(own) > 1:
+            read, what = partial(stack, own, request), f"{len(own)} channels"
+            whole.append(Content(own[0].detector, read, own[0].words, about=what))
+        for trace in own:
+            minor, words = trace.minor or len(own) > 1, f"{trace.detector} {trace.words}"
+            content = Content(trace.name, partial(stack, [trace], request), words, minor)
+            (alone if minor else whole).append(content)
+    return whole + alone
+
+
+def read_lone(signal: Content | Trace, request: Request) -> Part:
+    """Some software exports a file to each signal, so `variable` chooses among the files."""
+    content = as_contents([signal], request)[0] if isinstance(signal, Trace) else signal
+    try:
+        contents.matching([content], request.variable)
+    except InputError:
+        raise OtherSignal(f"it holds {content.name!r}, not {request.variable!r}") from None
+    return content.read()
+
+
+def stack(traces: Sequence[Trace], request: Request) -> Signal:
+    first = traces[0]
+    loaded = [_load(trace, len(traces) > 1) for trace in traces]
+    if not any(len(times) for times, _ in loaded):
+        raise InputError(f"{first.name!r} holds no scans")
+    grid = _grid([times for times, _ in loaded if len(times)])
+    times, scans = request.crop(grid, first.time_unit)
+    limits.check_values(len(traces) * len(times))
+    matrix = np.array([_on_grid(*own, grid)[scans] for own in loaded])
+    notes = []
+    if not all(np.array_equal(own, grid) for own, _ in loaded):
+        notes.append(
+            "The channels have times of their own, and are put on common ones; "
+            "where one was not measured, it is missing."
+        )
+    numbers = [trace.channel for trace in traces]
+    numbered = None not in numbers and len(set(numbers)) == len(numbers)
+    channels = np.array(numbers if numbered else distinct([labels.tidy(t.name) for t in traces]))
+    units = first.time_unit, first.channel_unit if numbered else ""
+    name = first.name if len(traces) == 1 else first.detector
+    data = Dataset([matrix], times, channels, UNNAMED, *units)
+    return Signal(data, name, first.unit, tuple(notes))
+
+
+def _load(trace: Trace, among_others: bool) -> tuple[Array, Array]:
+    with about(repr(trace.name) if among_others else ""):
+        times, values = trace.load()
+        if len(times) != len(values):
+            raise InputError(f"it has {len(times)} times but {len(values)} values")
+        good = np.isfinite(times) & np.r_[True, times[1:] > times[:-1]][: len(times)]
+        if not good.all():
+            j = int(np.argmin(good))
+            raise InputError(f"times must increase, but scan {j + 1} is at {times[j]:g}")
+    return times, values
+
+
+def _grid(clocks: list[Array]) -> Array:
+    """The longest trace's times, and the others' where they reach beyond what is covered."""
+    spans: list[tuple[float, float]] = []
+    pieces = []
+    for times in sorted(clocks, key=len, reverse=True):
+        new = np.ones(len(times), bool)
+        for start, end in spans:
+            new &= (times < start) | (times > end)
+        if new.any():
+            pieces.append(times[new])
+            spans.append((times[0] - _step(times) / 2, times[-1] + _step(times) / 2))
+    return np.unique(np.concatenate(pieces))
+
+
+def _step(times: Array) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+
+
+def _on_grid(times: Array, values: Array, grid: Array) -> Array:
+    """Values as measured if they fall one to a scan, as in one cycle; or else interpolated."""
+    row = np.full(len(grid), np.nan)
+    if len(times):
+        nearest = np.rint(np.interp(times, grid, np.arange(len(grid)))).astype(int)
+        span = slice(nearest[0], nearest[-1] + 1)
+        in_step = (np.diff(nearest) == 1).all()
+        row[span] = values if in_step else np.interp(grid[span], times, values)
+    return row

@@ -1,0 +1,94 @@
+"""What the text exports are made of: fields of a name and a value, above columns of numbers."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from rcp._errors import InputError
+from rcp._typing import Array
+from rcp.readers.contract import Request
+from rcp.readers.parts import Signal
+from rcp.readers.tables import wide_table
+from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
+
+_TIES = 5  # repeated times; fewer are more likely repeated rows
+
+Head = list[list[str]]  # a file's first rows, none of them empty
+Fields = dict[str, list[str]]  # by `key`
+
+
+def key(cell: str) -> str:
+    """A field's name, whatever its letter case, spaces and colon."""
+    return "".join(cell.casefold().split()).rstrip(":")
+
+
+def first_cell(table: Table, index: int) -> str:
+    return "".join(table.row(index)[1][:1])
+
+
+def fields(table: Table) -> Fields:
+    rows = [trimmed(cells) for _, cells in table]
+    return {key(cells[0]): cells[1:] for cells in reversed(rows) if cells}
+
+
+def text(found: Fields, *names: str) -> str:
+    return next((found[key(name)][0] for name in names if found.get(key(name))), "")
+
+
+def number(cell: str, name: str) -> float:
+    try:
+        if math.isfinite(value := float(cell.replace(",", "."))):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"its {name} is {quoted(cell)}, which is not a number")
+
+
+def check_count(found: int, stated: str, name: str) -> None:
+    if stated.isdecimal() and found < float(stated):
+        raise InputError(f"it is truncated: {name} has {found} of its {stated} scans")
+
+
+def is_scan(cells: list[str]) -> bool:
+    return len(cells) > 1 and is_number(cells[0])
+
+
+def columns(body: Table, time: int, values: Iterable[int], width: int) -> tuple[Array, Array]:
+    """The times, and the values as channel × time."""
+    if not len(body):
+        raise InputError("it is truncated: no scans follow its header")
+    numbers = read_columns(body, [time, *values], width, [], plain=True)
+    times = _unrounded(numbers[:, 0])
+    wide_table.increasing(times, lambda j: body.place(body.lines[j][0], time))
+    return times, numbers[:, 1:].T
+
+
+def _unrounded(times: Array) -> Array:
+    """Even times, where a fast detector's have too few decimals to tell its scans apart."""
+    steps = np.diff(times)
+    if np.count_nonzero(steps == 0) < _TIES or not (steps >= 0).all() or not steps.any():
+        return times
+    even = np.linspace(times[0], times[-1], len(times))
+    return even if np.abs(even - times).max() <= steps[steps > 0].min() else times
+
+
+def trace(body: Table, time: int, value: int, width: int, scale: float = 1) -> tuple[Array, Array]:
+    times, values = columns(body, time, [value], width)
+    return times, values[0] * scale
+
+
+def spectra(
+    body: Table,
+    header: list[str],
+    first: int,
+    time_unit: str,
+    name: str,
+    unit: str,
+    request: Request,
+) -> Signal:
+    """Rows that start with a time, and hold `header`'s wavelengths from column `first` on."""
+    wide_table.check_distinct(header[first:], "the row of wavelengths")
+    times, values = columns(body, 0, range(first, len(header)), len(header))
+    data = wide_table.to_dataset(values, times, header[first:], (time_unit, "nm"), request, [])
+    return Signal(data, name, unit, data.notes)

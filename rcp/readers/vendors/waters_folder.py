@@ -1,0 +1,84 @@
+"""Waters' .raw folders, with a file to each function and to each analogue channel.
+
+_FUNCTNS.INF has a record to each function: its type in the low bits of the first byte, and for
+selected ions and reactions the masses of the first and third quadrupoles.
+"""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.readers import traces
+from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content
+from rcp.readers.contract import Request
+from rcp.readers.labels import MASS
+from rcp.readers.parts import Signal
+from rcp.readers.traces import Trace
+from rcp.readers.vendors import binary
+
+_RECORD = np.dtype(
+    {"names": ["type", "q3"], "formats": ["u1", ("<f4", 32)], "offsets": [0, 288], "itemsize": 416}
+)
+_TYPE_BITS, _SCAN, _SIR, _MRM, _DIODE_ARRAY = 0x1F, 0, 1, 9, 12
+
+
+def list_contents(run: binary.Run, request: Request) -> list[Content]:
+    """Among mass spectra the first function leads, since the lock mass has the last."""
+    index = b"".join(path.read_bytes() for path in run.files if path.name.upper() == "_FUNCTNS.INF")
+    records = np.frombuffer(index, _RECORD, len(index) // _RECORD.itemsize)
+    spectra, targeted, optical = [], [], []
+    for n, name in enumerate(_named(run, "FUNC")):
+        words = f"function {n + 1}"
+        kind = records["type"][n] & _TYPE_BITS if n < len(records) else _guess_type(run, name)
+        if kind == _DIODE_ARRAY:
+            read = partial(run.diode_array, name, request)
+            optical.append(Content(name, read, f"{words} {UV_WORDS}", about="UV spectra"))
+        elif kind in (_SIR, _MRM):
+            read = partial(_selected, run, name, records["q3"][n] * (kind == _MRM), request)
+            words += " srm mrm" if kind == _MRM else " sim sir"
+            targeted.append(Content(name, read, f"{words} {MASS_WORDS}", about="selected ions"))
+        else:
+            words += f" full scan {MASS_WORDS} {_polarity(run, name, request)}"
+            spectra.append(
+                Content(name, partial(run.spectra, name, request), words, about="mass spectra")
+            )
+    names = _named(run, "CHRO")
+    analogue = [
+        # Those of no detector are pressures and temperatures.
+        binary.trace(own, own.metadata.get("signal") or own.name, minor=not own.detector)
+        for own in (run.read(names) if names else [])
+    ]
+    return [*spectra, *targeted, *optical, *traces.as_contents(analogue, request)]
+
+
+def _named(run: binary.Run, kind: str) -> list[str]:
+    return [p.name for p in run.files if re.fullmatch(rf"_{kind}\d{{3}}\.DAT", p.name, re.I)]
+
+
+def _guess_type(run: binary.Run, name: str) -> int:
+    return _DIODE_ARRAY if run.file(name).detector == "UV" else _SCAN
+
+
+def _polarity(run: binary.Run, name: str, request: Request) -> str:
+    """Only the function's own data tell, so they are read only if a polarity is asked for."""
+    if not re.search("positive|negative", request.variable or "", re.I):
+        return ""
+    sign = run.file(name, bin_width=binary.COARSE).metadata.get("polarity")
+    return {"+": "positive", "-": "negative"}.get(sign, "")
+
+
+def _selected(run: binary.Run, name: str, products: Array, request: Request) -> Signal:
+    """A channel to each ion, or to each reaction, of which several may share a precursor."""
+    found, channels = run.file(name), []
+    for i, (first, third) in enumerate(zip(found.ylabels, products, strict=False)):
+        label = f"{first:.7g}>{third:.7g}" if third else f"{first:.7g}"
+        mass = None if third else float(label)
+        channels.append(Trace(label, partial(_column, found, i), "min", "", name, mass, MASS))
+    return traces.stack(channels, request)
+
+
+def _column(found: Any, index: int) -> tuple[Array, Array]:
+    return found.xlabels, found.data[:, index].astype(float)
