@@ -1,4 +1,4 @@
-"""Files to a Dataset: one format to a file, all listed in `formats.FORMATS`."""
+"""Files to a Dataset: a folder to each family of formats, all listed in `formats.FORMATS`."""
 
 from rcp.readers.loading import load
 

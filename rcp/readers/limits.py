@@ -8,6 +8,7 @@ MAX_LINES = 50_000_000
 MAX_SHEET_CELLS = 30_000_000
 MAX_SCAN_POINTS = 20_000_000  # one mass spectrum
 MAX_XML_ELEMENTS = 5_000_000  # held at once; one stays of each spectrum and each index entry
+MAX_XML_RECORD_ELEMENTS = 500_000  # in one spectrum, or before the first
 MAX_XML_RECORD_BYTES = 500_000_000  # room for the two largest arrays, as base64
 MAX_PACKING = 200  # times by which gzip shrinks a large file; real data stay far below
 SMALL_BYTES = 50_000_000  # up to this, any packing is harmless

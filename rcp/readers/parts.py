@@ -36,15 +36,16 @@ class Spectra:
     times: Array
     time_unit: str
     notes: tuple[str, ...]
+    size: int  # about how many values it will have once binned
 
 
 Part = Dataset | Signal | Spectra
 
 
 def size(part: Part) -> int:
-    """The number of values held."""
+    """The number of values, for the limit on all runs together."""
     if isinstance(part, Spectra):
-        return int(part.values.nnz)
+        return max(part.size, int(part.values.nnz))
     return sum(matrix.size for matrix in (part.data if isinstance(part, Signal) else part).slices)
 
 

@@ -72,6 +72,7 @@ ONE_CHANNEL = {
     "gc.txt": shimadzu(shimadzu_lc("Chromatogram (Ch1)", 1)),
     "gcms.txt": shimadzu(shimadzu_ms(), "[MS Spectrum]\nm/z|Absolute Intensity\n50|9\n51|9\n"),
     "masshunter.csv": masshunter(),
+    "annotated.csv": "#Point|X(Minutes)|Y(Counts)|Note\n" + rows("{n}|{t}|{y}|9"),
     "chromeleon.txt": chromeleon(),
     "chromeleon 6.txt": chromeleon().replace("Chromatogram Data:", "Raw Data:"),
     "tic_front.csv": "D:\\data\\1.D 01 Jan 20  01:00 pm\nStart of data points\n" + rows("{t}|{y}"),

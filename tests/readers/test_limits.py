@@ -107,6 +107,7 @@ def test_a_gzip_that_unpacks_without_end_is_stopped_early(tmp_path, monkeypatch,
     ("limit", "text", "name"),
     [
         ("MAX_XML_ELEMENTS", "<mzML>" + "<a>" * 200, "a.mzML"),
+        ("MAX_XML_RECORD_ELEMENTS", "<mzML>" + "<a/>" * 200, "a.mzML"),
         ("MAX_XML_RECORD_BYTES", "<mzXML>" + " " * 200, "a.mzXML"),
         ("MAX_LINES", "\n" * 200, "a.csv"),
     ],

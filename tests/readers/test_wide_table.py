@@ -64,6 +64,7 @@ SAME = {
     "falling times": table(ROWS[::-1]),
     "total ion current": table([[*row, "9"] for row in ROWS], "time,200,210.5,220,TIC"),
     "second clock": table([[t, "9", *x] for t, *x in ROWS], "min,Integr. time (s),200,210.5,220"),
+    "point numbers": table([["7", *row] for row in ROWS], "#Point,X (min),200,210.5,220"),
     "typographic minus": CLEAN.replace("-", "−"),
     "grouped by commas": formatted("{:,.2f}".format),
     "grouped by points": formatted(lambda x: f"{x:_.2f}".replace(".", ",").replace("_", ".")),

@@ -19,6 +19,8 @@ from rcp.readers.arrays import matlab_headers, named, pls_toolbox
 from rcp.readers.contract import Request, lacks_memory, listed, parsing
 from rcp.readers.labels import role
 
+_FUNCTION, _STRUCT = 1, 2  # how version 7.3 says an object is stored; any other way is private
+
 
 def read(path: Path, request: Request) -> Dataset:
     from scipy.io.matlab import matfile_version
@@ -91,7 +93,9 @@ def _add_objects(
     if not failed or not names:
         return []
     asked = (request.variable or "data").partition(".")[0]
-    bare = not any(np.ndim(value) > 2 or isinstance(value, dict) for value in contents.values())
+    bare = not any(
+        isinstance(v, dict) or v.ndim > 2 or v.dtype == object for v in contents.values()
+    )
     if (bare and asked not in contents) or any(name == asked or role(name) for name in names):
         raise failed
     return [f"Left out, as MATLAB objects that cannot be read: {listed(map(repr, names))}."]
@@ -123,8 +127,8 @@ def _simple(value: Any) -> Any:
         return value.toarray()
     if isinstance(properties := getattr(value, "properties", None), dict):
         return _variables(properties)
-    if not isinstance(value, np.ndarray):
-        return np.empty(0)  # tables, maps and the like
+    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabFunction":
+        return np.empty(0)  # tables, maps, function handles and the like
     value = np.asarray(value)
     if value.dtype.names:
         fields = {name: _simple(value[name]) for name in value.dtype.names}
@@ -154,8 +158,8 @@ def _read_hdf5(path: Path) -> tuple[dict[str, Any], list[str]]:
 
     def convert(node: Any) -> Any:
         unpacked.count(node)  # references may lead to one array many times
-        if "MATLAB_object_decode" in node.attrs and node.attrs["MATLAB_object_decode"] != 2:
-            met.append(node.name)  # 2 marks an object of the old kind, which is a plain struct
+        if (kind := node.attrs.get("MATLAB_object_decode", _STRUCT)) != _STRUCT:
+            met.extend([node.name] if kind != _FUNCTION else [])
             return np.empty(0)
         if isinstance(node, h5py.Group):
             return {key: convert(node[key]) for key in node if not key.startswith("#")}

@@ -19,7 +19,7 @@ _CONTAINERS, _OPAQUE, _SPARSE, _COMPLEX = (1, 2, 3), (_FUNCTION, _OBJECT), 5, 0x
 
 
 def check(stream: BinaryIO) -> dict[str, bool]:
-    """Each variable's name, and whether it holds an object or a function handle."""
+    """Each variable's name, and whether it holds an object, outside any function handle."""
     end = stream.seek(0, 2)
     stream.seek(126)
     endian = "<" if stream.read(2) == b"IM" else ">"
@@ -40,7 +40,7 @@ def check(stream: BinaryIO) -> dict[str, bool]:
         values += _count(memoryview(body), endian, kinds)
         if kinds:
             name = list(_elements(memoryview(body), endian))[1 if kinds[0] == _OBJECT else 2][1]
-            names[bytes(name).decode("latin-1")] = any(kind in _OPAQUE for kind in kinds)
+            names[bytes(name).decode("latin-1")] = _OBJECT in kinds
         size += stored
         limits.check_stored(values)
     stream.seek(0)
@@ -55,7 +55,7 @@ def _count(body: memoryview, endian: str, kinds: list[int]) -> int:
     (flags,) = struct.unpack_from(f"{endian}I", elements[0][1])
     kind, inner = flags & 0xFF, [part for code, part in elements if code == _MATRIX]
     kinds.append(kind)
-    nested = sum(_count(part, endian, kinds) for part in inner)
+    nested = sum(_count(part, endian, [] if kind == _FUNCTION else kinds) for part in inner)
     if kind in _OPAQUE:
         return nested
     shape = elements[1][1]

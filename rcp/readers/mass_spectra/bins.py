@@ -45,6 +45,8 @@ def gather(
             f"it holds intensity {intensities[n]:g} at m/z {masses[n]:g}"
         )
     cells, rows = np.unique(nominal.cell_numbers(masses, width), return_inverse=True)
+    size = len(np.unique((cells + nominal.CELLS // 2) // nominal.CELLS)) * len(distinct)
+    limits.check_values(size, _FIX)
     # The root keeps a peak's few apex scans from deciding alone where its ion lies.
     roots = np.sqrt(np.abs(intensities)) + 1e-100
     weights = np.bincount(rows, roots)
@@ -52,7 +54,7 @@ def gather(
     values = csr_array((intensities, (rows.astype(np.int32), scans)), (len(cells), len(distinct)))
     if len(distinct) < len(times):
         notes = [*notes, "Scans with the same time are summed."]
-    spectra = Spectra(values, means, weights, distinct, time_unit, tuple(notes))
+    spectra = Spectra(values, means, weights, distinct, time_unit, tuple(notes), size)
     return _compact(spectra, width) if values.nnz > _MAX_ENTRIES else spectra
 
 

@@ -20,11 +20,12 @@ _CHUNK = 1 << 18
 def records(stream: BinaryIO, tags: Collection[str], roots: tuple[str, ...]) -> Iterator[Element]:
     """Each element with one of `tags`, without namespaces. It is emptied afterwards."""
     parser: Any = XMLPullParser()
-    held = pending = 0
+    held = fresh = pending = 0  # elements in all; and elements and bytes since the last record
     tag = ""
     for text in _chunks(stream):
-        held += text.count("<") - text.count("</")
-        pending += len(text)
+        opened = text.count("<") - text.count("</")
+        held, fresh, pending = held + opened, fresh + opened, pending + len(text)
+        limits.check(fresh, limits.MAX_XML_RECORD_ELEMENTS, "XML elements", "is it a run?")
         limits.check(held, limits.MAX_XML_ELEMENTS, "XML elements", "split the run")
         limits.check(pending, limits.MAX_XML_RECORD_BYTES, "bytes in one spectrum", "centroid it")
         parser.feed(text) if text else parser.close()
@@ -32,7 +33,7 @@ def records(stream: BinaryIO, tags: Collection[str], roots: tuple[str, ...]) -> 
             element.tag = tag = element.tag.rpartition("}")[2]
             if tag in tags:
                 yield element
-                held, pending = held - len(list(element.iter())) + 1, 0
+                held, fresh, pending = held - len(list(element.iter())) + 1, 0, 0
                 element.clear()
     if tag not in roots:
         raise InputError(f"it is XML but not {roots[0]}: its root is <{tag}>")

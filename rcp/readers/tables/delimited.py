@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from operator import itemgetter
 
 from rcp.readers import limits
 from rcp.readers.contract import Request
@@ -36,7 +37,7 @@ def filled_lines(text: str) -> Iterator[tuple[int, str]]:
     count = max(text.count("\n"), text.count("\r"))
     limits.check(count, limits.MAX_LINES, "lines", "split it by sample, or save it as .npz")
     lines = re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
-    for index, line in enumerate(lines):
+    for index, line in filter(itemgetter(1), enumerate(lines)):
         if line.count('"') % 2 and re.search(r'(^|[\t,;|])"[^"]*$', line):
             for end in range(index + 1, min(index + 4, len(lines))):
                 if re.match(r'([^"]|"")*"([\t,;|]|$)', lines[end]):

@@ -15,9 +15,10 @@ from rcp.readers.tables import wide_layout
 from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
 
 _NO_CHANNEL = re.compile(
-    r"(scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|(rt\W|.*\btime\b).*",
+    r"(point|scan|index|step|ri|tic|total|sum|comment|note|remark|unnamed)s?\b.*|(rt\W|.*\btime\b).*",
     re.I,
 )
+_COUNTER = re.compile(r"(point|scan|index)s?\b.*", re.I)
 # What a pump or an oven logs beside the detector's signal.
 _STATUS = re.compile(
     r"(?!.*\dnm\b)(.*[^a-z])?((back)?pressure|press|druck|flow(rate)?|temp(erature|eratur)?|gradient"
@@ -31,8 +32,7 @@ def read(table: Table, request: Request) -> Dataset:
     layout = wide_layout.find(table)
     body, notes = layout.body, layout.notes
     line, header = layout.header or (0, ["", *map(str, range(1, layout.width))])
-    timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
-    clock = timed[0] if timed and not labels.mentions_time(header[0]) else 0
+    clock = _time_column(header)
     columns = channel_columns(header, body, line, [clock], notes)
     timing = [cells[clock] for cells in layout.beside if clock < len(cells)]
     timing = [text for text in timing if labels.role(text) == "time" or labels.is_unit(text)]
@@ -74,6 +74,14 @@ def read_transposed(table: Table, request: Request) -> Dataset:
     times = increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1))
     units = labels.time_unit(corner), labels.channel_unit(names[0], corner)
     return to_dataset(values[1:], times, names, units, request, notes)
+
+
+def _time_column(header: list[str]) -> int:
+    """The first, unless another is named as the time, or has its unit where the first counts."""
+    timed = [n for n, name in enumerate(header[:50]) if labels.role(name) == "time"]
+    if _COUNTER.fullmatch(header[0]):
+        timed += [n for n, name in enumerate(header[:2]) if labels.mentions_time(name)]
+    return timed[0] if timed and not labels.mentions_time(header[0]) else 0
 
 
 def channel_columns(

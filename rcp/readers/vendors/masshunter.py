@@ -45,7 +45,7 @@ def read(table: Table, request: Request) -> Part:
 
 
 def _is_header(cells: list[str]) -> bool:
-    axes = len(cells) == 3 and all(map(_AXIS.fullmatch, cells[1:]))
+    axes = len(cells) > 2 and all(map(_AXIS.fullmatch, cells[1:3]))
     return axes and key(cells[0]).lstrip("#") == "point"
 
 
@@ -57,10 +57,10 @@ def _runs(table: Table) -> dict[str, list[Trace]]:
     ends = [titles.get(n, n) for n in headers[1:]] + [len(rows)]
     runs = defaultdict(list)
     for n, end in zip(headers, ends, strict=True):
-        x_unit, unit = (_AXIS.sub(r"\1", cell) for cell in rows[n][1:])
+        x_unit, unit = (_AXIS.sub(r"\1", cell) for cell in rows[n][1:3])
         if time_unit := labels.time_unit(x_unit):
             signal, run = _title(",".join(rows[n - 1]) if n in titles else "")
-            load = partial(blocks.trace, table.part(n + 1, end), 1, 2, 3)
+            load = partial(blocks.trace, table.part(n + 1, end), 1, 2, len(rows[n]))
             runs[run].append(_trace(signal, partial(Trace, signal, load, time_unit, unit)))
     return runs
 
