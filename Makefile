@@ -1,14 +1,26 @@
 # Every target sets up .venv first. It needs only Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv/oldest
 EXPERIMENTS := snr rho warp-strength
 BENCHMARKS := accuracy speed real answers paper reading runner
 
-.PHONY: test lint reproduce-figures reference benchmark
+.PHONY: test test-oldest lint reproduce-figures reference benchmark
 .PHONY: trace-figure second-reading second-reading-reference
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 -q
+
+# With every lower bound in pyproject.toml as an exact version; use Python 3.11, which has wheels of all.
+# The matlab extra needs a later NumPy and SciPy than the rest, so it is added afterwards.
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z][^"]*>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' >$(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/pins.txt -e '.[matcouply,dask,excel,vendor]' hypothesis pytest
+	$(OLDEST)/bin/pytest -q
+	grep -vE '^(numpy|scipy)=' $(OLDEST)/pins.txt >$(OLDEST)/matlab-pins.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/matlab-pins.txt -e '.[matlab]'
+	$(OLDEST)/bin/pytest -q tests/readers
 
 lint: .venv/.dev
 	$(BIN)/ruff check
