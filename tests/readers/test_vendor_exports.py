@@ -168,5 +168,7 @@ def test_reports_in_a_runs_folder_are_not_runs(save, tmp_path):
 
 @pytest.mark.parametrize("name", ["run.arw", "DAD1.csv", "run.txt"])
 def test_a_plain_table_is_not_taken_for_an_export(save, name):
+    titled = rcp.load(save("Raw Data:\nTime|a|b\n" + exports.rows("{t}|{y}|1"), name))
+    assert (titled.channels.tolist(), titled.channel_unit) == (["a", "b"], "")
     data = rcp.load(save("Time (s)|SampleName 1\n" + exports.rows("{t}|{y}"), name))
     assert (values(data), data.time_unit) == ([PEAK], "s")

@@ -19,30 +19,29 @@ from rcp.readers.vendors import blocks
 from rcp.readers.vendors.blocks import Head, key
 
 _STARTS = ("chromatogramdata", "rawdata")
+_SECOND_COLUMN = re.compile(r"(step|integr\. ?time|value) ?\(", re.I)
 
 
 def recognises(head: Head, name: str) -> bool:
     return any(
-        key(above[0]) in _STARTS and len(cells) > 1 and labels.role(cells[0]) == "time"
+        key(above[0]) in _STARTS
+        and labels.role(cells[0]) == "time"
+        and any(map(_SECOND_COLUMN.match, cells[1:2]))
         for above, cells in pairwise(head)
     )
 
 
 def read(table: Table, request: Request) -> Part:
-    start = 1 + next(
-        n
-        for n in range(len(table))
-        if key(blocks.first_cell(table, n)) in _STARTS
-        and labels.role(blocks.first_cell(table, n + 1)) == "time"
-    )
+    rows = (trimmed(cells) or [""] for _, cells in table)
+    start = next(n for n, pair in enumerate(pairwise(rows), 1) if recognises(list(pair), ""))
     found, body = blocks.fields(table.part(0, start)), table.part(start + 1)
     line, header = table.row(start)
     header, name = trimmed(header), blocks.text(found, "Channel", "Spectral Field")
-    first = 2 if re.match("step|integr", header[1], re.I) else 1
+    first = 1 if key(header[1]).startswith("value") else 2
     if first == len(header):
         raise InputError(f"{table.place(line)} names no signal beside the time and the step")
     blocks.check_count(len(body), blocks.text(found, "Data Points", "Spectra"), "it")
-    time_unit, unit = labels.time_unit(header[0]) or "min", blocks.text(found, "Signal Unit")
+    time_unit, unit = labels.time_unit(header[0]), blocks.text(found, "Signal Unit")
     if len(header) > first + 1 or is_number(header[first]):
         name = name or "3D field"
         spectra = partial(blocks.spectra, body, header, first, time_unit, name, unit, request)

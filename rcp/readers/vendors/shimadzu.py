@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import PureWindowsPath
 
 from rcp._errors import InputError
+from rcp._typing import Array
 from rcp.readers import contents, labels, traces
 from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content
 from rcp.readers.contract import NoData, Request, about
@@ -35,6 +36,19 @@ class _Section:
     rows: Table  # from the header on
 
     @property
+    def header(self) -> list[str]:
+        return trimmed(self.rows.row(0)[1]) if len(self.rows) else []
+
+    @property
+    def stated_scans(self) -> str:
+        return blocks.text(self.fields, "# of Points", "# of Time Axis Points")
+
+    def body(self, headers: int) -> Table:
+        rows = self.rows.part(headers)
+        blocks.check_count(len(rows), self.stated_scans, f"[{self.name}]")
+        return rows
+
+    @property
     def scale(self) -> float:
         name = "Intensity Multiplier"
         return blocks.number(blocks.text(self.fields, name) or "1", name)
@@ -45,7 +59,7 @@ class _Section:
 
     @property
     def time_unit(self) -> str:
-        return labels.time_unit(blocks.first_cell(self.rows, 0)) or "min"
+        return labels.time_unit(*self.header[:1]) or "min"
 
 
 def recognises(head: Head, name: str) -> bool:
@@ -106,21 +120,20 @@ def _read_run(sections: list[tuple[str, Table]], request: Request) -> Part:
 
 
 def _split(name: str, rows: Table) -> _Section | None:
-    """None for a detector that recorded nothing."""
+    """None for a detector that recorded nothing, or a table that only has a signal's name."""
     starts = [key(blocks.first_cell(rows, n)) for n in range(min(len(rows), _FIELDS))]
-    header = next((n for n, cell in enumerate(starts) if _TIME.fullmatch(cell)), len(starts))
-    found = blocks.fields(rows.part(0, header))
-    stated = blocks.text(found, "# of Points", "# of Time Axis Points")
-    count = max(len(rows) - header - 1 - (key(name) == "pda3d"), 0)
-    blocks.check_count(count, stated, f"[{name}]")
-    if header == len(starts) and len(rows) > _FIELDS:
-        raise InputError(f"[{name}] has no header that starts with R.Time")
-    return _Section(name, found, rows.part(header)) if count else None
+    header = next((n for n, cell in enumerate(starts) if _TIME.fullmatch(cell)), len(rows))
+    section = _Section(name, blocks.fields(rows.part(0, min(header, _FIELDS))), rows.part(header))
+    return section if len(section.rows) > 1 or section.stated_scans.strip("0") else None
+
+
+def _points(section: _Section) -> tuple[Array, Array]:
+    """The second column; a third is the intensity relative to the highest."""
+    return blocks.trace(section.body(1), 0, 1, max(len(section.header), 2), section.scale)
 
 
 def _trace(section: _Section) -> Trace:
-    width = max(len(trimmed(section.rows.row(0)[1])), 2)
-    load = partial(blocks.trace, section.rows.part(1), 0, 1, width, section.scale)
+    load = partial(_points, section)
     trace = partial(Trace, load=load, time_unit=section.time_unit, unit=section.unit)
     if ion := " ".join(section.fields.get("m/z", [])):
         words = f"{section.name} {MASS_WORDS}"
@@ -141,14 +154,15 @@ def _trace(section: _Section) -> Trace:
 
 
 def _diode_array(section: _Section, request: Request) -> Signal:
-    line, header = section.rows.row(1)
-    wavelengths = [blocks.number(cell, "wavelength") for cell in trimmed(header)[1:]]
+    body = section.body(2)
+    cells = [cell for _, own in section.rows.part(1, 2) for cell in own if cell]
+    wavelengths = [blocks.number(cell, "wavelength") for cell in cells]
     if not wavelengths:
-        raise InputError(f"{section.rows.place(line)}: [{section.name}] has no wavelengths")
+        raise InputError(f"[{section.name}] has no wavelengths")
     scale = 100 if min(wavelengths) >= 10_000 else 1
     header = ["", *(repr(wavelength / scale) for wavelength in wavelengths)]
     details = section.time_unit, section.name, section.unit
-    signal = blocks.spectra(section.rows.part(2), header, 1, *details, request)
+    signal = blocks.spectra(body, header, 1, *details, request)
     signal.data.slices[0] *= section.scale
     note = f"The wavelengths of [{section.name}] are divided by 100."
     return replace(signal, notes=(*signal.notes, note)) if scale > 1 else signal
