@@ -23,7 +23,7 @@ METRICS = {
     "eps_b": r"Error on the profiles, $\varepsilon_B$",
     "eps_a": r"Error on the spectra, $\varepsilon_A$",
     "eps_c": r"Error on the amounts, $\varepsilon_C$",
-    "area_error": "Area error of the worst compound",
+    "area_error": "Area error of the worst compound (1 = lost)",
     "residual": "Share of the data unexplained",
     "seconds": "Time of a fit (s)",
 }
