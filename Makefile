@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv/oldest
+AS_PINS := grep -oE '"[a-z][^"]*>=[0-9.]+' | sed -E 's/"|\[.*\]//g; s/>=/==/'
 EXPERIMENTS := snr rho warp-strength
 BENCHMARKS := accuracy speed real answers paper reading runner
 
@@ -12,14 +13,13 @@ test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 -q
 
 # With every lower bound in pyproject.toml as an exact version; use Python 3.11, which has wheels of all.
-# The matlab extra needs a later NumPy and SciPy than the rest, so it is added afterwards.
+# The matlab extra needs a later NumPy, SciPy and pandas than the rest, so it is added afterwards.
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
-	grep -oE '"[a-z][^"]*>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' >$(OLDEST)/pins.txt
+	grep -v '^matlab =' pyproject.toml | $(AS_PINS) >$(OLDEST)/pins.txt
 	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/pins.txt -e '.[matcouply,dask,excel,vendor]' hypothesis pytest
 	$(OLDEST)/bin/pytest -q
-	grep -vE '^(numpy|scipy)=' $(OLDEST)/pins.txt >$(OLDEST)/matlab-pins.txt
-	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/matlab-pins.txt -e '.[matlab]'
+	grep '^matlab =' pyproject.toml | $(AS_PINS) | xargs $(OLDEST)/bin/pip install --quiet
 	$(OLDEST)/bin/pytest -q tests/readers
 
 lint: .venv/.dev

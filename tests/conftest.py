@@ -1,7 +1,9 @@
 import os
+from functools import partialmethod
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner, Result
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
@@ -22,3 +24,14 @@ def real_data():
     if not folder:
         pytest.skip("RCP_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _click_8_2_results():
+    """Before 8.2, click's runner keeps stderr either in `output` or in `stderr`, not in both."""
+    with pytest.MonkeyPatch.context() as patch:
+        if hasattr(CliRunner(), "mix_stderr"):
+            apart = partialmethod(CliRunner.__init__, mix_stderr=False)
+            patch.setattr(CliRunner, "__init__", apart)
+            patch.setattr(Result, "output", property(lambda own: own.stderr + own.stdout))
+        yield

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 import rcp
-from rcp.cli import fit as fit_command
 from rcp.cli import main
+from rcp.cli.fit import fit as fit_command
 from rcp.fitting.options import CHECKS
 from rcp.outputs import folder
 from rcp.simulation.generator import generate
