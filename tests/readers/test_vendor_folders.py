@@ -146,6 +146,12 @@ def test_a_failed_or_damaged_run_is_refused_until_it_is_excluded(tmp_path):
     assert rcp.load(tmp_path, exclude_samples="2").samples == ["1"]
 
 
+def test_a_cut_signal_is_not_stretched_over_the_run(tmp_path):
+    path = write_ch(tmp_path / "run.D" / "VWD1A.ch", 254) / "VWD1A.ch"
+    path.write_bytes(path.read_bytes()[:-4])
+    assert "truncated" in refusal(path.parent)
+
+
 def test_the_size_is_checked_before_fine_bins_are_made(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_VALUES", 1000)
     assert "too large" in refusal(write_ms(tmp_path / "run.D" / "data.ms"))

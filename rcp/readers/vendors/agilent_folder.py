@@ -21,6 +21,7 @@ from rcp.readers.parts import Part
 from rcp.readers.vendors import binary
 
 _MASS_STEP = 0.05  # to which a .ms file stores its masses
+_CLOSED_VERSIONS = b"\x0230", b"\x03130"  # of .ch files that end in two zero bytes
 _SCAN_TYPES = {2: "sim", 256: "srm", 1024: "other", 2048: "other", 4096: "other"}
 _POLARITIES = {0: "positive", 1: "negative"}
 _KIND_WORDS = "full scan sim srm mrm ms1 ms2 positive negative"
@@ -68,7 +69,22 @@ def _signals(run: binary.Run, names: list[str], request: Request, spare: bool) -
         binary.trace(own, own.name, Path(own.name).stem[:-1] if own.detector == "UV" else "")
         for own in files
     ]
+    cut = {path.name for path in run.files if path.name in names and _is_cut(path)}
+    found = [replace(own, load=_truncated) if own.name in cut else own for own in found]
     return traces.as_contents(found, request)
+
+
+def _is_cut(path: Path) -> bool:
+    """rainbow would stretch what is left of a signal over the whole run's times."""
+    with path.open("rb") as stream:
+        if not stream.read(4).startswith(_CLOSED_VERSIONS):
+            return False
+        stream.seek(-2, 2)
+        return any(stream.read())
+
+
+def _truncated() -> tuple[Array, Array]:
+    raise InputError("a .ch file is truncated: its closing mark is missing")
 
 
 def _masshunter(run: binary.Run, path: Path, request: Request) -> Part:
