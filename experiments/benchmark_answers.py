@@ -14,9 +14,11 @@ from rcp.fitting import rank_choice
 RUNS, RANK_RUNS = 50, 20
 
 
-def suggested(data: rcp.Dataset, most: int) -> int:
+def suggested(data: rcp.Dataset, most: int, **options: object) -> int:
     ranks, folds = range(1, most + 1), range(rank_choice.FOLDS)
-    trials = (rank_choice.trial(data, rank, fold, "rcp", 0, {}) for rank in ranks for fold in folds)
+    trials = (
+        rank_choice.trial(data, rank, fold, "rcp", 0, options) for rank in ranks for fold in folds
+    )
     return rank_choice.compare(trials).suggested
 
 

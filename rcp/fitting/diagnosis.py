@@ -11,10 +11,18 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import FitWarning, InputError
 from rcp._linalg import cosines
+from rcp._typing import Array
+from rcp.fitting.background import shows_background
 from rcp.model import Decomposition
+from rcp.model.apexes import resolved_peaks
+from rcp.solvers.contract import Solution
 
 _SAME = 0.98  # cosine
 _OVERLAPPING = 0.2  # cosine between two profiles
+_BY_CHANCE = 5  # times the χ² that a component with nothing to fit would take
+_NEGATIVE = 0.02  # of the sum of squares
+_UNCORRELATED = 8  # scans after which a detector's filter has forgotten its noise
+_CHI2_QUARTILE = 0.1015
 _ADVICE = "the rank is probably too high"
 
 
@@ -38,6 +46,11 @@ def data_concerns(data: Dataset, rank: int, options: Mapping[str, Any]) -> list[
         concerns.append(f"all values are zero or constant in sample {', '.join(flat[:5])}{more}")
     if len(data.slices) == 1:
         concerns.append("a single sample shows no drift, and may not determine the components")
+    elif rank > len(data.slices):
+        concerns.append(
+            f"rank {rank} is more than {len(data.slices)} samples can determine, so compounds "
+            "that overlap may be mixed up; add samples, or narrow the window and lower the rank"
+        )
     if len(data.channels) == 1:
         concerns.append("with a single channel, only their shapes tell components apart")
     elif rank > len(data.channels):
@@ -64,20 +77,68 @@ def _negative_share(data: Dataset) -> float:
     # Products of neighbours average to zero over white noise, whatever the sign of their sum.
     total = sum(np.sum(m[:, 1:] * m[:, :-1], where=m[:, 1:] + m[:, :-1] < 0) for m in data.slices)
     count = sum(matrix.size for matrix in data.slices)
-    return float(total / count) if total > 0.02 * count + 3 * np.sqrt(count) else 0.0
+    least = _NEGATIVE * count + 3 * np.sqrt(count)
+    if total <= least or total <= least + sum(map(_noise_covariance, data.slices)) / 2:
+        return 0.0
+    return float(total / count)
 
 
-def component_concerns(model: Decomposition) -> Iterator[str]:
-    shapes = np.concatenate(model.B)
-    profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
-    residuals, (I, R), K = model._residuals, model.A.shape, len(model.C)
+def _noise_covariance(matrix: Array) -> float:
+    """The sum of the products of neighbours that correlated noise gives, by the quietest scans."""
+    if matrix.shape[1] <= 2 * _UNCORRELATED:
+        return 0.0
+    matrix = np.nan_to_num(matrix)
+    near, far = (
+        np.quantile((matrix[:, lag:] - matrix[:, :-lag]) ** 2, 0.25, axis=1) / _CHI2_QUARTILE / 2
+        for lag in (1, _UNCORRELATED)
+    )
+    return float(np.maximum(far - near, 0).sum() * matrix.shape[1])
+
+
+def fit_concerns(
+    model: Decomposition, solution: Solution, data: Dataset, options: Mapping[str, Any]
+) -> Iterator[str]:
+    """`solution` and `data` are the model's, before scaling back."""
+    if not model.converged and "max_iter" in model.stop_reason:
+        yield (
+            "the fit was still improving when it reached max_iter, "
+            "so its areas are not final; raise --max-iter (max_iter in Python)"
+        )
+    assert solution.signal_to_noise is not None
     # A component with nothing to fit takes about one noise variance for each of its parameters.
-    noise = residuals.by_sample.sum() / residuals.count.sum()
-    floor = max(5 * (I + 2 * K + 10) * noise, 1e-8 * residuals.total.sum())
-    alive = (profiles**2).sum(axis=0) > min(floor, 0.1 * residuals.total.sum() / R)
+    parameters = np.count_nonzero(model.A, axis=0) + 2 * len(model.C) + 10
+    enough = np.minimum(_BY_CHANCE * parameters, model._residuals.count.sum() / model.C.shape[1])
+    alive = (solution.signal_to_noise**2).sum(axis=0) > enough
     for r in np.flatnonzero(~alive):
         yield f"component {r + 1} is dead: it holds no more than noise would, so {_ADVICE}"
+    yield from _duplicates(model, alive)
+    if "B" not in options.get("nonnegative", ""):
+        return  # signed profiles are no peaks, and have no zero to stand on
+    if options.get("baseline") is False and shows_background(solution, data, alive):
+        yield (
+            "the peaks stand on a background, which adds to their areas; "
+            "fit it with --baseline (baseline=True in Python)"
+        )
+    yield from _merged(model, solution.signal_to_noise, alive)
 
+
+def _merged(model: Decomposition, z: Array, alive: Array) -> Iterator[str]:
+    if model.templates is None or model.template_times is None:
+        return
+    for r in np.flatnonzero(alive):
+        tops = resolved_peaks(model.templates[:, r], float(np.linalg.norm(z[:, r])))
+        if len(tops) > 1:
+            *first, last = (f"{time:.4g}" for time in model.template_times[tops])
+            yield (
+                f"component {r + 1} holds more than one peak, near {', '.join(first)} and {last}"
+                f"{f' {model.time_unit}'.rstrip()}, and its area is their sum; "
+                "raise the rank, or choose a --window around one of them"
+            )
+
+
+def _duplicates(model: Decomposition, alive: Array) -> Iterator[str]:
+    I, shapes = len(model.A), np.concatenate(model.B)
+    profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
     spectra, shapes, profiles = (np.abs(cosines(x, x)) for x in (model.A, shapes, profiles))
     for r, s in combinations(np.flatnonzero(alive), 2):
         pair = f"components {r + 1} and {s + 1} may be duplicates"

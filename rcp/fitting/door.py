@@ -84,4 +84,5 @@ def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any
     solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)
     solution = standardise(solution, data, options.get("nonnegative", ""))
     model = finish(solution, data, scale, solver, {"rank": rank, "seed": seed, **given})
-    return diagnosis.warned(model, [*concerns, *diagnosis.component_concerns(model)])
+    concerns += diagnosis.fit_concerns(model, solution, data, options)
+    return diagnosis.warned(model, concerns)

@@ -1,5 +1,6 @@
 """From a solver's solution to the user's model: one convention for scale, sign and order."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,13 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting.flags import flags
 from rcp.model import Decomposition
+from rcp.model.apexes import presence
 from rcp.model.baseline import background
+from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
 
-_FAINT = 0.05  # of a component's largest amount
+_ROUNDING = 1e-10  # what noise-free data of mean square 1 leave
 
 
 def scaled(data: Dataset) -> tuple[Dataset, float]:
@@ -48,10 +51,11 @@ def standardise(solution: Solution, data: Dataset, nonnegative: str = "") -> Sol
     sizes = np.abs(solution.C) * [np.abs(b).max(axis=0) for b in solution.B] + 1e-300
     order = np.argsort(np.average(apexes, axis=0, weights=sizes), kind="stable")
 
+    z = _signal_to_noise(solution, data)
     if registration:
         # Where a component is all but absent, its warp means little. A shared one always counts.
-        say = np.minimum(sizes / (_FAINT * sizes.max(axis=0)), 1)
-        registration = registration.centred(np.ones_like(say) if registration.shared else say)
+        weight = np.ones_like(z) if registration.shared else presence(z) + 1e-300
+        registration = registration.centred(weight)
     return replace(
         solution,
         A=(solution.A / norms)[:, order],
@@ -59,7 +63,27 @@ def standardise(solution: Solution, data: Dataset, nonnegative: str = "") -> Sol
         C=(solution.C * norms * heights)[:, order],
         registration=registration and registration.reordered(order, 1 / heights),
         area_errors=None if errors is None else errors[:, order],
+        signal_to_noise=z[:, order],
     )
+
+
+def _signal_to_noise(solution: Solution, data: Dataset) -> Array:
+    """(K, R): the solver's own, or else as if the residual were equal noise."""
+    if solution.signal_to_noise is not None:
+        return solution.signal_to_noise
+    squares = [np.nanmean(residual**2) for _, residual in split(solution, data)]
+    norms = np.linalg.norm(solution.A, axis=0) * [np.linalg.norm(b, axis=0) for b in solution.B]
+    return np.abs(solution.C) * norms / np.sqrt(np.mean(squares) + _ROUNDING)
+
+
+def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
+    """Each sample's fitted peaks and its residual, both (I, J_k); NaN stays in the residual."""
+    for k, matrix in enumerate(data.slices):
+        signal = (solution.A * solution.C[k]) @ solution.B[k].T
+        residual = matrix - signal
+        if solution.baseline is not None:
+            residual -= background(solution.baseline[k], data.times[k])
+        yield signal, residual
 
 
 def finish(
@@ -68,14 +92,15 @@ def finish(
     scale: float,
     solver: str,
     options: dict[str, Any],
-    reference: Array | None = None,
+    fitted: Decomposition | None = None,
 ) -> Decomposition:
     """The model in the user's units; `data` and `solution` are in units of `scale`.
 
-    Its samples are judged against `reference` (see `Residuals`), or else against each other.
+    Its samples are judged against those of a model `fitted` before, or else against each other.
     """
     errors = solution.area_errors
-    residuals = _residuals(solution, data, scale)
+    noise = solution.noise and solution.noise._in_unit(scale)
+    residuals = _residuals(solution, data, scale, noise if fitted is None else fitted.noise)
     levels = residuals.reference.copy()
     if "noise" in options:  # a sample that is known to be noisier is not unusual for it
         levels[:, 1] *= np.mean(np.square(options["noise"])) / np.square(options["noise"])
@@ -96,25 +121,30 @@ def finish(
         history=np.array(solution.history),
         warnings=solution.warnings,
         flags=(),
-        _residuals=replace(residuals, reference=levels if reference is None else reference),
+        noise=noise,
+        _residuals=replace(residuals, reference=fitted._residuals.reference if fitted else levels),
         _registration=solution.registration,
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
     return replace(model, flags=flags(model, levels))
 
 
-def _residuals(solution: Solution, data: Dataset, scale: float) -> Residuals:
-    by_scan, rows = [], []
-    for k, matrix in enumerate(data.slices):
-        error = matrix - (solution.A * solution.C[k]) @ solution.B[k].T
-        if solution.baseline is not None:
-            error -= background(solution.baseline[k], data.times[k])
+def _residuals(solution: Solution, data: Dataset, scale: float, noise: Noise | None) -> Residuals:
+    """The levels that flags compare are taken with each entry at the usual floor of `noise`."""
+    noise = noise and noise._in_unit(1 / scale)
+    by_scan, sums, levels = [], [], []
+    for matrix, (signal, error) in zip(data.slices, split(solution, data), strict=True):
         seen = ~np.isnan(matrix)
         if not seen.all():
             matrix, error = np.where(seen, matrix, 0), np.where(seen, error, 0)
         by_scan.append(np.einsum("ij,ij->j", error, error) * scale**2)
-        lagged = np.einsum("ij,ij", error[:, 1:], error[:, :-1]) * scale**2
-        rows.append([np.vdot(matrix, matrix) * scale**2, by_scan[-1].sum(), lagged, seen.sum()])
-    total, left, lagged, count = np.transpose(rows)
-    levels = np.c_[total / count, left / count, lagged / (left + 1e-300)]
-    return Residuals(by_scan, total, count.astype(int), levels)
+        sums.append([np.vdot(matrix, matrix) * scale**2, np.count_nonzero(seen)])
+        if noise and (noise._grows or np.ptp(noise._channels)):
+            usual = np.median(noise._samples, keepdims=True)
+            units = np.sqrt(noise._variance(np.abs(signal)[None], usual)[0] / usual)
+            matrix, error = matrix / units, error / units
+        left, lagged = np.vdot(error, error), np.einsum("ij,ij", error[:, 1:], error[:, :-1])
+        squares = np.array([np.vdot(matrix, matrix), left]) * scale**2 / sums[-1][1]
+        levels.append([*squares, lagged / (left + 1e-300)])
+    total, count = np.transpose(sums)
+    return Residuals(by_scan, total, count.astype(int), np.array(levels))

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, time_span
 from rcp._errors import FitWarning
 from rcp._linalg import cosines
 from rcp._typing import Array
 from rcp.fitting.door import fit
+from rcp.fitting.finishing import scaled
+from rcp.solvers.registered.noise import from_roughness, heights, tolerant
+from rcp.solvers.registered.problem import Problem
 
 FOLDS = 3
 AGREEING = 0.9
 _HELD_OUT = 0.1  # of the entries, in each fold
 _STANDARD_ERRORS = 3  # by which a rank must predict better than the best one below it
 _LEAST_GAIN = 0.02  # of that rank's error
-_LEAST_SHARE = 1e-4  # of the data's sum of squares: below it, real data always yield one more
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Trial:
 
     rank: int
     fold: int
-    errors: Array  # squared, at the held-out entries, over their mean square
+    errors: Array  # squared, at the held-out entries, over their mean square; both over the noise
     spectra: Array  # (I, R)
     profiles: Array  # (ΣJ_k, R), times the amounts
 
@@ -54,11 +56,22 @@ def trial(
 
     fitted = model.reconstruct()
     slices = fitted if isinstance(fitted, list) else np.moveaxis(fitted, 2, 0)
-    truth = np.concatenate([m[h] for m, h in zip(data.slices, hidden, strict=True)])
-    guess = np.concatenate([m[h] for m, h in zip(slices, hidden, strict=True)])
+    truth, guess, sd = (
+        np.concatenate([m[h] for m, h in zip(matrices, hidden, strict=True)])
+        for matrices in (data.slices, slices, _deviations(data))
+    )
+    truth, guess = truth / sd, guess / sd
     errors = (guess - truth) ** 2 * len(truth) / (truth @ truth + 1e-300)
     profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
     return Trial(rank, fold, errors.astype(np.float32), model.A, profiles)
+
+
+def _deviations(data: Dataset) -> list[Array]:
+    """Each entry's standard deviation, with room for misfit. It is the same for every rank."""
+    unit_data, scale = scaled(data)
+    problem = Problem.of(unit_data, time_span(data.times))
+    variance = tolerant(from_roughness(problem, None))._variance(heights(problem))
+    return [scale * np.sqrt(v[:, : len(t)]) for v, t in zip(variance, data.times, strict=True)]
 
 
 def compare(trials: Iterable[Trial]) -> Comparison:
@@ -85,7 +98,7 @@ def compare(trials: Iterable[Trial]) -> Comparison:
 def _better(errors: Array, than: Array) -> bool:
     gains = than - errors
     chance = _STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
-    return bool(gains.mean() > max(chance, _LEAST_GAIN * than.mean(), _LEAST_SHARE))
+    return bool(gains.mean() > max(chance, _LEAST_GAIN * than.mean()))
 
 
 def _agreement(one: Trial, other: Trial) -> float:

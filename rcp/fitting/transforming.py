@@ -38,15 +38,14 @@ def transform(model: Decomposition, data: Any) -> Decomposition:
         data,
         model.A,
         registration,
+        model.noise and model.noise._in_unit(1 / scale),
         (option_defaults(model.solver) | model.options)["nonnegative"],
         0 if model._baseline is None else model._baseline.shape[2],
     )
     if np.isnan(model.area_errors).all():
         solution = replace(solution, area_errors=None)
     options = {name: value for name, value in model.options.items() if name != "noise"}
-    return warned(
-        finish(solution, data, scale, model.solver, options, model._residuals.reference), concerns
-    )
+    return warned(finish(solution, data, scale, model.solver, options, model), concerns)
 
 
 def _times(length: int, model: Decomposition, span: tuple[float, float]) -> Array:

@@ -13,6 +13,7 @@ from rcp.model import conversions, storage
 from rcp.model.apexes import apex, present
 from rcp.model.baseline import background
 from rcp.model.names import component_names
+from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
 from rcp.warps import Registration
 
@@ -50,6 +51,10 @@ class Decomposition:
         What the fit warned of.
     flags : tuple of K str
         Why each sample does not fit, or "" where it does.
+    noise : object or None
+        The noise that the ``rcp`` solver found. A signal s above the background has the variance
+        ``floor``² + ``gain`` × s + (``proportional`` × s)², with ``floor`` (I, K). Values under
+        ``threshold`` were stored as 0.
 
     Examples
     --------
@@ -83,6 +88,7 @@ class Decomposition:
     history: Array
     warnings: tuple[str, ...]
     flags: tuple[str, ...]
+    noise: Noise | None = None
     _residuals: Residuals
     _registration: Registration | None = None
     # (K, I, d) Legendre coefficients over each sample's own first to last time.

@@ -14,6 +14,7 @@ from rcp._errors import InputError
 from rcp._files import replacing
 from rcp._typing import Array
 from rcp._version import __version__
+from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
 from rcp.warps import FAMILIES, Registration, Splines
 from rcp.warps.registration import CENTRE_TIMES
@@ -74,6 +75,14 @@ def write(fields: Fields, path: Path) -> None:
             "warp_spread": registration.spread,
             "warp_centre": registration.centre,
             "softness": registration.softness,
+            "evenness": registration.evenness,
+            "inflation": registration.inflation,
+        }
+    if noise := fields["noise"]:
+        arrays |= {
+            "noise_channels": noise._channels,
+            "noise_samples": noise._samples,
+            "noise_terms": [noise.gain, noise.proportional, noise.threshold, noise._misfit],
         }
     arrays["about"] = json.dumps({"rcp_version": __version__, **about})
     given = {name: value for name, value in arrays.items() if value is not None}
@@ -164,7 +173,13 @@ def _fields(archive: Fields) -> Fields:
         ),
         "_registration": _registration(archive, about["warp"], K, R) if "warp" in about else None,
         "_baseline": _optional(archive, "baseline", (K, I, None)),
+        "noise": _noise(archive, I, K) if "noise_terms" in archive else None,
     }
+
+
+def _noise(archive: Fields, I: int, K: int) -> Noise:
+    floors = _array(archive, "noise_channels", (I,)), _array(archive, "noise_samples", (K,))
+    return Noise(*floors, *_array(archive, "noise_terms", (4,)).tolist())
 
 
 def _registration(archive: Fields, warp: Fields, K: int, R: int) -> Registration:
@@ -181,5 +196,5 @@ def _registration(archive: Fields, warp: Fields, K: int, R: int) -> Registration
         shared=bool(warp["shared"]),
         spread=_optional(archive, "warp_spread", (R, p, R, p)),
         centre=_array(archive, "warp_centre", (R, len(CENTRE_TIMES))),
-        softness=_optional(archive, "softness", (R,)),
+        **{name: _optional(archive, name, (R,)) for name in ("softness", "evenness", "inflation")},
     )

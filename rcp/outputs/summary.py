@@ -7,6 +7,7 @@ import numpy as np
 from rcp._dataset import time_span
 from rcp.model import Decomposition
 from rcp.model.names import channel_name, component_names, with_unit
+from rcp.model.noise import Noise
 
 
 def facts(model: Decomposition) -> dict[str, str]:
@@ -23,7 +24,20 @@ def facts(model: Decomposition) -> dict[str, str]:
         "Model": ", ".join(parts),
         "Converged" if model.converged else "Not converged": model.stop_reason,
         "Unexplained": f"{percent(model.unexplained)} of the sum of squares",
+        **({"Noise": _noise(model.noise)} if model.noise else {}),
     }
+
+
+def _noise(noise: Noise) -> str:
+    low, usual, high = np.quantile(noise.floor, [0, 0.5, 1])
+    spread = f" ({low:.2g} to {high:.2g} by channel and sample)" if high > 1.5 * low else ""
+    parts = {
+        f"standard deviation {usual:.2g} away from the peaks{spread}": True,
+        f"counting noise of gain {noise.gain:.2g}": noise.gain,
+        f"{100 * noise.proportional:.2g}% of the signal": noise.proportional,
+        f"values under {noise.threshold:.3g} stored as 0": noise.threshold,
+    }
+    return "; ".join(text for text, shown in parts.items() if shown)
 
 
 def component_table(model: Decomposition) -> list[list[str]]:

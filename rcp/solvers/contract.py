@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from rcp._typing import Array
+from rcp.model.noise import Noise
 from rcp.warps import Registration
 
 
@@ -22,8 +23,10 @@ class Solution:
     stop_reason: str
     history: list[float]
     registration: Registration | None = None
-    baseline: Array | None = None  # (K, I, d), see `rcp.model.decomposition.background`
+    baseline: Array | None = None  # (K, I, d), see `rcp.model.baseline.background`
     area_errors: Array | None = None  # (K, R), of ‖a_r‖ c_kr ∫b_kr dt
+    noise: Noise | None = None
+    signal_to_noise: Array | None = None  # (K, R) each peak's norm, over the noise beneath it
     warnings: tuple[str, ...] = ()
 
 

@@ -22,6 +22,8 @@ class Registration:
     span : the two times, in the user's unit, that the warps see as 0 and 1
     spread : (R, p, R, p) covariance of a sample's parameters, where it was learnt
     softness : (R,) σ_w over the template's height; None for hard coupling
+    evenness : (R,) the share of σ_w² that is the same at all times, and not under the peak
+    inflation : (R,) of the variances of its areas, for misfit and correlated noise
     centre : (R, 641) the mean scan time at which each of `CENTRE_TIMES` is seen, once it is known
     """
 
@@ -32,6 +34,8 @@ class Registration:
     shared: bool = False
     spread: Array | None = None
     softness: Array | None = None
+    evenness: Array | None = None
+    inflation: Array | None = None
     centre: Array | None = None
 
     def reordered(self, order: Array, factors: Array) -> "Registration":
@@ -42,6 +46,8 @@ class Registration:
             params=self.params[:, order],
             spread=None if self.spread is None else self.spread[order][:, :, order],
             softness=None if self.softness is None else self.softness[order],
+            evenness=None if self.evenness is None else self.evenness[order],
+            inflation=None if self.inflation is None else self.inflation[order],
             centre=None if self.centre is None else self.centre[order],
         )
 

@@ -35,6 +35,11 @@ class Splines:
     def step(self) -> float:
         return (self.high - self.low) / (self.coefs.shape[1] - 3)
 
+    @property
+    def knots(self) -> Array:
+        """(n,): the time at which each coefficient's B-spline is highest."""
+        return self.low + self.step * (np.arange(self.coefs.shape[1]) - 1)
+
     def __call__(self, x: Array) -> Array:
         """Values (..., R, J) at x, which is (..., R, J), or (..., 1, J) or (J,) for all alike."""
         return Sampling(self, x).values
@@ -87,17 +92,16 @@ class Sampling:
         """(K, R, n): `values` (K, R, J) carried back to the coefficients."""
         return self.transposed(np.broadcast_to(values, self.values.shape)[..., None])[..., 0]
 
-    def gram(self, pair_weights: Array, scan_weights: Array) -> Array:
-        """(R, n, R, n): Σ_k `pair_weights`[k, r, s] Φ_krᵀ diag(`scan_weights`[k]) Φ_ks."""
+    def gram(self, weights: Array) -> Array:
+        """(R, n, R, n): Σ_k Φ_krᵀ diag(`weights`[k, r, s]) Φ_ks, for weights (K, R, R, J)."""
         cell, entries = self._entries
         R, n = cell.shape[1], self.size
         out = np.zeros((R, n, R, n))
         for r in range(R):
             # Each scan adds a 4 × 4 block. Its rows are kept apart at first, so that one sparse
             # product places them all.
-            weights = pair_weights[:, r, r:, None] * scan_weights[:, None]
             first = (cell[:, r, None] * (R - r) + np.arange(R - r)[:, None]) * n + cell[:, r:]
-            left = np.einsum("kji,ksj->ksji", entries[:, r], weights).reshape(-1, 4)
+            left = np.einsum("kji,ksj->ksji", entries[:, r], weights[:, r, r:]).reshape(-1, 4)
             rows = (_banded(first, entries[:, r:], n * (R - r) * n) @ left).reshape(n, R - r, n, 4)
             block = out[r, :, r:]
             for i in range(4):

@@ -43,7 +43,7 @@ def calls(monkeypatch, no_figures):
         warnings.warn(model.warnings[0], rcp.FitWarning, stacklevel=1)
         return model
 
-    monkeypatch.setattr(rcp.solvers, "fit", fit)
+    monkeypatch.setattr(rcp.fitting, "fit", fit)
     return made
 
 
@@ -72,7 +72,7 @@ def test_the_command_and_python_give_the_same_model(solver, no_figures):
 
 
 def test_running_out_of_memory_is_one_plain_message(monkeypatch):
-    monkeypatch.setattr(rcp.solvers, "fit", lambda *arguments: np.empty(2**59))
+    monkeypatch.setattr(rcp.fitting, "fit", lambda *arguments: np.empty(2**59))
     result = run("fit data.npz -r 2 -o out")
     assert result.exit_code == 2 and "not enough memory" in result.stderr
 

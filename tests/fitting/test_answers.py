@@ -7,7 +7,7 @@ import pytest
 
 import rcp
 from experiments.benchmark_answers import simulated_coverage, spiked_flags, suggested
-from experiments.measuring import simulated
+from experiments.measuring import fit, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -116,7 +116,7 @@ def test_a_blank_sample_transforms_to_nothing(model):
 @pytest.mark.parametrize("solver", ["rcp-als", "shift-parafac"])
 def test_other_solvers_templates_are_held_too(solver):
     data = simulated(0, warp="shift", warp_strength=0.2, dims=(8, 80, 6)).data
-    fitted = rcp.fit(data, 3, solver, max_iter=60)
+    fitted = fit(data, 3, solver, max_iter=60)
     assert fitted.transform(data).areas == pytest.approx(fitted.areas, abs=0.1 * fitted.areas.max())
 
 
@@ -158,7 +158,7 @@ def test_samples_on_other_axes_are_refused(model, data, message):
 
 def test_a_model_without_templates_cannot_transform():
     with pytest.raises(ValueError, match="no templates"):
-        rcp.fit(TRUTH.data, 1, "cp", max_iter=3).transform(TRUTH.data)
+        rcp.fit(TRUTH.data, 1, "cp").transform(TRUTH.data)
 
 
 @pytest.mark.parametrize("rank", [1, 3])

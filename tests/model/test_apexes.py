@@ -37,14 +37,13 @@ def test_retention_times_on_coarse_scans_agree_with_fine_ones():
         (-3.1, 1, True),
         (2.9, 1, False),
         (50, np.inf, False),
-        (0.11, 1e-6, True),
-        (0.09, 1e-6, False),
+        (0.001, 1e-6, True),
         (1.1, np.nan, True),
         (0.9, np.nan, False),
         (0, 0, False),
     ],
 )
-def test_presence_needs_a_significant_and_appreciable_area(area, error, found):
+def test_presence_needs_a_significant_area_or_without_errors_an_appreciable_one(area, error, found):
     assert present(np.array([[100], [area]]), np.array([[error], [error]]))[1, 0] == found
 
 

@@ -27,7 +27,9 @@ def test_banded_products_match_dense_ones():
     assert sampling.transposed(columns) == pytest.approx(BASES.mT @ columns)
     root, scans = RNG.normal(size=(K, R, R)), RNG.uniform(size=(K, J))
     expected = np.einsum("krs,kj,krjm,ksjn->rmsn", root @ root.mT, scans, BASES, BASES)
-    assert sampling.gram(root @ root.mT, scans) == pytest.approx(expected)
+    assert sampling.gram((root @ root.mT)[..., None] * scans[:, None, None]) == pytest.approx(
+        expected
+    )
 
 
 def test_splines_through_values_are_scipys_natural_ones():

@@ -1,6 +1,7 @@
 """Soft coupling: profiles that deviate by w from their warped templates (equation 3)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -8,139 +9,162 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 
 from rcp._typing import Array
-from rcp.solvers.registered.objective import Metric, Point
-from rcp.solvers.registered.sketch import LEAST_VARIANCE
+from rcp.solvers.registered.misfit import quiet_noise
+from rcp.solvers.registered.objective import Point, State, deviation_covariance, product
+from rcp.solvers.registered.weights import Separable
 
 _CLEAR = 5.0  # standard errors above noise at which deviations count as real
-_NEGLIGIBLE = 1e-6  # share of a component's energy: below this, deviations are the splines' own
+_NEGLIGIBLE = 1e-6  # share of a component's own energy: below this, deviations are the splines'
+_SOFTEST = 0.3  # of a peak's height; past this the template would say nothing
+_SWEEPS = 50  # of coordinate descent, for the bound on the last deviations
+_ROUNDS = 2  # of raising the likelihood
+_SMOOTHEST = 0.8  # correlation between the deviations of neighbouring scans
+_USUAL = 3  # scans' worth of belief that a sample is as soft as the others
+_MOST_UNUSUAL = 30  # times the usual variance
 
 
 @dataclass(frozen=True, eq=False)
-class Deviations:
-    """The residual, split into noise and what lies along the spectra."""
+class Softness:
+    """σ_w² over the peak's height squared is `even` + `peaked` × the template's relative height."""
 
-    noise: Array  # (K,) σ_k²
-    variance: Array  # (R,) σ_w², averaged over time
-    even: Array  # (R,) the part of it that is the same at all times
-    peaked: Array  # (R,) the rest, at the top of the peak
-    white: float  # how far it is white: 1 if so, 0 if smooth
-    real: bool  # whether it stands clear of the noise
+    even: Array  # (R,)
+    peaked: Array  # (R,)
+    real: bool = True  # whether the deviations stand clear of the noise
+    samples: Array | float = 1.0  # (K, R) factors on σ_w²
 
-    def at_most(self, variance: Array) -> "Deviations":
-        cut = np.minimum(variance / (self.variance + 1e-100), 1)
-        return replace(
-            self, variance=cut * self.variance, even=cut * self.even, peaked=cut * self.peaked
-        )
+    def times(self, factor: Array) -> "Softness":
+        even, peaked = (np.minimum(part * factor, _SOFTEST**2) for part in (self.even, self.peaked))
+        return replace(self, even=even, peaked=peaked)
 
+    def sd(self, C: Array, shapes: Array) -> Array:
+        """(K, R, J) standard deviations of the deviations from `shapes` in amounts `C`."""
+        tops, heights = _heights(C, shapes)
+        variance = self.even[:, None] + self.peaked[:, None] * heights
+        return np.abs(tops) * np.sqrt(variance * np.expand_dims(self.samples, -1)) + 1e-30
 
-def slice_variances(squares: Array, freedom: Array, noise: Array, given: bool) -> Array:
-    """(K,) variances that account for sums of `squares`, from the white `noise` of each slice.
-
-    Usual misfit is added to all slices alike: it says nothing of which is measured better. A slice
-    with far more counts for less, so that it cannot bend the model. Levels that the user has
-    `given` keep their ratios.
-    """
-    ratio = (squares / noise).sum() / max(freedom.sum(), 1)
-    if given:
-        return np.maximum(noise * ratio, LEAST_VARIANCE)
-    own = squares / np.maximum(freedom, 1)
-    usual = noise * max(ratio, 1e-3) if ratio < 1 else noise + max(np.median(own - noise), 0)
-    return np.maximum(usual, np.maximum(own / 2, LEAST_VARIANCE))
+    def mean(self, point: Point) -> Array:
+        """(R,) σ_w², averaged over time."""
+        return self.even + self.peaked * _heights(point.state.C, point.shapes)[1].mean(axis=(0, 2))
 
 
-def _heights(point: Point) -> Array:
-    """(K, R, J) each template's height near each scan, from 0 to 1."""
-    heights = np.abs(point.shapes)
+def _heights(C: Array, shapes: Array) -> tuple[Array, Array]:
+    """Each peak's height (K, R, 1), and the template's near each scan (K, R, J), from 0 to 1."""
+    heights = np.abs(shapes)
     heights[..., 1:-1] = (heights[..., :-2] + heights[..., 1:-1] + heights[..., 2:]) / 3
-    return heights / (heights.max(axis=(0, 2), keepdims=True) + 1e-100)
+    top = heights.max(axis=(0, 2), keepdims=True)
+    return C[:, :, None] * top, heights / (top + 1e-100)
 
 
-def deviations(point: Point, noise: Array, given: bool) -> Deviations:
-    """Estimate σ_k and σ_w by the method of moments."""
-    problem, A, C = point.objective.problem, point.state.A, point.state.C
-    I, R = A.shape
-    error = problem.residual(A, point.profiles)[0]
-    gram, along = A.T @ A, A.T @ error
-    if I > R:
-        inside = np.vecdot(np.linalg.inv(gram + 1e-9 * np.eye(R)) @ along, along)
-        stray = np.vecdot(error, error).sum(axis=1) - inside.sum(axis=1)
-        noise = slice_variances(stray, problem.counts * (1 - R / I), noise, given)
+def softened(point: Point, softness: Softness | None, **changes: Any) -> Point:
+    """`point` under that coupling and other `changes`, with the deviations that then suit it."""
+    state, sd = point.state, None
+    inflation = changes.get("inflation", point.objective.inflation)
+    if softness is not None:
+        sd = softness.sd(state.C, point.shapes)
+        covariance = deviation_covariance(point.projection.gram, sd / np.sqrt(inflation))
+        state = replace(state, deviations=product(covariance, hard_gradient(point)))
+        sd *= np.linalg.norm(state.A, axis=0)[:, None] + 1e-30
+    objective = replace(point.objective, softness=sd, **changes)
+    return Point(objective, state)
 
-    # Least squares on the scans' covariance e eᵀ = σ² I + Σ_r c_r² σ_w,r²(t) a_r a_rᵀ, with
-    # σ_w²(t) an even part plus a part that follows the template's height.
-    heights, weight = _heights(point), problem.weight[:, None]
-    exposure = (C**2 / noise[:, None])[:, :, None] * weight**2
-    terms = np.concatenate([exposure, exposure * heights], axis=1)  # (K, 2R, J)
-    excess = np.tile(along**2 / noise[:, None, None] - weight, (1, 2, 1))
-    moments = np.vecdot(terms, excess).sum(axis=0)
-    normal = (terms @ terms.mT).sum(axis=0) * np.tile(gram**2, (2, 2))
+
+def hard_gradient(point: Point) -> Array:
+    """(K, R, J): the gradient if the profiles were the warped templates alone."""
+    projection, w = point.projection, point.state.deviations
+    return projection.gradient if w is None else projection.gradient + product(projection.gram, w)
+
+
+def learnt_softness(point: Point) -> Softness:
+    """From each scan's gradient, of covariance G + G Σ_w G: by moments, then by likelihood."""
+    R, (tops, heights) = point.state.C.shape[1], _heights(point.state.C, point.shapes)
+    gram, gradient = point.projection.gram, hard_gradient(point)
+    terms = np.stack([np.ones_like(heights), heights], axis=2) * tops[..., None] ** 2
+    level, slow = quiet_noise(point, gradient)
+    noise = np.einsum("krrj->krj", gram) * level[:, None]
+    felt = (gram[:, :, :, None] ** 2 * terms[:, None]).reshape(len(gram), R, 2 * R, -1)
+    normal = (terms @ felt.mT).sum(axis=0).reshape(2 * R, 2 * R)
+    target = np.vecdot(terms, (gradient**2 - noise)[:, :, None]).sum(axis=0).ravel()
     size = np.sqrt(np.diag(normal)) + 1e-100
     root = np.linalg.cholesky(normal / np.outer(size, size) + 1e-9 * np.eye(2 * R))
-    even, peaked = (nnls(root.T, np.linalg.solve(root, moments / size))[0] / size).reshape(2, R)
+    solved = nnls(root.T, np.linalg.solve(root, target / size), maxiter=100 * R)[0] / size
+    found = Softness(*np.minimum(solved, _SOFTEST**2).reshape(R, 2).T)
+    clear = (target / size).reshape(R, 2).max(axis=1) > _CLEAR * np.sqrt(2 * level * slow)
+    sizeable = found.mean(point) > _NEGLIGIBLE * np.mean(heights**2, axis=(0, 2))
+    if not (clear & sizeable).any():
+        return replace(found, real=False)
 
-    variance = even + peaked * heights.mean(axis=(0, 2))
-    clear = (moments / size > _CLEAR * np.sqrt(2)).reshape(2, R).any(axis=0)
-    sizeable = variance > _NEGLIGIBLE * np.mean(point.shapes**2, axis=(0, 2))
-    power = (
-        np.mean(dct(along, norm="ortho") ** 2 / noise[:, None, None], axis=(0, 1)) - weight.mean()
+    # Moments cannot see a small peak's deviations beside a large one's, so none starts from zero.
+    found = replace(
+        found, peaked=np.maximum(found.peaked, np.median(found.peaked) / 10 + _NEGLIGIBLE)
     )
-    white = np.clip(power[len(power) // 2 :].mean() / max(power.mean(), 1e-100), 0, 1)
-    # What is white and follows the peak's height is counting noise, not a change of shape.
-    counting = (white > 0.5) & (even < 0.5 * variance)
-    real = bool((clear & sizeable & ~counting).any())
-    return Deviations(noise, variance, even, peaked, white, real)
+    # Where a component is faint, what lies along its spectrum is mostly other compounds.
+    weight = np.abs(tops[..., 0] / (np.abs(tops[..., 0]).max(axis=0) + 1e-100))
+    for _ in range(_ROUNDS):
+        seen, expected, _ = _evidence(point, found, level)
+        factor = ((weight * seen).sum(axis=0) + 1) / ((weight * expected).sum(axis=0) + 1)
+        found = found.times(factor)
+    # Smooth deviations mislead a fit as much as far larger white ones would.
+    smooth = np.clip(
+        (weight * _evidence(point, found, level)[2]).sum(axis=0)
+        / ((weight * seen).sum(axis=0) + 1),
+        0,
+        _SMOOTHEST,
+    )
+    # Away from its peak, a profile may deviate only as far as the deviations are white, as in the
+    # paper. What is smooth there is some other compound, and must not count towards the area.
+    moved = found.even * (smooth / _SMOOTHEST)
+    found = replace(found, even=found.even - moved, peaked=found.peaked + moved)
+    return by_sample(point, found, level).times((1 + smooth) / (1 - smooth))
 
 
-def soft_metric(point: Point, found: Deviations) -> Metric:
-    """(σ_k² I + A D_k Σ_w D_k Aᵀ)⁻¹, from the eigenvectors of the second term."""
-    axes, A = np.linalg.qr(point.state.A)
-    ratio = point.state.C**2 * found.variance / found.noise[:, None]
-    values, vectors = np.linalg.eigh((A * ratio[:, None]) @ A.T)
-    values = values.clip(0, 1e6)  # so that W_k stays well conditioned on noise-free data
-    return Metric(found.noise, axes, (vectors * (values / (1 + values))[:, None]) @ vectors.mT)
+def by_sample(point: Point, softness: Softness, level: Array) -> Softness:
+    """`softness` raised for the peaks that deviate more than is usual, as overloaded ones do."""
+    seen, expected, _ = _evidence(point, replace(softness, samples=1.0), level)
+    return replace(
+        softness, samples=np.clip((seen + _USUAL) / (expected + _USUAL), 1, _MOST_UNUSUAL)
+    )
 
 
-def _denoised(pull: Array, noise: Array) -> tuple[Array, Array]:
-    """`pull` (K, R, J) less the frequencies that hold only noise, and each frequency's gain."""
-    spectrum = dct(pull, norm="ortho")
-    power = uniform_filter1d(np.mean(spectrum**2 / noise[:, None, None], axis=(0, 1)), 5)
-    gain = np.maximum(1 - 1 / (power + 1e-100), 1e-3)
-    gain /= gain.max()
-    return idct(spectrum * gain, norm="ortho"), gain
+def _evidence(point: Point, softness: Softness, level: Array) -> tuple[Array, Array, Array]:
+    """(K, R) each: Σ (w / s)², what it would be if `softness` were right, and the sum at lag 1."""
+    sd = softness.sd(point.state.C, point.shapes)
+    covariance = deviation_covariance(point.projection.gram / level.min(), sd)
+    z = product(covariance, hard_gradient(point) / level.min()) / sd
+    expected = (1 - np.einsum("krrj->krj", covariance) / sd**2).sum(axis=2)
+    return np.vecdot(z, z), expected, np.vecdot(z[..., 1:], z[..., :-1])
 
 
-def soft_shapes(point: Point, found: Deviations) -> Array:
-    """(K, R, J) the most probable B_k: the paper's equation 8.
+def final_state(point: Point, softness: Softness) -> State:
+    """The state with the most probable deviations: the paper's equation 8."""
+    gram, gradient = point.projection.gram, hard_gradient(point)
+    sd = np.sqrt(np.einsum("krrj->krj", gram)) + 1e-100
+    power = np.mean(dct(gradient / sd, norm="ortho") ** 2, axis=(0, 1))
+    variance = softness.sd(point.state.C, point.shapes) ** 2
+    if isinstance(point.objective.weights, Separable):
+        # The noise is even in time, so frequencies that hold nothing else can be left out.
+        gain = np.maximum(1 - 1 / (uniform_filter1d(power, 5) + 1e-100), 1e-3)
+        gain /= gain.max()
+        gradient = idct(dct(gradient, norm="ortho") * gain, norm="ortho")
+    signs = np.where(point.state.C < 0, -1, 1)[:, :, None]
+    lowest = (
+        -np.abs(point.peaks) if "B" in point.objective.nonnegative else np.full_like(sd, -np.inf)
+    )
+    flipped = gram * signs[:, :, None] * signs[:, None]
+    w = bounded_deviations(flipped, gradient * signs, variance, lowest) * signs
+    return replace(point.state, deviations=w)
 
-    Away from its peak, a profile may deviate only as far as the deviations are white, as the paper
-    has them. What is smooth there is some other compound, and must not count towards the area.
-    """
-    problem, A, C = point.objective.problem, point.state.A, point.state.C[:, :, None]
-    even, peaked = found.even[:, None], found.peaked[:, None]
-    variance = found.white * even + ((1 - found.white) * even + peaked) * _heights(point)
-    lowest = -point.shapes if "B" in point.objective.nonnegative else np.full_like(C, -np.inf)
-    error = problem.residual(A, point.profiles)[0]
-    w = np.zeros_like(variance)
-    for _ in range(1 if problem.mask is None else 4):
-        if problem.mask is not None:  # missing values follow the deviations found so far
-            np.copyto(error, A @ (C * w), where=~problem.mask)
-        pull, gain = _denoised(A.T @ error, found.noise)
-        freedom = variance / (np.mean(gain**2) * found.noise[:, None, None])
-        w = _coordinate_descent(A.T @ A, C, pull, freedom, lowest)
-    return point.shapes + w
 
-
-def _coordinate_descent(gram: Array, C: Array, pull: Array, freedom: Array, lowest: Array) -> Array:
-    """Each scan's w ≥ `lowest` that minimises ‖e − A(c w)‖² + Σ w²/`freedom`, for `pull` = Aᵀe."""
-    w = np.zeros_like(pull)
-    for _ in range(50):
+def bounded_deviations(gram: Array, gradient: Array, variance: Array, lowest: Array) -> Array:
+    """Each scan's w ≥ `lowest` that minimises wᵀ`gram`w − 2 wᵀ`gradient` + Σ w²/`variance`."""
+    w = np.maximum(product(deviation_covariance(gram, np.sqrt(variance)), gradient), lowest)
+    left = gradient - product(gram, w)
+    for _ in range(_SWEEPS):
         before = w.copy()
-        for r in range(len(gram)):
-            c = C[:, r]
-            new = freedom[:, r] * c * (pull[:, r] + c * w[:, r]) / (1 + freedom[:, r] * c * c)
-            new = np.maximum(new, lowest[:, r])
-            pull -= gram[r, :, None] * (c * (new - w[:, r]))[:, None]
+        for r in range(w.shape[1]):
+            own, v = gram[:, r, r], variance[:, r]
+            new = np.maximum(v * (left[:, r] + own * w[:, r]) / (1 + v * own), lowest[:, r])
+            left -= gram[:, r] * (new - w[:, r])[:, None]
             w[:, r] = new
-        if np.abs(w - before).max() <= 1e-3 * np.abs(w).max():
+        if np.all(np.abs(w - before).max(axis=(0, 2)) <= 1e-3 * np.abs(w).max(axis=(0, 2))):
             break
     return w

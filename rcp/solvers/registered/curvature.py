@@ -1,7 +1,10 @@
-"""The Gauss–Newton equations, built from small Gram matrices. The Jacobian is never formed.
+"""The Gauss–Newton equations, built from each scan's Gram matrix. The Jacobian is never formed.
 
-Each slice has a few *own* unknowns: R amounts, then its warps' parameters. The *common* unknowns
-are the template coefficients, then a few directions in which A may move.
+Each slice has a few *own* unknowns: R amounts, then its baseline along each spectrum, then its
+warps' parameters. The *common* unknowns are the template coefficients, then the rotations: shares
+of one spectrum that pass into another. Baselines and spectra are solved for afresh at every point,
+and stand here only to tell a step how they will follow it. For separable weights with no bound,
+that is exact.
 """
 
 from dataclasses import dataclass
@@ -10,155 +13,130 @@ from functools import cache
 import numpy as np
 
 from rcp._typing import Array
-from rcp.solvers.registered.objective import Point
+from rcp.solvers.registered.objective import Point, product
+
+_ROTATIONS_PER_COMPONENT = 5  # those of the most overlapping pairs; the others hardly interact
+_STIFFNESS = 10  # of a template's scale, over its own curvature
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Half the Hessian in blocks, and half the downhill gradient."""
+    """Half the Hessian in blocks, and the gradient."""
 
     own: Array  # (K, q, q)
-    own_pull: Array  # (K, q)
+    own_gradient: Array  # (K, q)
     cross: Array  # (K, q, N)
     common: Array  # (N, N)
-    common_pull: Array  # (N,)
-    directions: Array  # (z, I, R)
+    common_gradient: Array  # (N,)
+    rotations: Array  # (K, R, z, J): AᵀW times the data's change under each
 
 
 @cache
-def tying(rank: int, warps: int, p: int) -> Array:
-    """((1 + p) R, q): from a slice's own unknowns to `Point.features`; `warps` is R, or 1."""
-    tie = np.zeros((1 + p, rank, rank + warps * p))
+def tying(rank: int, terms: int, warps: int, p: int) -> Array:
+    """(R (1 + d + p), q): from a slice's own unknowns to `Point.features`; `warps` is R, or 1."""
+    linear = rank * (1 + terms)
+    tie = np.zeros((rank, 1 + terms + p, linear + warps * p))
     for r in range(rank):
-        tie[0, r, r] = 1
-        tie[1:, r, rank + (r % warps) * p :][:, :p] = np.eye(p)
-    return tie.reshape((1 + p) * rank, -1)
+        tie[r, 0, r] = 1
+        tie[r, 1 : 1 + terms, rank + r * terms :][:, :terms] = np.eye(terms)
+        tie[r, 1 + terms :, linear + (r % warps) * p :][:, :p] = np.eye(p)
+    return tie.reshape(-1, tie.shape[2])
 
 
-def own_equations(point: Point) -> tuple[Array, Array, Array]:
-    """Each slice's block and pull, and the Gram matrix (K, 1 + p, R, 1 + p, R) of its features."""
-    problem = point.objective.problem
-    K, f, R, J = point.features.shape
-    flat = point.features.reshape(K, f * R, J)
-    weighted = flat if problem.mask is None else flat * problem.weight[:, None]
-    products = weighted @ flat.mT
-    if problem.basis is not None:
-        shares = weighted @ problem.orthonormal_basis.mT
-        products -= shares @ shares.mT
-    products = products.reshape(K, f, R, f, R)
+def ties(point: Point) -> Array:
+    state = point.state
+    return tying(state.C.shape[1], point.objective.problem.baseline_terms, *state.params.shape[1:])
 
-    tie = tying(R, *point.state.params.shape[1:])
-    block = tie.T @ (products * point.gram[:, None, :, None]).reshape(K, f * R, f * R) @ tie
-    block[:, R:, R:] += point.objective.warp_precision
-    pull = np.vecdot(point.features, point.pull[:, None]).reshape(K, f * R) @ tie
-    pull[:, R:] += point.warp_pull
-    return block, pull, products
+
+def own_equations(point: Point) -> tuple[Array, Array]:
+    """Each slice's block and gradient."""
+    return _own(point, _columns(point, None))[:2]
 
 
 def equations(point: Point) -> Equations:
-    own, own_pull, products = own_equations(point)
-    state, precision = point.state, point.objective.template_precision
-    K, f, R, _ = point.features.shape
-    if precision is None:
-        empty = np.zeros((0, *state.A.shape))
-        return Equations(own, own_pull, own[:, :, :0], np.zeros((0, 0)), np.zeros(0), empty)
+    state, objective = point.state, point.objective
+    K, R, f, J = point.features.shape
+    if objective.template_precision is None:
+        own, gradient = own_equations(point)
+        none = np.zeros((K, R, 0, J))
+        return Equations(own, gradient, own[:, :, :0], np.zeros((0, 0)), np.zeros(0), none)
 
-    C, size = state.C, state.curves.coefs.shape[1]
-    n = R * size
-    by_template, template_block, pull = _template_products(point)
-    for r in range(R):
-        template_block[r, :, r] += precision[r]
-    profile_gram = products[:, 0, :, 0] * C[:, :, None] * C[:, None]
-    directions = _directions(point, profile_gram)
-    z = len(directions)
-    N = n + z
+    rotations, rotation_block = _rotations(point)
+    felt, rotation_gradient = rotations, np.zeros(len(rotation_block))
+    marginal = point.marginal
+    if marginal.covariance is not None and marginal.step is not None:
+        followed = product(marginal.covariance, rotations)
+        felt = rotations - product(point.projection.gram, followed)
+        rotation_block = rotation_block - (rotations @ followed.mT).sum(axis=(0, 1))
+        rotation_gradient = -np.einsum("krzj,krj->z", rotations, marginal.step)
+    columns = _columns(point, felt)
+    own, own_gradient, own_rotation = _own(point, columns)
 
-    # overlap[k, z, r, s] = c_kr × (column r of direction z)ᵀ W_k a_s
-    columns = directions.transpose(1, 0, 2).reshape(len(state.A), z * R)
-    weighted = point.objective.metric.apply(columns)
-    overlap = (weighted.mT @ state.A).reshape(K, z, R, R) * C[:, None, :, None]
+    C, coefs, scale = state.C, state.curves.coefs, 1 / objective.inflation
+    n, z = coefs.size, len(rotation_block)
+    products = point.sampling.transposed(columns.mT) * (scale * C[:, :, None, None])
+    products = products.reshape(K, n, -1)
+    cross = np.concatenate([(products[..., : R * f] @ ties(point)).mT, own_rotation], axis=2)
+    sums = products[..., R * f :].sum(axis=0)
 
-    cross = np.empty((K, f, R, N))
-    cross[..., :n] = (by_template * point.gram[:, None, :, :, None]).reshape(K, f, R, n)
-    cross[..., n:] = (
-        products[:, 0].transpose(0, 3, 2, 1) @ overlap.transpose(0, 3, 2, 1)
-    ).swapaxes(1, 2)
-
-    common = np.empty((N, N))
-    common[:n, :n] = template_block.reshape(n, n)
-    mixed = by_template[:, 0].transpose(2, 3, 0, 1).reshape(R, size, K * R)
-    common[:n, n:] = (mixed @ overlap.transpose(3, 0, 2, 1).reshape(R, K * R, z)).reshape(n, z)
-    common[n:, :n] = common[:n, n:].T
-    moved = weighted.reshape(K, -1, R) @ profile_gram
-    common[n:, n:] = np.einsum("air,ibr->ab", directions, moved.sum(axis=0).reshape(-1, z, R))
-
-    common_pull = np.concatenate(
-        [
-            (pull + point.template_pull).ravel(),
-            directions.reshape(z, -1) @ point.spectra_pull.ravel(),
-        ]
+    blocks = point.sampling.gram(marginal.gram * (scale * C[:, :, None] * C[:, None])[..., None])
+    diagonal = np.einsum("rmrn->rmn", blocks)
+    diagonal += objective.template_precision
+    _fix_scales(diagonal, coefs)
+    common = np.empty((n + z, n + z))
+    common[:n, :n], common[n:, n:] = blocks.reshape(n, n), scale * rotation_block
+    common[:n, n:], common[n:, :n] = sums[:, :z], sums[:, :z].T
+    gradient = np.concatenate(
+        [sums[:, z] + point.template_gradient.ravel(), scale * rotation_gradient]
     )
-    _fix_scales(common, state.curves.coefs, (directions * state.A).sum(axis=1))
-    tie = tying(R, *state.params.shape[1:])
-    cross = tie.T @ cross.reshape(K, f * R, N)
-    return Equations(own, own_pull, cross, common, common_pull, directions)
+    return Equations(own, own_gradient, cross, common, gradient, rotations)
 
 
-def _template_products(point: Point) -> tuple[Array, Array, Array]:
-    """Derivatives by the template coefficients, times: the features (K, 1 + p, R, R, n), each other
-    (R, n, R, n), and the residual (R, n)."""
-    problem, C = point.objective.problem, point.state.C
-    K, f, R, J = point.features.shape
-    F, d = f * R, problem.baseline_terms
-    columns = np.empty((K, R, J, F + d + 1))
-    features = problem.detrended(point.features.reshape(K, F, J)) * problem.weight[:, None]
-    columns[..., :F] = features.mT[:, None]
-    if d:
-        columns[..., F:-1] = (problem.orthonormal_basis * problem.weight[:, None]).mT[:, None]
-    columns[..., -1] = point.pull
-    products = point.sampling.transposed(columns)
-    products *= C[:, :, None, None]
-
-    square = point.sampling.gram(point.gram * C[:, :, None] * C[:, None], problem.weight)
-    if d:
-        shares = products[..., F:-1].transpose(1, 2, 0, 3)  # (R, n, K, d)
-        for r in range(R):
-            others = (shares * point.gram[:, r].T[:, None, :, None]).reshape(-1, K * d)
-            square[r] -= (shares[r].reshape(-1, K * d) @ others.T).reshape(square[r].shape)
-    by_feature = products[..., :F].transpose(0, 3, 1, 2).reshape(K, f, R, R, -1)
-    return by_feature, square, products[..., -1].sum(axis=0)
+def _columns(point: Point, rotations: Array | None) -> Array:
+    """(K, R, R f + z + 1, J): what each profile feels of the features, rotations and residual."""
+    K, R, f, J = point.features.shape
+    marginal = point.marginal
+    felt = (marginal.gram[:, :, :, None] * point.features[:, None]).reshape(K, R, R * f, J)
+    others = [] if rotations is None else [rotations]
+    return np.concatenate([felt, *others, marginal.gradient[:, :, None]], axis=2)
 
 
-def _directions(point: Point, profile_gram: Array) -> Array:
-    """(z, I, R): at most R² + 1 orthonormal directions that hold A's Gauss–Newton step.
-
-    A's rows share one R × R block S, and meet the other unknowns only through A itself. So row i
-    moves by S⁻¹(pull_i + T a_i) for some R × R matrix T, with S cut down to the row's free entries.
-    """
-    A, pull = point.state.A, point.spectra_pull
-    I, R = A.shape
-    free = (A > 0) | (pull > 0) if "A" in point.objective.nonnegative else np.ones(A.shape, bool)
-    if I <= R + 2:
-        return np.eye(I * R).reshape(-1, I, R) * free
-    S = (profile_gram / point.objective.metric.variance[:, None, None]).sum(axis=0)
-    both = free[:, :, None] & free[:, None]
-    inverse = np.linalg.inv(S * both + np.eye(R) * (1e-10 * np.trace(S) + 1e-100)) * both
-    spanning = np.concatenate(
-        [
-            (inverse[..., None] * A[:, None, None]).reshape(I * R, R * R),
-            (inverse @ pull[..., None]).reshape(I * R, 1),
-        ],
-        axis=1,
-    )
-    spanning /= np.maximum(np.abs(spanning).max(axis=0), 1e-300)
-    left, values, _ = np.linalg.svd(spanning, full_matrices=False)
-    return left.T[values >= 1e-10 * values[0]].reshape(-1, I, R) * free
+def _own(point: Point, columns: Array) -> tuple[Array, Array, Array]:
+    """Each slice's block, its gradient, and its coupling to the rotations."""
+    K, R, f, _ = point.features.shape
+    tie, m = ties(point), point.warp_gradient.shape[1]
+    rows = (point.features @ columns.mT).reshape(K, R * f, -1)
+    rows = (tie.T / point.objective.inflation) @ rows
+    block, gradient = rows[..., : R * f] @ tie, rows[..., -1].copy()
+    block[:, -m:, -m:] += point.objective.warp_precision
+    gradient[:, -m:] += point.warp_gradient
+    return block, gradient, rows[..., R * f : -1]
 
 
-def _fix_scales(common: Array, coefs: Array, growth: Array) -> None:
-    """Stiffen steps that only rescale a template or a spectrum, which the amounts can do alone."""
-    size, n = coefs.shape[1], coefs.size
-    blocks = np.einsum("rmrn->rmn", common[:n, :n].reshape(-1, size, len(coefs), size))
-    stiffness = 10 * np.vecdot((blocks @ coefs[:, :, None])[:, :, 0], coefs)
+def rotation_directions(point: Point) -> tuple[Array, Array]:
+    """The spectrum (z,) that each rotation changes, and (I, z) the change that its bounds allow."""
+    A, R = point.state.A, point.state.C.shape[1]
+    into, source = np.nonzero(~np.eye(R, dtype=bool))
+    if len(into) > _ROTATIONS_PER_COMPONENT * R:
+        gram = (point.profiles @ point.profiles.mT).sum(axis=0)
+        norms = np.sqrt(np.diag(gram)) + 1e-100
+        overlap = np.abs(gram[into, source]) / (norms[into] * norms[source])
+        kept = np.argsort(-overlap, kind="stable")[: _ROTATIONS_PER_COMPONENT * R]
+        into, source = into[kept], source[kept]
+    bounded = "A" in point.objective.nonnegative
+    return into, A[:, source] * (A[:, into] > 0) if bounded else A[:, source]
+
+
+def _rotations(point: Point) -> tuple[Array, Array]:
+    """The rotations' coupling (K, R, z, J) to the profiles, and (z, z) to each other."""
+    weights, profiles = point.objective.weights, point.profiles
+    into, change = rotation_directions(point)
+    coupling = weights.by_scan(point.state.A, change) * profiles[:, None, into]
+    normal = weights.by_channel(profiles)[:, into[:, None], into]
+    return coupling, np.einsum("ia,iab,ib->ab", change, normal, change)
+
+
+def _fix_scales(blocks: Array, coefs: Array) -> None:
+    """Stiffen steps that only rescale a template, which the amounts can do alone."""
+    stiffness = _STIFFNESS * np.vecdot((blocks @ coefs[:, :, None])[:, :, 0], coefs)
     blocks += coefs[:, :, None] * (stiffness[:, None] * coefs)[:, None]
-    common[n:, n:] += growth @ growth.T * np.trace(common[n:, n:])

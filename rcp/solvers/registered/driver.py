@@ -1,4 +1,4 @@
-"""The solver's stages in order: sketch, search, lift, polish."""
+"""The solver's stages in order: learn the noise, search, and polish."""
 
 from dataclasses import replace
 
@@ -8,16 +8,14 @@ from rcp._dataset import Dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
-from rcp.solvers.registered.objective import Metric, Point, State
-from rcp.solvers.registered.polish import Polish, solution
+from rcp.solvers.registered.noise import from_roughness
+from rcp.solvers.registered.polish import Polish
 from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.search import Search
-from rcp.solvers.registered.sketch import Sketch, sketch
+from rcp.solvers.registered.searches import Searches, as_close
+from rcp.solvers.registered.solution import solution
 from rcp.solvers.registered.threads import one_thread
 from rcp.warps import FAMILIES, make_family
 
-_FIRST_BASELINE_TERMS = 4
-_SOFT_ROUNDS = 2
 _TOO_FINE = "the window has more detail than the templates can follow; choose a narrower one"
 
 
@@ -45,51 +43,27 @@ def solve(
     names = FAMILIES if warp == "auto" else [warp]
     families = [make_family(name, degree=degree, knots=knots) for name in names]
     span = time_span(data.times)
-    problem = Problem.of(data, span)
-    warps, ratios = 1 if shared_warp else rank, None if noise is None else noise**2
-    terms = min(_FIRST_BASELINE_TERMS, max(min(map(len, data.times)) // 8, 1))
-    for _ in range(2):
-        if baseline:
-            problem = problem.with_baseline(terms)
-        small = sketch(problem, rank, ratios)
-        found = Search(small, rank, warps, nonnegative).run(families, starts, rng)
-        polish = Polish(small.noise, noise is not None, max_iter, tol * problem.counts.sum())
-        point = first = lift(found, small, problem, nonnegative)
-        if baseline:
-            point = polish.best_baseline(point)
-        # A baseline that was far too stiff may have misled the search.
-        terms = point.objective.problem.baseline_terms
-        before, after = (p.squares.sum() - problem.counts @ small.noise for p in (first, point))
-        if terms <= problem.baseline_terms or after > before / 2:
+    problem = Problem.of(data, span).with_baseline(int(baseline))
+    ratios = None if noise is None else noise**2 / np.median(noise**2)
+    white = from_roughness(problem, ratios)
+
+    searches = Searches(problem, white, ratios, rank, 1 if shared_warp else rank, nonnegative)
+    ranked = searches.ranked(families, starts, rng)
+    for found in ranked:
+        polish = Polish(
+            problem,
+            found.white,
+            found.only_noise,
+            ratios,
+            coupling,
+            max_iter,
+            tol * problem.counts.sum(),
+        )
+        polished = polish.run(found.point, found.priors_learnt)
+        if found is ranked[-1] or as_close(polished.descent.point, ranked[-1].point):
             break
-
-    descent = polish.hard(point)
-    deviations = None if coupling == "hard" else polish.deviations(descent.point)
-    if deviations is not None and (deviations.real or coupling == "soft"):
-        for _ in range(_SOFT_ROUNDS):
-            descent = polish.soft(descent.point, deviations)
-            deviations = polish.deviations(descent.point)
-    else:
-        deviations = None
-    result = solution(descent, deviations, data, span)
-    return replace(result, warnings=(_TOO_FINE,)) if small.capped else result
-
-
-def lift(point: Point, small: Sketch, problem: Problem, nonnegative: str) -> Point:
-    """A fit of the sketch as a first guess for the full data."""
-    state = point.state
-    A, C, coefs = small.axes @ state.A, state.C, state.curves.coefs
-    if "A" in nonnegative:
-        signs = np.where(A.sum(axis=0) < 0, -1, 1)
-        if "C" not in nonnegative:
-            A, C = A * signs, C * signs
-        elif "B" not in nonnegative:
-            A, coefs = A * signs, coefs * signs[:, None]
-        A = np.maximum(A, 0)
-    metric = Metric(point.objective.metric.variance / small.gain)
-    objective = replace(point.objective, problem=problem, metric=metric, nonnegative=nonnegative)
-    lifted = State(A, C, state.params, replace(state.curves, coefs=coefs), state.family)
-    return Point(objective, lifted.normalised())
+    result = solution(polished, data, span)
+    return replace(result, warnings=(_TOO_FINE,)) if found.too_fine else result
 
 
 def _check_times(data: Dataset) -> None:

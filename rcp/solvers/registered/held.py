@@ -1,4 +1,7 @@
-"""The same fit with the spectra and templates held, for new samples."""
+"""The same fit with the spectra, templates and noise held, for new samples.
+
+Nothing is learnt from the batch as a whole, so a sample gets the same answer alone.
+"""
 
 from dataclasses import replace
 
@@ -6,60 +9,71 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._typing import Array
+from rcp.model.noise import Noise
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
+from rcp.solvers.registered import noise as noises
 from rcp.solvers.registered import priors
 from rcp.solvers.registered.alignment import Grid, jump, place
-from rcp.solvers.registered.objective import Metric, Objective, Point, State
+from rcp.solvers.registered.censoring import uncensored
+from rcp.solvers.registered.coupling import Softness, by_sample, softened
+from rcp.solvers.registered.objective import Objective, Point, State, deviation_covariance, product
 from rcp.solvers.registered.optimiser import minimise
-from rcp.solvers.registered.polish import Polish, solution
+from rcp.solvers.registered.polish import Polished, outlier_factors, weights_for
 from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.sketch import sketch
-from rcp.solvers.registered.starts import unmixed
+from rcp.solvers.registered.solution import solution
 from rcp.solvers.registered.threads import one_thread
+from rcp.solvers.registered.variance import sample_floors
 from rcp.warps import Registration
 
 _WIDER = 4  # new samples may vary this much more, in variance, than those that were fitted
+_LEAST_SPREAD = 1e-3  # of the vague prior's variance
+_GUESS = 0.1  # of a profile's height: how well it is taken to follow its template, while placing it
+_ROUNDS = 2  # of learning each sample's own noise and softness
+_STEPS, _ENOUGH = 30, 0.01
 
 
 @one_thread
 def run(
-    data: Dataset, A: Array, held: Registration, nonnegative: str, baseline_terms: int
+    data: Dataset,
+    A: Array,
+    held: Registration,
+    noise: Noise | None,
+    nonnegative: str,
+    baseline_terms: int,
 ) -> Solution:
-    K, R = len(data.slices), A.shape[1]
-    problem = Problem.of(data, held.span)
-    if baseline_terms:
-        problem = problem.with_baseline(baseline_terms)
-    small = sketch(problem, R, None, A)
-    noise = small.noise * small.gain
-    grid = Grid(small.problem, held.family, round(1 / held.curves.step))
+    """Without the model's `noise`, it is taken to be equal within each sample."""
+    K, (I, R) = len(data.slices), A.shape
+    problem = Problem.of(data, held.span).with_baseline(baseline_terms)
+    noise = noise or Noise(np.ones(I), np.ones(1))
+    measured = uncensored(problem, noise.threshold)
+    floors = sample_floors(noises.roughness(measured, noise.threshold), noise)
+    noise = replace(noise, _samples=floors)
+    size = noises.heights(measured) if noise._grows else None
+    weights = noises.weighted(measured, noise, size)
 
     usual = held.params[:, : 1 if held.shared else R].mean(axis=0, keepdims=True).repeat(K, axis=0)
-    state = State(small.axes.T @ A, np.zeros((K, R)), usual, held.curves, held.family)
-    objective = Objective(
-        small.problem, Metric(noise), nonnegative.replace("A", ""), _precision(held, state), None
-    )
-    profiles, weights = unmixed(small.problem.data, state.A, noise)
-    C, params, _ = place(grid, held.curves, profiles, weights, usual.shape[1], nonnegative)
-    # Unmixing fails where spectra are alike, and staying put fails where peaks have moved far.
+    state = State(A, np.zeros((K, R)), usual, held.curves, held.family)
+    inflation = np.ones(R) if held.inflation is None else held.inflation
+    objective = Objective(weights, nonnegative, _precision(held, state), None, inflation.min())
     report("searching")
-    ends = [
-        _settle(grid, Point(objective, start))
-        for start in (state, replace(state, C=C, params=params))
-    ]
-    second = ends[1].slice_costs < ends[0].slice_costs
-    C = np.where(second[:, None], ends[1].state.C, ends[0].state.C)
-    params = np.where(second[:, None, None], ends[1].state.params, ends[0].state.params)
+    point = _searched(Point(objective, state), held)
 
-    polish = Polish(small.noise, False, 100, 1e-5 * problem.counts.mean())
-    objective = replace(objective, problem=problem, metric=Metric(small.noise))
-    descent = polish.hard(Point(objective, replace(state, A=A, C=C, params=params)))
-    found = None
-    if held.softness is not None:
-        found = polish.deviations(descent.point).at_most(_WIDER * held.softness**2)
-        descent = polish.soft(descent.point, found)
-    result = solution(descent, found, data, held.span)
-    params = np.broadcast_to(descent.point.state.params, (K, *held.params.shape[1:]))
+    softness = None
+    for _ in range(_ROUNDS):
+        report("fitting")
+        if held.softness is not None:
+            softness = by_sample(point, _softness(held), np.sqrt(inflation))
+            point = softened(point, softness)
+        floors = sample_floors(noises.residual_squares(point, noise.threshold), noise)
+        noise = replace(noise, _samples=floors)
+        point = point.under(weights=weights_for(point, problem, noise))
+        factors = outlier_factors(point, inflation.min())
+        point = point.under(weights=point.objective.weights.inflated(factors))
+        descent = minimise(point, _STEPS, _ENOUGH)
+        point = descent.point
+    result = solution(Polished(descent, noise, softness, problem), data, held.span, inflation)
+    params = np.broadcast_to(point.state.params, (K, *held.params.shape[1:]))
     return replace(result, registration=replace(held, params=params))
 
 
@@ -70,15 +84,52 @@ def _precision(held: Registration, state: State) -> Array:
     warps = state.params.shape[1]
     spread = held.spread[:warps, :, :warps].reshape(vague.shape)
     # A new sample need not share the correlations seen so far, nor keep as still.
-    return np.linalg.inv(_WIDER * spread + np.diag(np.diag(spread) + 1e-3 / np.diag(vague)))
+    own = np.diag(spread) + _LEAST_SPREAD / np.diag(vague)
+    return np.linalg.inv(_WIDER * spread + np.diag(own))
 
 
-def _settle(grid: Grid, point: Point) -> Point:
-    objective = point.objective
+def _softness(held: Registration) -> Softness:
+    assert held.softness is not None
+    variance = held.softness**2
+    even = variance * (0 if held.evenness is None else held.evenness)
+    heights = np.abs(held.curves(np.linspace(0, 1, 4 * held.curves.coefs.shape[1])))
+    mean = heights.mean(axis=1) / (heights.max(axis=1) + 1e-100)
+    return Softness(even, (variance - even) / (mean + 1e-100))
+
+
+def _searched(empty: Point, held: Registration) -> Point:
+    """The better of two starts for each sample.
+
+    Unmixing fails where spectra are alike, and staying put fails where peaks have moved far.
+    """
+    objective, state = empty.objective, empty.state
+    grid = Grid(objective.problem, held.family, round(1 / held.curves.step))
+    gram, gradient = empty.projection.gram, empty.projection.gradient
+    largest = np.abs(objective.problem.data).max(axis=(1, 2)) * np.sqrt(len(state.A))
+    covariance = deviation_covariance(
+        gram, np.broadcast_to(largest[:, None, None] + 1e-30, gradient.shape)
+    )
+    profiles, variance = product(covariance, gradient), np.einsum("krrj->krj", covariance)
+    tops = np.maximum(np.abs(profiles) - 2 * np.sqrt(variance), 0).max(axis=2, keepdims=True)
+    weights = objective.problem.observed[:, None] / (variance + (_GUESS * tops) ** 2 + 1e-100)
+    C, params, _ = place(
+        grid, held.curves, profiles, weights, state.params.shape[1], objective.nonnegative
+    )
+    ends = [
+        _settled(grid, Point(objective, start))
+        for start in (state, replace(state, C=C, params=params))
+    ]
+    second = ends[1].slice_costs < ends[0].slice_costs
+    C = np.where(second[:, None], ends[1].state.C, ends[0].state.C)
+    params = np.where(second[:, None, None], ends[1].state.params, ends[0].state.params)
+    return Point(objective, replace(state, C=C, params=params))
+
+
+def _settled(grid: Grid, point: Point) -> Point:
     for _ in range(2 * point.state.C.shape[1] + 2):
         point = minimise(point, 10, 0.5).point
         leap = jump(grid, point)
         if leap is None:
             break
-        point = Point(objective, leap)
+        point = Point(point.objective, leap)
     return point

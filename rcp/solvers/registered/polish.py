@@ -1,114 +1,120 @@
-"""The last fit, on the full data: noise levels, baseline and coupling, then the solution."""
+"""The last fit, on the full data: it settles the noise, the baseline and the coupling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcp._dataset import Dataset
 from rcp._typing import Array
-from rcp.solvers.contract import Solution
+from rcp.model.noise import Noise
 from rcp.solvers.progress import report
-from rcp.solvers.registered import coupling, priors
-from rcp.solvers.registered.misfit import inflated
-from rcp.solvers.registered.objective import Metric, Point
+from rcp.solvers.registered import noise as noises
+from rcp.solvers.registered import priors
+from rcp.solvers.registered.baseline import best_baseline
+from rcp.solvers.registered.coupling import Softness, hard_gradient, learnt_softness, softened
+from rcp.solvers.registered.misfit import overdispersion, quiet_noise
+from rcp.solvers.registered.objective import Point
 from rcp.solvers.registered.optimiser import Descent, minimise
-from rcp.solvers.registered.uncertainty import area_errors
-from rcp.warps import Registration
+from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.spectra import Sparsity
+from rcp.solvers.registered.weights import Weights
 
-_MOST_BASELINE_TERMS = 8
+_ROUNDS = 3
+# A descent whose weights will be learnt again ends after these steps, or at this many times `tol`.
+_EARLY_STEPS, _EARLY_GAIN = 3, 30
+_SETTLED = 0.05  # of the cost: after a smaller gain, the noise would be learnt as it was
+_UNUSUAL = 2.0  # times the usual χ², past which a sample counts for less
+
+
+@dataclass(frozen=True, eq=False)
+class Polished:
+    descent: Descent
+    noise: Noise
+    softness: Softness | None
+    measured: Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Polish:
-    noise: Array  # (K,) white noise variances
-    given: bool  # by the user, so that their ratios stand
+    problem: Problem  # as measured
+    white: Noise
+    only_noise: bool  # whether `white` is known to be all that the fit leaves
+    ratios: Array | None  # (K,) of the samples' variances, if the user gave them
+    coupling: str
     max_iter: int
     enough: float  # gain in cost below which the fit has converged
 
-    def reweighted(self, point: Point) -> Point:
-        """`point` under hard coupling, with the noise levels that its residual shows."""
-        objective, state = point.objective, point.state
-        counts = objective.problem.counts
-        unknowns = state.C.size + state.params.size
-        if objective.template_precision is not None:
-            unknowns += state.A.size + int(np.sum(np.abs(state.curves.coefs) > 1e-2))
-        freedom = counts * max(1 - unknowns / max(counts.sum(), 1), 0.1)
-        variance = coupling.slice_variances(point.squares, freedom, self.noise, self.given)
-        return inflated(point.under(metric=Metric(variance)))
+    def run(self, point: Point, learnt: bool) -> Polished:
+        """Alternate learning and descent. The priors of `point` may be `learnt` already."""
+        for n in range(1, _ROUNDS + 1):
+            report("fitting")
+            was_soft = point.objective.softness is not None
+            # A hard fit must have converged before its residual can show deviations.
+            softness = self.softness(point) if n > 1 or was_soft else None
+            if was_soft or softness is not None:
+                point = softened(point, softness)
+            noise = self.noise(point)
+            point = self.reweighted(point, noise, not learnt or softness is not None)
+            if n == 1 and point.objective.inflation > _UNUSUAL:
+                point = best_baseline(point)
+            if n < _ROUNDS and (softness is not None or noise._grows):
+                descent = minimise(
+                    point, min(_EARLY_STEPS, self.max_iter), _EARLY_GAIN * self.enough
+                )
+                point = descent.point
+                continue
+            descent = minimise(point, self.max_iter, self.enough)
+            point = descent.point
+            settled = descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]
+            if settled and (softness is not None or self.softness(point) is None):
+                break
+        return Polished(descent, noise, softness, self.problem)
 
-    def hard(self, point: Point) -> Descent:
-        report("fitting")
-        descent = minimise(self.reweighted(point), self.max_iter, self.enough)
-        if descent.costs[-1] < 0.95 * descent.costs[0]:  # so the noise levels were too high
-            descent = minimise(self.reweighted(descent.point), self.max_iter, self.enough)
-        return descent
+    def softness(self, point: Point) -> Softness | None:
+        if self.coupling == "hard":
+            return None
+        found = learnt_softness(point)
+        return found if found.real or self.coupling == "soft" else None
 
-    def soft(self, point: Point, found: coupling.Deviations) -> Descent:
-        report("fitting")
-        point = inflated(point.under(metric=coupling.soft_metric(point, found)))
-        if point.objective.template_precision is not None:
-            point = priors.relearnt(point)
-        return minimise(point, self.max_iter, self.enough)
+    def noise(self, point: Point) -> Noise:
+        """Usual misfit is added to all samples alike: it does not say which is measured better."""
+        if self.only_noise and point.objective.softness is None:
+            return self.white
+        found = noises.from_residual(point, self.white, self.ratios)
+        if self.ratios is not None:
+            return found
+        white, own = self.white._samples, found._samples
+        ratio, misfit = np.median(own / white), max(float(np.median(own - white)), 0)
+        return replace(found, _samples=white * min(ratio, 1) + misfit, _misfit=misfit)
 
-    def deviations(self, point: Point) -> coupling.Deviations:
-        return coupling.deviations(point, self.noise, self.given)
-
-    def best_baseline(self, point: Point) -> Point:
-        """Add or drop baseline terms for as long as each gains more than its price."""
-        problem = point.objective.problem
-        K, I, J = problem.data.shape
-        R = point.state.C.shape[1]
-        point = self.reweighted(minimise(point, 3, K * R).point)
-        terms, most = problem.baseline_terms, min(_MOST_BASELINE_TERMS, J // 8)
-        # Two at a time on the way up: a symmetric background gains nothing from odd terms.
-        for change in (2, -1):
-            while terms + change >= 1 and (change < 0 or terms + change <= most):
-                report("baseline")
-                rival = point.under(problem=problem.with_baseline(terms + change))
-                rival = minimise(rival, 3, K * R).point
-                # Away from the spectra, a term can absorb only noise, however large the misfit.
-                white = min(float(np.mean(self.noise / point.objective.metric.variance)), 1)
-                price = K * (R * np.log(J) + 2 * max(I - R, 0) * white)
-                if rival.cost + change * price >= point.cost:
-                    break
-                point, terms = self.reweighted(rival), terms + change
-        return point
+    def reweighted(self, point: Point, noise: Noise, relearn: bool) -> Point:
+        sparsity = None
+        if noise._grows and "A" in point.objective.nonnegative:
+            sparsity = Sparsity.of(point.state.A, point.projection.normal)
+        weights = weights_for(point, self.problem, noise)
+        point = point.under(weights=weights, sparsity=sparsity, inflation=1.0)
+        if self.ratios is None:
+            factors = outlier_factors(point)
+            if factors.max() > 1:
+                point = point.under(weights=point.objective.weights.inflated(factors))
+        slow = quiet_noise(point, hard_gradient(point))[1].min()
+        point = point.under(inflation=float(max(overdispersion(point)[0], slow)))
+        return point.under(**priors.relearnt(point)) if relearn else point
 
 
-def solution(
-    descent: Descent, found: coupling.Deviations | None, data: Dataset, span: tuple[float, float]
-) -> Solution:
-    """`found` is None under hard coupling."""
-    point = descent.point
-    state, (K, R) = point.state, point.state.C.shape
-    warps, p = state.params.shape[1:]
-    shapes, baseline, softness = point.shapes, point.baseline, None
-    if found is not None:
-        shapes = coupling.soft_shapes(point, found)
-        baseline = point.objective.problem.residual(state.A, shapes * state.C[:, :, None])[1]
-        softness = np.sqrt(found.variance) / (np.abs(point.shapes).max(axis=(0, 2)) + 1e-100)
-    spread = np.linalg.inv(point.objective.warp_precision).reshape(warps, p, warps, p)
-    steps = len(descent.costs) - 1
-    return Solution(
-        A=state.A,
-        B=[b[:, : len(t)].T for b, t in zip(shapes, data.times, strict=True)],
-        C=state.C,
-        converged=descent.converged,
-        stop_reason=(
-            "the last step gained less than tol"
-            if descent.converged
-            else f"reached max_iter = {steps} with the cost still falling"
-        ),
-        history=descent.costs,
-        registration=Registration(
-            state.family,
-            state.curves,
-            np.broadcast_to(state.params, (K, R, p)),
-            span,
-            shared=warps < R,
-            spread=np.broadcast_to(spread, (R, p, R, p)),
-            softness=softness,
-        ),
-        baseline=baseline,
-        area_errors=area_errors(point) * (span[1] - span[0]),
-    )
+def outlier_factors(point: Point, usual: float | None = None) -> Array:
+    """(K,) on the variances: a sample with far more than the `usual` χ² must not bend the model."""
+    chi2 = point.misfit * point.objective.inflation / np.maximum(point.objective.problem.counts, 1)
+    return np.maximum(chi2 / (_UNUSUAL * max(usual or np.median(chi2), 1)), 1)
+
+
+def weights_for(point: Point, measured: Problem, noise: Noise) -> Weights:
+    """The `measured` data under `noise`, for the signal that `point` finds in them."""
+    problem = measured.with_baseline(point.objective.problem.baseline_terms)
+    if not noise._grows and not noise.threshold:
+        return noises.weighted(problem, noise)
+    signal = expected = point.state.A @ point.profiles
+    if problem.baseline_terms:
+        expected = point.projection.baseline() @ problem.basis
+        expected += signal
+    size = np.abs(signal, out=signal if problem.baseline_terms else None)
+    return noises.weighted(problem, noise, size, expected)

@@ -1,6 +1,6 @@
 """The data as the optimiser wants them: one padded array, with a mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,35 +15,53 @@ class Problem:
     data: Array  # (K, I, J), zero where missing
     time: Array  # (K, J), or (1, J) if all slices share it; the window is [0, 1]
     mask: Array | None = None  # True where observed: (K, I, J), or (K, 1, J) for whole scans
-    basis: Array | None = None  # (K, d, J) polynomials, of which every trace has a free share
+    baseline_terms: int = 0  # polynomials, of which every trace has a free share
 
     @classmethod
     def of(cls, data: Dataset, span: tuple[float, float]) -> "Problem":
         K, I, J = len(data.slices), len(data.channels), max(map(len, data.times))
-        values, time = np.full((K, I, J), np.nan), np.empty((K, J))
+        values, time = np.empty((K, I, J)), np.empty((K, J))
         for k, (matrix, t) in enumerate(zip(data.slices, data.times, strict=True)):
-            values[k, :, : len(t)] = matrix
+            values[k, :, : len(t)], values[k, :, len(t) :] = matrix, np.nan
             time[k, : len(t)], time[k, len(t) :] = t, t[-1]
         time = (time - span[0]) / (span[1] - span[0])
         if (time == time[0]).all():
             time = time[:1]
-        mask = ~np.isnan(values)
-        if mask.all():
+        missing = np.isnan(values)
+        if not missing.any():
             return cls(values, time)
-        values[~mask] = 0
-        return cls(values, time, mask[:, :1].copy() if (mask == mask[:, :1]).all() else mask)
+        values[missing] = 0
+        whole_scans = (missing == missing[:, :1]).all()
+        return cls(values, time, ~missing[:, :1] if whole_scans else ~missing)
 
     def with_baseline(self, terms: int) -> "Problem":
-        basis = np.array([baseline_basis(t, terms) for t in self.time])
-        basis = np.broadcast_to(basis, (len(self.data), *basis.shape[1:]))
-        return Problem(self.data, self.time, self.mask, basis)
+        return replace(self, baseline_terms=terms)
+
+    def on_channels(self, rows: Array) -> "Problem":
+        mask = self.mask[:, rows] if self.mask is not None and self.has_holes else self.mask
+        return replace(self, data=self.data[:, rows], mask=mask)
 
     @property
-    def baseline_terms(self) -> int:
-        return 0 if self.basis is None else self.basis.shape[1]
+    def has_holes(self) -> bool:
+        """Whether some scan lacks only a part of its channels."""
+        return self.mask is not None and self.mask.shape[1] > 1
+
+    @property
+    def seen(self) -> Array:
+        """(K, I, J): whether each value is observed."""
+        return np.broadcast_to(True if self.mask is None else self.mask, self.data.shape)
 
     @cached_property
-    def weight(self) -> Array:
+    def basis(self) -> Array:
+        """(K, d, J): the baseline's polynomials."""
+        K, _, J = self.data.shape
+        if not self.baseline_terms:
+            return np.zeros((K, 0, J))
+        basis = np.array([baseline_basis(t, self.baseline_terms) for t in self.time])
+        return np.broadcast_to(basis, (K, *basis.shape[1:]))
+
+    @cached_property
+    def observed(self) -> Array:
         """(K, J): the share of each scan's channels that is observed."""
         K, _, J = self.data.shape
         return np.ones((K, J)) if self.mask is None else self.mask.mean(axis=1)
@@ -51,41 +69,25 @@ class Problem:
     @cached_property
     def counts(self) -> Array:
         """(K,): observed entries, less those that the baseline uses up."""
-        return np.maximum(self.weight.sum(axis=1) - self.baseline_terms, 0) * self.data.shape[1]
+        return np.maximum(self.observed.sum(axis=1) - self.baseline_terms, 0) * self.data.shape[1]
 
     @cached_property
-    def orthonormal_basis(self) -> Array:
-        """(K, d, J): the baseline's polynomials, orthonormal under `weight`."""
-        assert self.basis is not None
-        gram = (self.basis * self.weight[:, None]) @ self.basis.mT
-        factor = np.linalg.cholesky(gram + 1e-9 * np.eye(gram.shape[-1]))
-        return np.linalg.solve(factor, self.basis)
+    def trapezoid(self) -> Array:
+        """(K or 1, J): each scan's weight in an integral over time."""
+        edged = np.concatenate([self.time[:, :1], self.time, self.time[:, -1:]], axis=1)
+        return (edged[:, 2:] - edged[:, :-2]) / 2
 
     @cached_property
-    def _inverse_gram(self) -> Array:
-        assert self.basis is not None
-        seen = self.weight[:, None] if self.mask is None else self.mask
-        gram = np.einsum("kij,kaj,kbj->kiab", seen, self.basis, self.basis, optimize=True)
-        return np.linalg.inv(gram + 1e-9 * np.eye(gram.shape[-1]))
+    def baseline_fitter(self) -> Array:
+        """(K, J, d): from a trace to its least-squares baseline coefficients."""
+        seen = self.basis * self.observed[:, None]
+        return np.linalg.solve(seen @ self.basis.mT + 1e-9 * np.eye(self.baseline_terms), seen).mT
 
     def detrended(self, curves: Array) -> Array:
         """`curves` (K, n, J) less what a baseline could stand in for."""
-        if self.basis is None:
+        if not self.baseline_terms:
             return curves
-        return (
-            curves
-            - (curves * self.weight[:, None]) @ self.orthonormal_basis.mT @ self.orthonormal_basis
-        )
-
-    def residual(self, A: Array, profiles: Array) -> tuple[Array, Array | None]:
-        """Data less A `profiles` (K, R, J) and the best baseline; and that baseline (K, I, d)."""
-        error = A @ profiles
-        np.subtract(self.data, error, out=error)
-        coefs = None
-        if self.basis is not None:
-            coefs = (self._inverse_gram @ (self.masked(error) @ self.basis.mT)[..., None])[..., 0]
-            error -= coefs @ self.basis
-        return self.masked(error), coefs
+        return curves - curves @ self.baseline_fitter @ self.basis
 
     def masked(self, values: Array) -> Array:
         """`values` (K, I, J), set to zero in place where the data are missing."""

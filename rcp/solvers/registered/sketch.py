@@ -4,7 +4,7 @@ It keeps the leading channel directions and the frequencies that rise above the 
 therefore depends on neither I nor J.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
@@ -14,33 +14,36 @@ from scipy.linalg import eigh
 from rcp._typing import Array
 from rcp.solvers.registered.gaps import Imputer, bridged
 from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.variance import plausible
 
-LEAST_VARIANCE = 1e-8  # of data whose mean square is 1: keeps noise-free data well posed
 _SPARE_DIRECTIONS = 2
+_CLEAR_DIRECTION = 5  # times the power of noise
 _IMPUTATIONS = 20
 _KNOTS_PER_FREQUENCY = 1.4  # a template pools all slices, so it shows detail that none shows alone
 _SCANS_PER_FREQUENCY = 1.8
-_MOST_COEFFICIENTS = 2400  # over all templates; the dense system is cubic in this
+MOST_COEFFICIENTS = 2400  # over all templates; the dense system is cubic in this
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
     problem: Problem
     axes: Array  # (I, L) orthonormal channel directions
+    units: Array  # (I,) by which the channels were divided
     noise: Array  # (K,) variance of the data's white noise
     gain: Array  # (K,) the sketch's noise variance over the data's
     intervals: int  # knot intervals that the templates need across the window
+    dynamic_range: float  # of the strongest over the weakest of R directions; 1 if that is noise
     capped: bool  # whether they need more than the solver allows
 
 
-def sketch(
-    problem: Problem, rank: int, ratios: Array | None, spectra: Array | None = None
-) -> Sketch:
-    """`ratios` (K,) are proportional to the noise variances, if known; `spectra` is A, if held."""
+def sketch(problem: Problem, rank: int, units: Array, ratios: Array | None) -> Sketch:
+    """`units` (I,) make the channels equally noisy; `ratios` (K,) are the samples' variances'."""
+    if np.ptp(units):
+        problem = replace(problem, data=problem.data / units[:, None])
     I = problem.data.shape[1]
     rough = _roughness(problem)
-    scores, axes, stray = _compressed(problem, rank, _plausible(rough), spectra)
-    noise = _plausible(rough if rank >= I else np.minimum(rough, stray))
+    scores, axes, stray = _compressed(problem, rank, plausible(rough))
+    noise = plausible(rough if rank >= I else np.minimum(rough, stray))
     if ratios is not None:
         noise = ratios * np.median(noise / ratios)
 
@@ -48,7 +51,7 @@ def sketch(
     length = even.shape[2]
     spectrum = dct(even, norm="ortho")
     # Scans on the even grid for each one observed: interpolating adds no information.
-    gain = np.maximum(seen.sum(axis=1), 1) / problem.weight.sum(axis=1)
+    gain = np.maximum(seen.sum(axis=1), 1) / problem.observed.sum(axis=1)
     unexplained = np.maximum(stray - noise, 0) * I * length
     whole = seen.all(axis=1)  # the corners at a gap would pass for detail
     whole |= whole.mean() < 0.3
@@ -60,10 +63,22 @@ def sketch(
     mask = seen[:, None, places.round().astype(int)]
     mask |= ~mask.any(axis=2, keepdims=True)  # a slice with a scan or two must still be in it
     reduced = Problem(small * mask, places[None] / (length - 1), None if mask.all() else mask)
-    if problem.basis is not None:
+    if problem.baseline_terms:
         reduced = reduced.with_baseline(problem.baseline_terms)
-    most = max(_MOST_COEFFICIENTS // rank, 16)
-    return Sketch(reduced, axes, noise, gain * scans / length, min(intervals, most), needed > most)
+    power = np.sum(reduced.detrended(reduced.data[:, :rank]) ** 2, axis=(0, 2))
+    real = power[-1] > _CLEAR_DIRECTION * np.sum(noise * gain) * scans**2 / length
+    dynamic_range = float(np.sqrt(power.max() / power[-1])) if real else 1.0
+    most = max(MOST_COEFFICIENTS // rank, 16)
+    return Sketch(
+        reduced,
+        axes,
+        units,
+        noise,
+        gain * scans / length,
+        min(intervals, most),
+        dynamic_range,
+        needed > most,
+    )
 
 
 def _roughness(problem: Problem) -> Array:
@@ -71,7 +86,7 @@ def _roughness(problem: Problem) -> Array:
     out = np.zeros(len(problem.data))
     for k, matrix in enumerate(problem.data):
         if problem.mask is not None:
-            matrix = np.where(problem.mask[k], matrix, np.nan)[:, problem.weight[k] > 0]
+            matrix = np.where(problem.mask[k], matrix, np.nan)[:, problem.observed[k] > 0]
         steps = np.diff(matrix, 4).ravel()
         if problem.mask is not None:
             steps = steps[~np.isnan(steps)]
@@ -79,19 +94,10 @@ def _roughness(problem: Problem) -> Array:
     return out
 
 
-def _plausible(variance: Array) -> Array:
-    """A slice with no noise among noisy ones is blank or constant, and earns no extra weight."""
-    live = variance[variance > LEAST_VARIANCE]
-    typical = float(np.sort(live)[len(live) // 2]) if len(live) else 0.0
-    return np.where(variance > 1e-8 * typical, variance, typical) + LEAST_VARIANCE
-
-
-def _compressed(
-    problem: Problem, rank: int, variance: Array, spectra: Array | None
-) -> tuple[Array, Array, Array]:
+def _compressed(problem: Problem, rank: int, variance: Array) -> tuple[Array, Array, Array]:
     """Scores (K, L, J) on channel axes (I, L), and the variance (K,) beyond the first `rank`."""
     filled = bridged(problem)
-    if problem.basis is not None:
+    if problem.baseline_terms:
         # Without any polynomial the data are exactly of low rank, but their peaks stand in dips.
         fitter = np.linalg.pinv(problem.basis)
         filled = filled - filled @ fitter @ problem.basis
@@ -99,10 +105,7 @@ def _compressed(
     mask = problem.mask
     imputer = Imputer(filled, mask) if mask is not None and mask.shape[1] > 1 else None
     for _ in range(_IMPUTATIONS):
-        if spectra is None:
-            axes = _leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
-        else:
-            axes = np.linalg.qr(spectra)[0]
+        axes = _leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
         signal = axes[:, :rank]
         if imputer is None or imputer.refill(signal) < 0.01 * np.median(variance):
             break
@@ -111,8 +114,8 @@ def _compressed(
     left = signal @ scores[:, :rank]
     left -= filled
     flat = problem.masked(left).reshape(len(left), -1)
-    freedom = problem.counts - signal.shape[1] * (problem.weight > 0).sum(axis=1)
-    if problem.basis is not None:
+    freedom = problem.counts - signal.shape[1] * (problem.observed > 0).sum(axis=1)
+    if problem.baseline_terms:
         scores -= axes.T @ _floor(filled, fitter, problem.basis)
     return scores, axes, np.vecdot(flat, flat) / np.maximum(freedom, 1)
 
@@ -143,7 +146,7 @@ def _evenly_sampled(problem: Problem, scores: Array) -> tuple[Array, Array]:
     K, L, J = scores.shape
     time = np.broadcast_to(problem.time, (K, J))
     even = np.abs(problem.time - np.linspace(0, 1, J)).max() < 1e-3 / J
-    if even and problem.weight.all():
+    if even and problem.observed.all():
         return scores, np.ones((K, J), bool)
 
     length = round((J - 1) / np.ptp(time, axis=1).max()) + 1
@@ -157,7 +160,7 @@ def _evenly_sampled(problem: Problem, scores: Array) -> tuple[Array, Array]:
         kind = CubicSpline if steps.min() > 0.4 * steps.mean() else PchipInterpolator
         curve = kind(t[:own], scores[k, :, :own], axis=1)
         resampled[k] = curve(np.clip(grid, t[0], t[-1]))
-        observed = t[problem.weight[k] > 0]
+        observed = t[problem.observed[k] > 0]
         step = np.quantile(np.diff(observed), 0.75) if len(observed) > 1 else 1.0
         after = np.searchsorted(observed, grid).clip(1, None)
         gaps = np.diff(observed, append=observed[-1])[after - 1]

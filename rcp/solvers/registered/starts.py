@@ -11,6 +11,9 @@ from rcp.solvers.registered.alignment import Grid, align
 from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.optimiser import damped
 
+_CLEAR_SCAN = 10  # times the energy of what disturbs it, at which a scan's direction is trusted
+_VALLEY = 0.5  # of a peak's height: a dip to below this ends it
+
 
 @dataclass(frozen=True, eq=False)
 class Starts:
@@ -27,9 +30,13 @@ class Starts:
         )
         scans = np.concatenate(smooth, axis=1)
         energy = (scans * scans).sum(axis=0)
-        faint = 0.01 if rng is None else 10 ** rng.uniform(-3.5, -0.5)
-        # Direction counts and size does not, except for scans so faint that noise turns them.
-        scans = scans / np.sqrt(energy + max(faint * energy.max(), 100))
+        # Direction counts and size does not, except for scans so faint that noise or misfit turns
+        # them. The directions beyond the rank show how large those are.
+        stray = (scans[self.rank :] ** 2).sum(axis=0).max()
+        faint = (
+            _CLEAR_SCAN * max(stray, _CLEAR_SCAN) * (1 if rng is None else 10 ** rng.uniform(-1, 2))
+        )
+        scans = scans / np.sqrt(energy + faint)
         if rng is not None:
             scans = scans[:, rng.permutation(len(energy))[: len(energy) // 3 + 1]]
         return self._unmixed(scans[:, _largest_volume(scans[: self.rank], self.rank)])
@@ -42,11 +49,11 @@ class Starts:
         A, profiles = np.empty((L, self.rank)), np.empty((K, self.rank, J))
         for r in range(self.rank):
             smooth = uniform_filter1d(left, 3)
-            k, j = _loudest(smooth, weights, rng)
+            k, j = _strongest(smooth, weights, rng)
             A[:, r] = smooth[k, :, j] / (np.linalg.norm(smooth[k, :, j]) + 1e-100)
             reach = 1.0 if rng is None else rng.uniform(0.3, 2)
             targets = (A[:, r] @ left)[:, None]
-            reference = targets[k, 0] * hill(A[:, r] @ smooth[k], j)
+            reference = targets[k, 0] * peak_extent(A[:, r] @ smooth[k], j)
             C, params, curves = align(
                 self.grid, targets, weights, 1, self.nonnegative, reference, reach
             )
@@ -58,12 +65,12 @@ class Starts:
     def reseeded(self, point: Point, rng: np.random.Generator) -> State:
         """`point`'s spectra, with a dispensable one replaced by what the fit misses most."""
         problem = self.grid.problem
-        overlap = (point.gram * (point.profiles @ point.profiles.mT)).sum(axis=0)
+        overlap = np.einsum(
+            "krj,krsj,ksj->rs", point.profiles, point.projection.gram, point.profiles
+        )
         # What would be lost if a component went and the others were rescaled to stand in for it.
         worth = 1 / np.abs(np.diag(np.linalg.inv(damped(overlap, 1e-9))))
-        k, j = _loudest(
-            problem.residual(point.state.A, point.profiles)[0], 1 / self.noise[:, None], rng
-        )
+        k, j = _strongest(point.fitted()[1], 1 / self.noise[:, None], rng)
         A = point.state.A.copy()
         A[:, np.argmin(np.log(worth) + rng.normal(size=self.rank))] = problem.data[k, :, j]
         return self._unmixed(A)
@@ -72,7 +79,7 @@ class Starts:
         """A fit in another family, as near as this one can come to it."""
         state, family = point.state, self.grid.family
         if state.family.pinned != family.pinned or len(state.family.scale) > 1:
-            return self._aligned(state.A, point.profiles, np.einsum("krr->kr", point.gram))
+            return self._aligned(state.A, point.profiles, point.precision.max(axis=2))
         params = np.zeros((*state.params.shape[:2], len(family.scale)))
         params[..., 0] = state.params[..., 0] * family.scale[0] / state.family.scale[0]
         return replace(state, params=params, family=family)
@@ -111,8 +118,8 @@ def _largest_volume(columns: Array, count: int) -> list[int]:
     return picks
 
 
-def _loudest(data: Array, weights: Array, rng: np.random.Generator | None) -> tuple[int, int]:
-    """The slice and scan with the most energy; with `rng`, one of the loud ones."""
+def _strongest(data: Array, weights: Array, rng: np.random.Generator | None) -> tuple[int, int]:
+    """The slice and scan with the most energy; with `rng`, one of the strong ones."""
     energy = (data * data).sum(axis=1) * weights
     if rng is not None:
         energy = energy * np.exp(rng.normal(size=(len(energy), 1)))
@@ -120,10 +127,10 @@ def _loudest(data: Array, weights: Array, rng: np.random.Generator | None) -> tu
     return int(k), int(j)
 
 
-def hill(curve: Array, top: int) -> Array:
+def peak_extent(curve: Array, top: int) -> Array:
     """True from `top` down to the first deep valley on either side."""
     inside = np.zeros(len(curve), bool)
     for side, marks in ((curve[top:], inside[top:]), (curve[top::-1], inside[top::-1])):
-        past = (side[1:] > side[:-1]) & (side[:-1] < 0.5 * side[0])
+        past = (side[1:] > side[:-1]) & (side[:-1] < _VALLEY * side[0])
         marks[: np.argmax(np.r_[past, True]) + 1] = True
     return inside

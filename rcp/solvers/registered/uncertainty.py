@@ -3,43 +3,58 @@
 import numpy as np
 
 from rcp._typing import Array
-from rcp.solvers.registered.curvature import equations, tying
-from rcp.solvers.registered.objective import Point
+from rcp.solvers.registered.curvature import Equations, ties
+from rcp.solvers.registered.objective import Point, product
 from rcp.solvers.registered.optimiser import damped, eliminate
 
 
-def area_errors(point: Point) -> Array:
-    """(K, R) errors of ‖a_r‖ c_kr ∫b_kr dt, with time running from 0 to 1.
+def area_errors(point: Point, system: Equations, hidden: Array | None = None) -> Array:
+    """(K, R) errors of ‖a_r‖ ∫P_kr dt, with time running from 0 to 1.
 
-    That product does not change when scale moves between the factors, so its variance does not
-    depend on how the curvature fixes those scales. An error that the templates and spectra give to
-    all of a component's areas in proportion cancels in any calibration, and is left out.
+    An error that the templates and spectra give to all of a component's areas in proportion
+    cancels in any calibration, and is left out. So is, with it, the choice of scale. `hidden`
+    (K, R, J) is the gradient that a background under the detector's threshold may add.
     """
-    state, system = point.state, equations(point)
-    own, common = area_gradients(point, system.directions)
+    own, common = area_gradients(point, system)
     inverse, response, reduced = eliminate(system, 1e-10)
     variance = np.vecdot(own @ inverse, own)
+    rule = point.objective.problem.trapezoid[:, None]
+    if (covariance := point.marginal.covariance) is not None:
+        scans = np.einsum("krrj->krj", covariance) * point.objective.inflation
+        variance += np.vecdot(scans, rule * rule)
+    if hidden is not None:
+        K, R, f, _ = point.features.shape
+        if covariance is not None:
+            hidden = hidden - product(point.projection.gram, product(covariance, hidden))
+        push = np.vecdot(point.features, hidden[:, :, None]).reshape(K, 1, R * f) @ ties(point)
+        variance += (np.vecdot(own @ inverse, push) / point.objective.inflation) ** 2
     if len(reduced):
-        left = common - own @ response
-        areas = state.C * np.einsum("krr->kr", own[:, :, : state.C.shape[1]])
+        left, areas = common - own @ response, np.vecdot(point.profiles, rule)
         along = (areas / (np.linalg.norm(areas, axis=0) + 1e-100))[:, :, None]
-        left = (left - along * (along * left).sum(axis=0)).reshape(state.C.size, -1)
-        variance += np.vecdot(left, np.linalg.solve(damped(reduced, 0), left.T).T).reshape(
-            state.C.shape
-        )
-    return np.sqrt(np.abs(variance))
+        left = (left - along * (along * left).sum(axis=0)).reshape(areas.size, -1)
+        shared = np.vecdot(left, np.linalg.solve(damped(reduced, 0), left.T).T)
+        variance += shared.reshape(areas.shape)
+    return np.sqrt(np.abs(variance)) * np.linalg.norm(point.state.A, axis=0)
 
 
-def area_gradients(point: Point, directions: Array) -> tuple[Array, Array]:
-    """Each area's derivatives by its slice's unknowns (K, R, q) and the common ones (K, R, N)."""
-    state = point.state
-    K, f, R, _ = point.features.shape
-    half_steps = np.diff(point.objective.problem.time) / 2
-    rule = (np.pad(half_steps, ((0, 0), (0, 1))) + np.pad(half_steps, ((0, 0), (1, 0))))[:, None]
+def area_gradients(point: Point, system: Equations) -> tuple[Array, Array]:
+    """∫P_kr dt by its slice's unknowns (K, R, q) and the common ones (K, R, N).
 
-    integrals = np.vecdot(point.features, rule[:, None])  # (K, 1 + p, R)
-    own = np.einsum("kfr,frq->krq", integrals, tying(R, *state.params.shape[1:]).reshape(f, R, -1))
-    by_coef = point.sampling.scatter(state.C[:, :, None] * rule)
-    by_template = (by_coef[:, :, None] * np.eye(R)[:, :, None]).reshape(K, R, -1)
-    by_direction = (state.C * integrals[:, 0])[:, :, None] * (directions * state.A).sum(axis=1).T
-    return own, np.concatenate([by_template, by_direction], axis=2)
+    Under soft coupling, the deviations follow each of them.
+    """
+    (K, R, f, J), problem = point.features.shape, point.objective.problem
+    rule = np.broadcast_to(problem.trapezoid[:, None, None], (K, 1, 1, J))
+    direct = np.eye(R)[:, :, None] * rule  # [k, s, r, j]: area r by profile s
+    undone, by_rotation = np.zeros_like(direct), np.zeros((K, R, system.rotations.shape[2]))
+    if (covariance := point.marginal.covariance) is not None:
+        undone = product(point.projection.gram, covariance) * rule
+        by_rotation = -np.vecdot(product(covariance, system.rotations), rule)
+
+    by_feature = point.features @ (direct - undone).mT
+    baseline = slice(1, 1 + problem.baseline_terms)
+    by_feature[:, :, baseline] = -point.features[:, :, baseline] @ undone.mT
+    own = by_feature.reshape(K, R * f, R).mT @ ties(point)
+    if point.objective.held:
+        return own, by_rotation
+    by_coef = point.sampling.transposed((direct - undone).mT) * point.state.C[:, :, None, None]
+    return own, np.concatenate([by_coef.reshape(K, -1, R).mT, by_rotation], axis=2)

@@ -210,7 +210,8 @@ def test_templates_with_several_peaks_follow_a_stretch():
         modes = np.random.default_rng(seed).uniform(0.2, 0.8, (4, 1, 1, 3))
         return changed(truth, B=np.exp(-0.5 * ((truth.warps - modes) / 0.015) ** 2).sum(axis=0))
 
-    assert over_oracle(list(map(comb, range(3))), warp="affine") < 3
+    with pytest.warns(rcp.FitWarning, match="more than one peak"):
+        assert over_oracle(list(map(comb, range(3))), warp="affine") < 3
 
 
 def test_counting_noise_is_not_taken_for_a_change_of_shape():
