@@ -1,12 +1,14 @@
 """The result of every solver."""
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rcp._dataset import time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import conversions, storage
@@ -14,7 +16,9 @@ from rcp.model.apexes import apex, present
 from rcp.model.baseline import background
 from rcp.model.names import component_names
 from rcp.model.noise import Noise
+from rcp.model.profiles import BySample, piece
 from rcp.model.residuals import Residuals
+from rcp.model.run import Run
 from rcp.warps import Registration
 
 if TYPE_CHECKING:
@@ -73,7 +77,7 @@ class Decomposition:
     """
 
     A: Array
-    B: list[Array]
+    B: Sequence[Array]
     C: Array
     area_errors: Array
     times: list[Array]
@@ -93,6 +97,7 @@ class Decomposition:
     _registration: Registration | None = None
     # (K, I, d) Legendre coefficients over each sample's own first to last time.
     _baseline: Array | None = None
+    _run: Run | None = None  # of a fit that found its own compounds; `B` is then `Profiles`
 
     def __repr__(self) -> str:
         return (
@@ -103,21 +108,24 @@ class Decomposition:
     @cached_property
     def areas(self) -> Array:
         """(K, R) peak areas, C × ∫B dt. Times ``A[i]`` they are the areas seen in channel i."""
-        # In one memory order, so that a saved model gives the same last digit.
-        profiles = map(np.ascontiguousarray, self.B)
-        return self.C * [
-            np.trapezoid(b, t, axis=0) for b, t in zip(profiles, self.times, strict=True)
-        ]
+        return self.C * self._by_peak(lambda b, t: np.trapezoid(np.ascontiguousarray(b), t))
+
+    def _by_peak(self, measure: Callable[[Array, Array], Any]) -> Array:
+        """(K, R): a `measure` of each profile and its times."""
+        out = np.empty(self.C.shape)
+        for k, r in np.ndindex(*out.shape):
+            scans, values = piece(self.B, k, r)
+            out[k, r] = measure(values, self.times[k][scans]) if len(values) else 0
+        return out
 
     @cached_property
     def retention_times(self) -> Array:
         """(K, R) time of each profile's apex, found between scans.
 
-        NaN where the component is absent: its area is under 3 standard errors, or under 0.1% of
-        its largest area in any sample (1% where the solver gives no errors).
+        NaN where the component is absent: its area is under 3 standard errors or, where the solver
+        gives none, under 1% of its largest area in any sample.
         """
-        apexes = [[apex(p, t) for p in b.T] for b, t in zip(self.B, self.times, strict=True)]
-        return np.where(present(self.areas, self.area_errors), apexes, np.nan)
+        return np.where(present(self.areas, self.area_errors), self._by_peak(apex), np.nan)
 
     @property
     def unexplained(self) -> float:
@@ -128,11 +136,15 @@ class Decomposition:
     @property
     def warp(self) -> str | None:
         """The warp family's name, where the solver has one."""
+        if self._run:
+            return "affine"
         return None if self._registration is None else self._registration.family.name
 
     @property
     def coupling(self) -> str | None:
         """Whether each profile is exactly a warped template ("hard") or only near one ("soft")."""
+        if self._run:
+            return "soft" if self._run.softness.any() else "hard"
         if self._registration is None:
             return None
         return "hard" if self._registration.softness is None else "soft"
@@ -140,36 +152,46 @@ class Decomposition:
     @cached_property
     def template_times(self) -> Array | None:
         """(J,) evenly spaced times at which `templates` are given."""
-        if self._registration is None:
+        if not self._warped:
             return None
-        return np.linspace(*self._registration.span, max(map(len, self.times)))
+        span = self._registration.span if self._registration else time_span(self.times)
+        return np.linspace(*span, max(map(len, self.times)))
 
     @cached_property
     def templates(self) -> Array | None:
         """(J, R) reference shapes, each peak at its mean time over the samples."""
-        if self._registration is None or self.template_times is None:
+        if not self._warped or self.template_times is None:
             return None
-        return self._registration.centred_templates(self.template_times)
+        return self._warped.centred_templates(self.template_times)
 
     @cached_property
-    def warps(self) -> list[Array] | None:
+    def warps(self) -> Sequence[Array] | None:
         """K arrays (J_k, R): the time on the template that each scan shows."""
-        if self._registration is None:
-            return None
-        return [self._registration.centred_warps(k, t) for k, t in enumerate(self.times)]
+        return self._by_sample(self._warped.centred_warps) if self._warped else None
 
     @property
-    def baseline(self) -> list[Array] | None:
+    def baseline(self) -> Sequence[Array] | None:
         """K arrays (I, J_k): the background, if one was fitted."""
+        if self._run:
+            return self._by_sample(self._run.baseline)
         if self._baseline is None:
             return None
         return [background(c, t) for c, t in zip(self._baseline, self.times, strict=True)]
 
+    @property
+    def _warped(self) -> Registration | Run | None:
+        return self._registration or self._run
+
+    def _by_sample(self, make: Callable[[int, Array], Array]) -> Sequence[Array]:
+        """`make`(k, its times) for each sample. A whole run's are made only when they are read."""
+        arrays = BySample(len(self.times), partial(_with_times, make, self.times))
+        return arrays if self._run else list(arrays)
+
     def reconstruct(self) -> Array | list[Array]:
         """The fitted data: an (I, J, K) array, or K arrays (I, J_k) if their lengths differ."""
         slices = [(self.A * c) @ b.T for b, c in zip(self.B, self.C, strict=True)]
-        if self._baseline is not None:
-            slices = [s + b for s, b in zip(slices, self.baseline or [], strict=True)]
+        if baseline := self.baseline:
+            slices = [s + b for s, b in zip(slices, baseline, strict=True)]
         return np.stack(slices, axis=2) if len({s.shape for s in slices}) == 1 else slices
 
     def transform(self, data: Any) -> "Decomposition":
@@ -275,12 +297,16 @@ class Decomposition:
         return conversions.matcouply_factorisation(*self._factors("MatCoupLy"))
 
     def _factors(self, library: str) -> tuple[Array, list[Array], Array]:
-        if self._baseline is not None:
+        if self.baseline:
             raise InputError(
                 f"{library} has no type that holds a baseline; "
                 "the components alone are in the model's A, B and C"
             )
-        return self.A, self.B, self.C
+        return self.A, list(self.B), self.C
+
+
+def _with_times(make: Callable[[int, Array], Array], times: list[Array], k: int) -> Array:
+    return make(k, times[k])
 
 
 def load_model(path: str | os.PathLike[str]) -> Decomposition:

@@ -5,6 +5,7 @@ import os
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ from rcp._errors import InputError
 from rcp._files import replacing
 from rcp._typing import Array
 from rcp._version import __version__
+from rcp.model import run_storage
 from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
 from rcp.warps import FAMILIES, Registration, Splines
 from rcp.warps.registration import CENTRE_TIMES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # for whole runs; a window's model is still written in version 1
 MODEL_FILE = "model.npz"
 MAX_BYTES = 8 * 2**30  # unpacked; a thousand runs of 10,000 scans at rank 20 take under 2 GB
 
@@ -48,11 +50,10 @@ def write(fields: Fields, path: Path) -> None:
     about = {name: kind(fields[name]) for name, kind in _ABOUT.items()}
     residuals = fields["_residuals"]
     arrays = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if fields["_run"] else 1,
         **{name: fields[name] for name in ("A", "C", "area_errors", "channels", "history")},
         "samples": np.array(fields["samples"], dtype=str),
         "lengths": [len(t) for t in fields["times"]],
-        "B": _joined(fields["B"]),
         "times": _joined(fields["times"]),
         "residual_by_scan": _joined(residuals.by_scan),
         "sum_of_squares": residuals.total,
@@ -60,6 +61,10 @@ def write(fields: Fields, path: Path) -> None:
         "reference": residuals.reference,
         "baseline": fields["_baseline"],
     }
+    if fields["_run"]:
+        arrays |= run_storage.arrays_of(fields["_run"], fields["B"])
+    else:
+        arrays["B"] = _joined(fields["B"])
     if registration := fields["_registration"]:
         family, curves = registration.family, registration.curves
         about["warp"] = {
@@ -147,6 +152,7 @@ def _fields(archive: Fields) -> Fields:
     about = json.loads(str(_array(archive, "about", (), "U")))
     A, lengths = _array(archive, "A", (None, None)), _array(archive, "lengths", (None,), "iu")
     (I, R), K = A.shape, len(lengths)
+    whole, array = int(archive["format_version"]) >= 2, partial(_array, archive)
     if min(I, R, K, *lengths) < 1 or len(about["flags"]) != K:
         raise ValueError("its sizes disagree")
 
@@ -158,7 +164,8 @@ def _fields(archive: Fields) -> Fields:
     return {
         **{name: kind(about[name]) for name, kind in _ABOUT.items()},
         "A": A,
-        "B": by_sample("B", R),
+        "B": run_storage.read_profiles(array, lengths, R) if whole else by_sample("B", R),
+        "_run": run_storage.read_run(array, (K, I, R)) if whole else None,
         "C": _array(archive, "C", (K, R)),
         "area_errors": _array(archive, "area_errors", (K, R)),
         "times": by_sample("times"),

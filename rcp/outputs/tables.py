@@ -60,7 +60,7 @@ def _rows(labels: Iterable[object], values: Array) -> Rows:
     return ([label, *row] for label, row in zip(labels, values.tolist(), strict=True))
 
 
-def _scans(model: Decomposition, curves: list[Array]) -> Iterator[Sequence[object]]:
+def _scans(model: Decomposition, curves: Sequence[Array]) -> Iterator[Sequence[object]]:
     """A row for every scan of every sample."""
     for sample, times, values in zip(model.samples, model.times, curves, strict=True):
         yield from _rows([sample] * len(times), np.column_stack([times, values]))

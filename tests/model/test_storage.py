@@ -80,8 +80,8 @@ def test_the_file_has_exactly_the_name_given(tmp_path):
 
 
 def test_a_newer_format_is_named_whatever_else_it_holds(tmp_path):
-    np.savez(tmp_path / "m.npz", format_version=2)
-    with pytest.raises(InputError, match=r"m\.npz.*format version 2.*upgrade"):
+    np.savez(tmp_path / "m.npz", format_version=3)
+    with pytest.raises(InputError, match=r"m\.npz.*format version 3.*upgrade"):
         rcp.load_model(tmp_path / "m.npz")
 
 

@@ -1,0 +1,79 @@
+"""What a model of whole runs holds beyond its factors: short templates, and a long background."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
+
+from rcp._typing import Array
+from rcp.warps import Splines
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Compound r in sample k follows `templates`[r] at exp(`stretches`[k, r]) (t − `places`[k, r]).
+
+    All times are in the data's unit.
+
+    Attributes
+    ----------
+    templates : R curves of height 1, with their apexes at 0 and zero beyond their ends
+    times : (R,) each compound's usual retention time
+    places, stretches : (K, R)
+    spread : (R, 2) standard deviations of a peak's place about its sample's drift, and its stretch
+    softness : (R,) σ_w at the top of a peak, over its height
+    inflation : (R,) of the variances of its areas, for misfit and correlated noise
+    signal_to_noise : (R,) in the sample that has most
+    doubts : R reasons to doubt a compound, or ""
+    background : (K, I, n) cubic B-spline coefficients on `knots`
+    knots : (n + 4,)
+    disturbed : (m, 2) stretches of time, such as the solvent front, in which no compound is sought
+    """
+
+    templates: list[Splines]
+    times: Array
+    places: Array
+    stretches: Array
+    spread: Array
+    softness: Array
+    inflation: Array
+    signal_to_noise: Array
+    doubts: tuple[str, ...]
+    background: Array
+    knots: Array
+    disturbed: Array
+
+    @property
+    def widths(self) -> Array:
+        """(R,) full widths at half height."""
+        return np.array([half_height_width(template) for template in self.templates])
+
+    def template(self, r: int, offsets: Array) -> Array:
+        """Template r at these `offsets` from its apex."""
+        curve = self.templates[r]
+        return curve(offsets)[0] * ((offsets >= curve.low) & (offsets <= curve.high))
+
+    def centred_templates(self, times: Array) -> Array:
+        """(J, R): the templates, each at its usual time."""
+        columns = [self.template(r, times - usual) for r, usual in enumerate(self.times)]
+        return np.array(columns).reshape(-1, len(times)).T
+
+    def centred_warps(self, k: int, times: Array) -> Array:
+        """(J, R): the time on the centred templates that each scan of sample k shows."""
+        return self.times + np.exp(self.stretches[k]) * (times[:, None] - self.places[k])
+
+    def baseline(self, k: int, times: Array) -> Array:
+        """(I, J): sample k's background at these `times`."""
+        return (spline_basis(self.knots, times) @ self.background[k].T).T
+
+
+def spline_basis(knots: Array, times: Array) -> csr_array:
+    """(J, n) cubic B-splines, held constant beyond their range."""
+    return BSpline.design_matrix(np.clip(times, knots[3], knots[-4]), knots, 3)
+
+
+def half_height_width(template: Splines) -> float:
+    offsets = np.linspace(template.low, template.high, 40 * template.coefs.shape[1])
+    values = template(offsets)[0]
+    return float(np.sum(values > values.max() / 2) * (offsets[1] - offsets[0]))

@@ -1,0 +1,65 @@
+"""The arrays that a model of whole runs adds to model.npz, in format version 2."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.model.profiles import Profiles
+from rcp.model.run import Run
+from rcp.warps import Splines
+
+# Gives the array of a name, which must have a shape and, optionally, one of some dtype kinds.
+Reader = Callable[..., Array]
+
+
+def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
+    curves = run.templates
+    return {
+        "B": B.values,
+        "peak_starts": B.starts,
+        "peak_stops": B.stops,
+        "template_coefs": np.concatenate([np.zeros(0), *(curve.coefs[0] for curve in curves)]),
+        "template_sizes": np.array([curve.coefs.size for curve in curves], int),
+        "template_range": np.reshape([[curve.low, curve.high] for curve in curves], (-1, 2)),
+        "compound_times": run.times,
+        "peak_places": run.places,
+        "peak_stretches": run.stretches,
+        "warp_spread": run.spread,
+        "softness": run.softness,
+        "inflation": run.inflation,
+        "signal_to_noise": run.signal_to_noise,
+        "doubts": np.array(run.doubts, dtype=str),
+        "background": run.background,
+        "background_knots": run.knots,
+        "disturbed": run.disturbed,
+    }
+
+
+def read_profiles(array: Reader, lengths: Array, R: int) -> Profiles:
+    starts, stops = (array(name, (len(lengths), R), "iu") for name in ("peak_starts", "peak_stops"))
+    if np.any((starts < 0) | (stops < starts) | (stops > lengths[:, None])):
+        raise ValueError("a peak lies outside its run")
+    return Profiles(lengths, starts, stops, array("B", (int(np.sum(stops - starts)),)))
+
+
+def read_run(array: Reader, shape: Sequence[int]) -> Run:
+    K, I, R = shape
+    sizes, background = array("template_sizes", (R,), "iu"), array("background", (K, I, None))
+    if np.any(sizes < 4) or background.shape[2] < 4:
+        raise ValueError("a spline has too few coefficients")
+    coefs = np.split(array("template_coefs", (int(sizes.sum()),)), np.cumsum(sizes))[:-1]
+    ranges = array("template_range", (R, 2)).tolist()
+    return Run(
+        templates=[Splines(c[None], *ends) for c, ends in zip(coefs, ranges, strict=True)],
+        times=array("compound_times", (R,)),
+        places=array("peak_places", (K, R)),
+        stretches=array("peak_stretches", (K, R)),
+        spread=array("warp_spread", (R, 2)),
+        **{name: array(name, (R,)) for name in ("softness", "inflation", "signal_to_noise")},
+        doubts=tuple(array("doubts", (R,), "U").tolist()),
+        background=background,
+        knots=array("background_knots", (background.shape[2] + 4,)),
+        disturbed=array("disturbed", (None, 2)),
+    )
