@@ -1,8 +1,5 @@
 """`rcp fit` and `rcp transform`, which both end in a fit's folder."""
 
-import os
-import shlex
-import subprocess
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +8,13 @@ import click
 from rcp import fitting
 from rcp._dataset import Dataset
 from rcp.cli.inputs import input_options, read_inputs
-from rcp.cli.options import together
+from rcp.cli.options import Recorded, command_line, together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.fitting.door import MAX_RANK
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
 from rcp.readers.sources import find
-
-
-class _Recorded(click.Command):
-    """Keeps its command line for the report."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        ctx.meta["rcp.command"] = join(["rcp", str(self.name), *args])
-        return super().parse_args(ctx, args)
-
 
 _folder_options = together(
     click.option(
@@ -44,7 +31,7 @@ _folder_options = together(
 
 
 @click.command(
-    cls=_Recorded, short_help="Fit your data, and write peak areas, figures and a report."
+    cls=Recorded, short_help="Fit your data, and write peak areas, figures and a report."
 )
 @click.option(
     "-r",
@@ -74,7 +61,7 @@ def fit(rank: int, solver: str, seed: int, **params: Any) -> None:
     _deliver(model, data, params["folder"], params["overwrite"])
 
 
-@click.command(cls=_Recorded)
+@click.command(cls=Recorded)
 @click.argument("source", metavar="MODEL", type=click.Path(path_type=Path))
 @_folder_options
 @input_options
@@ -107,7 +94,6 @@ def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool)
 
     show_model(model)
     click.echo("Writing tables and figures...", err=True)
-    command = click.get_current_context().meta["rcp.command"]
-    write_folder(model, folder, overwrite, command, data.notes)
+    write_folder(model, folder, overwrite, command_line(), data.notes)
     click.echo(f"Areas:  {click.format_filename(folder / 'areas.csv')}")
     click.echo(f"Report: {click.format_filename(folder / REPORT)}")

@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import os
+import shlex
+import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,6 +18,20 @@ jobs_option = click.option(
     type=click.IntRange(min=-1),
     help="Worker processes on this machine. The default, -1, uses every core.",
 )
+
+
+class Recorded(click.Command):
+    """A command that keeps its command line for the report."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        ctx.meta["rcp.command"] = join(["rcp", str(self.name), *args])
+        return super().parse_args(ctx, args)
+
+
+def command_line() -> str:
+    """What the user typed to run the current `Recorded` command."""
+    return click.get_current_context().meta["rcp.command"]
 
 
 def together(*parameters: Decorator) -> Decorator:

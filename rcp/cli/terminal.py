@@ -14,32 +14,39 @@ from rcp.model import Decomposition
 from rcp.outputs import summary
 from rcp.solvers.progress import listening
 
+_OPEN_ENDED = "{desc} [step {n}, {elapsed}]"
+_COUNTED = "{desc} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remaining}]"
+
 
 @contextmanager
 def watching(activity: str) -> Iterator[None]:
     """Show a solver's stages: on one live line in a terminal, and on a line each in a log."""
     from tqdm import tqdm
 
-    seen: set[str] = set()
+    logged: set[str] = set()
 
-    def show(stage: str) -> None:
-        if not line.disable:
-            line.set_description_str(f"{activity}: {stage}", refresh=stage not in seen)
-            line.update()
-        elif stage not in seen:
-            click.echo(f"{activity}: {stage}", err=True)
-        seen.add(stage)
+    def show(stage: str, done: int | None = None, total: int | None = None) -> None:
+        text = f"{activity}: {stage}"
+        if line.disable:
+            if text not in logged:
+                click.echo(text, err=True)
+            logged.add(text)
+            return
+        fresh = text != line.desc
+        line.set_description_str(text, refresh=False)
+        if total != line.total or (done is not None and (fresh or done < line.n)):
+            line.bar_format, line.total = _COUNTED if total else _OPEN_ENDED, total
+            line.reset()
+        line.update(1 if done is None else done - line.n)
+        if fresh:
+            line.refresh()
 
     # tqdm's own measure hides the line in a terminal that reports no size.
     columns, rows = shutil.get_terminal_size()
-    layout: dict[str, Any] = {
-        "bar_format": "{desc} [step {n}, {elapsed}]",
-        "ncols": columns - 1,
-        "nrows": rows,
-    }
+    layout: dict[str, Any] = {"bar_format": _OPEN_ENDED, "ncols": columns - 1, "nrows": rows}
     with (
         tqdm(desc=activity, leave=False, disable=None, miniters=1, **layout) as line,
-        listening(show),
+        listening(show, show),
         warnings.catch_warnings(action="ignore", category=FitWarning),  # the model keeps them
     ):
         yield

@@ -58,6 +58,13 @@ def write_folder(
         _exchange(old, [stage / _LISTING, *new], folder)
 
 
+def rewrite_folder(model: Decomposition, folder: Path, command: str) -> list[Path]:
+    """Replace the fit in `folder` by the same fit with other annotations. Returns its files."""
+    check_folder(folder, overwrite=True)
+    write_folder(model, folder, True, command)
+    return [folder / name for name in _listed(folder)]
+
+
 def _earlier_files(folder: Path, overwrite: bool) -> list[Path]:
     """The files of an earlier fit, which the new one may replace."""
     found = [folder / name for name in _NAMES if os.path.lexists(folder / name)]
