@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import unicodedata
+from collections.abc import Iterable
 
 from rcp._errors import InputError
 
@@ -89,6 +91,18 @@ def check_encoding(name: str) -> str:
 def printable(text: str) -> str:
     """`text` with a space for each line end, escape or other control character."""
     return "".join(c if c.isprintable() else " " for c in text)
+
+
+def tidy(name: str) -> str:
+    """One spelling of accents and spaces, so that names which look the same are the same."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def wide_encoding(raw: bytes) -> str | None:

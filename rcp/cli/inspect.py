@@ -7,10 +7,10 @@ import click
 import numpy as np
 
 from rcp._dataset import Dataset, size, time_span
+from rcp._text import listed
 from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import figure_option
 from rcp.cli.terminal import say, show_table
-from rcp.readers.contract import listed
 
 
 @click.command()

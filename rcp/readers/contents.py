@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rcp._errors import InputError, unknown
-from rcp.readers.contract import Request, listed
+from rcp._text import listed
+from rcp.readers.contract import Request
 from rcp.readers.parts import Part
 
 MASS_WORDS = "ms mass spectra"

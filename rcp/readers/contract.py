@@ -8,7 +8,7 @@ and notes leave out the file's name, which `load` adds.
 import errno
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcp._errors import InputError, unknown
-from rcp._text import check_encoding
+from rcp._patterns import Patterns
+from rcp._text import check_encoding, listed
 from rcp._typing import Array
 from rcp.readers.labels import SECONDS, role
-from rcp.readers.patterns import Patterns
 
 AXES = ("channel", "time", "sample")
 UNNAMED = [""]
@@ -174,13 +174,6 @@ def lacks_memory(error: BaseException | None) -> bool:
         or any(words in str(error) for words in _NO_MEMORY)
         or lacks_memory(error.__context__)
     )
-
-
-def listed(names: Iterable[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    items = [str(name) for name in names]
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
 
 
 def _window(window: Any) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """What the names of columns and variables say: which axis they are, and in what unit."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,11 +43,6 @@ def role(name: str) -> str:
 def mentions_time(text: str) -> bool:
     """True of a table's corner such as "min" or "time/wavelength"."""
     return bool(time_unit(text)) or any(role(word) == "time" for word in [text, *_words(text)])
-
-
-def tidy(name: str) -> str:
-    """One spelling of accents and spaces, so that names which look the same are the same."""
-    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def is_unit(text: str) -> bool:

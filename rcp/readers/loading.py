@@ -11,8 +11,9 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import listed
 from rcp.readers import compressed, limits, saturation, selection
-from rcp.readers.contract import NoData, OtherSignal, Request, about, lacks_memory, listed
+from rcp.readers.contract import NoData, OtherSignal, Request, about, lacks_memory
 from rcp.readers.formats import FORMATS, suffix, unsupported
 from rcp.readers.mass_spectra.bins import bin_together
 from rcp.readers.merging import merge, unwrap_signals

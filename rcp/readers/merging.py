@@ -9,9 +9,9 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import listed
 from rcp._typing import Array
 from rcp.readers import limits
-from rcp.readers.contract import listed
 from rcp.readers.labels import MASS, SECONDS, channel_number, scale_between
 from rcp.readers.parts import Part, Signal
 from rcp.readers.sources import short_names

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rcp._dataset import Dataset
+from rcp._text import listed
 from rcp._typing import Array
-from rcp.readers.contract import listed
 from rcp.readers.selection import channel_text
 
 _TALL = 0.5  # of the sample's maximum; a ceiling differs little between channels

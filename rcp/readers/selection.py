@@ -9,10 +9,10 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._patterns import Patterns
+from rcp._text import listed, tidy
 from rcp._typing import Array
-from rcp.readers.contract import listed
-from rcp.readers.labels import MASS, channel_number, tidy
-from rcp.readers.patterns import Patterns
+from rcp.readers.labels import MASS, channel_number
 
 _RANGE = re.compile(r"([^:]*):([^:]*)|([^-–]+)[-–]([^-–]+)")
 _HALF_UNIT = 0.5  # how far a typed 254 may lie from a channel where none is near to compare with

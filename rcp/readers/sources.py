@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from rcp._errors import InputError
+from rcp._text import listed
 from rcp.readers.compressed import inner
-from rcp.readers.contract import listed
 from rcp.readers.formats import FORMATS, READABLE, suffix
 from rcp.readers.vendors import native
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import tidy
 from rcp._typing import Array
-from rcp.readers import contents, labels, limits
+from rcp.readers import contents, limits
 from rcp.readers.contents import Content
 from rcp.readers.contract import UNNAMED, OtherSignal, Request, about
 from rcp.readers.parts import Part, Signal, distinct
@@ -74,7 +75,7 @@ def stack(traces: Sequence[Trace], request: Request) -> Signal:
         )
     numbers = [trace.channel for trace in traces]
     numbered = None not in numbers and len(set(numbers)) == len(numbers)
-    channels = np.array(numbers if numbered else distinct([labels.tidy(t.name) for t in traces]))
+    channels = np.array(numbers if numbered else distinct([tidy(t.name) for t in traces]))
     units = first.time_unit, first.channel_unit if numbered else ""
     name = first.name if len(traces) == 1 else first.detector
     data = Dataset([matrix], times, channels, UNNAMED, *units)

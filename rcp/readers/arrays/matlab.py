@@ -14,9 +14,10 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
+from rcp._text import listed
 from rcp.readers import limits
 from rcp.readers.arrays import matlab_headers, named, pls_toolbox
-from rcp.readers.contract import Request, lacks_memory, listed, parsing
+from rcp.readers.contract import Request, lacks_memory, parsing
 from rcp.readers.labels import role
 
 _FUNCTION, _STRUCT = 1, 2  # how version 7.3 says an object is stored; any other way is private

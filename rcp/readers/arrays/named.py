@@ -9,9 +9,10 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import listed
 from rcp._typing import Array
 from rcp.readers import labels, limits
-from rcp.readers.contract import AXES, UNNAMED, NoData, Request, listed
+from rcp.readers.contract import AXES, UNNAMED, NoData, Request
 from rcp.readers.parts import distinct
 
 Order = tuple[str, ...]

@@ -12,11 +12,11 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
-from rcp._text import decode
+from rcp._text import decode, listed
 from rcp._typing import Array
 from rcp.readers import limits, traces
 from rcp.readers.contents import Content
-from rcp.readers.contract import UNNAMED, Request, listed, parsing
+from rcp.readers.contract import UNNAMED, Request, parsing
 from rcp.readers.labels import time_unit
 from rcp.readers.mass_spectra.bins import gather
 from rcp.readers.parts import Part, Signal, Spectra

@@ -8,6 +8,7 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import tidy
 from rcp._typing import Array
 from rcp.readers import labels, limits
 from rcp.readers.contract import AXES, Request, about
@@ -91,7 +92,7 @@ def _records(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list
             raise InputError(f"{body.place(line, columns['time'])}: the time is missing")
         flat.extend((line, time, value))
         for role, seen in names.items():
-            name = labels.tidy(cells[columns[role]]) if role in columns else ""
+            name = tidy(cells[columns[role]]) if role in columns else ""
             if not name and role in columns:
                 raise InputError(f"{body.place(line, columns[role])}: the {role} is missing")
             flat.append(seen.setdefault(name, len(seen)))

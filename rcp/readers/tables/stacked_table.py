@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from rcp._errors import InputError
+from rcp._text import tidy
 from rcp.readers import labels
 from rcp.readers.contract import Request, about
 from rcp.readers.parts import Part, as_samples
@@ -34,7 +35,7 @@ def read(table: Table, start: int, request: Request) -> Part:
     sample, time = _named_columns(header) or (0, 1)
     body, units, rows = _body(table, start, header, sample)
     columns = wide_table.channel_columns(header, body, line, [time, sample], notes)
-    names = [labels.tidy(header[n]) for n in columns]
+    names = [tidy(header[n]) for n in columns]
     wide_table.check_distinct(names, table.place(line))
     values = read_columns(body, [time, *columns], len(header), notes)
     unit = table.time_unit or labels.time_unit(header[time], *units[time : time + 1])
@@ -75,7 +76,7 @@ def _body(
             units = cells
         elif not (closing or is_comment(cells) or trimmed(cells) == header):
             table.check_width((line, cells), len(header))
-            if not (name := labels.tidy(cells[sample])):
+            if not (name := tidy(cells[sample])):
                 raise InputError(f"{table.place(line, sample)}: the sample is missing")
             rows[name].append(len(lines))
             lines.append(table.lines[n])

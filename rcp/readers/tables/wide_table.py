@@ -8,9 +8,10 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._text import listed, tidy
 from rcp._typing import Array
 from rcp.readers import labels
-from rcp.readers.contract import UNNAMED, NoData, Request, listed
+from rcp.readers.contract import UNNAMED, NoData, Request
 from rcp.readers.tables import wide_layout
 from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
 
@@ -43,7 +44,7 @@ def read(table: Table, request: Request) -> Dataset:
             "row; give --axes channel,time if each row is a channel, or else --axes time,channel"
         )
     values = read_columns(body, [clock, *columns], layout.width, notes)
-    names = [labels.tidy(header[n]) for n in columns]
+    names = [tidy(header[n]) for n in columns]
     check_distinct(names, body.place(line))
     units = [cells[columns[0]] for cells in layout.beside if columns[0] < len(cells)]
     source = "the header" if layout.header else "their order, as there is no header"

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from rcp._errors import InputError
-from rcp.readers.labels import tidy
+from rcp._text import tidy
 
 
 @dataclass(frozen=True)
