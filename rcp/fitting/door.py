@@ -8,6 +8,7 @@ from rcp._checks import whole
 from rcp._dataset import as_dataset
 from rcp._errors import InputError
 from rcp.fitting import diagnosis
+from rcp.fitting.blanks import blank_samples, with_background
 from rcp.fitting.finishing import finish, scaled, standardise
 from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
 from rcp.model import Decomposition
@@ -15,7 +16,9 @@ from rcp.model import Decomposition
 MAX_RANK = 50
 
 
-def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any) -> Decomposition:
+def fit(
+    data: Any, rank: int, solver: str = "rcp", seed: int = 0, *, blanks: Any = None, **options: Any
+) -> Decomposition:
     """Factorise channel × time × sample data whose components drift in time.
 
     Parameters
@@ -29,6 +32,9 @@ def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any
         The default is Registered CP by our own optimiser, and needs no options.
     seed : int
         For the random starts. The same seed gives the same model.
+    blanks : str or list of str, optional
+        The names of the blank runs, or patterns such as ``"blank*"``. A compound that is no
+        higher in the samples than in these is marked as background.
     **options
         Those of the default solver follow. The others' are in the manual.
 
@@ -72,6 +78,7 @@ def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any
     data, scale = scaled(as_dataset(data))
     if not any(np.any(np.abs(matrix) > 0) for matrix in data.slices):
         raise InputError("the data are zero throughout, so there is nothing to fit")
+    blanks = blank_samples(blanks, data.samples)
 
     options = option_defaults(solver) | given
     if "noise" in given:
@@ -85,4 +92,4 @@ def fit(data: Any, rank: int, solver: str = "rcp", seed: int = 0, **options: Any
     solution = standardise(solution, data, options.get("nonnegative", ""))
     model = finish(solution, data, scale, solver, {"rank": rank, "seed": seed, **given})
     concerns += diagnosis.fit_concerns(model, solution, data, options)
-    return diagnosis.warned(model, concerns)
+    return diagnosis.warned(with_background(model, blanks), concerns)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ from rcp._dataset import time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import conversions, storage
+from rcp.model.annotations import Annotations
 from rcp.model.apexes import apex, present
 from rcp.model.baseline import background
-from rcp.model.names import component_names
+from rcp.model.names import compound_names
 from rcp.model.noise import Noise
 from rcp.model.profiles import BySample, piece
 from rcp.model.residuals import Residuals
@@ -98,12 +99,22 @@ class Decomposition:
     # (K, I, d) Legendre coefficients over each sample's own first to last time.
     _baseline: Array | None = None
     _run: Run | None = None  # of a fit that found its own compounds; `B` is then `Profiles`
+    _annotations: Annotations = field(default_factory=Annotations)
 
     def __repr__(self) -> str:
         return (
             f"Decomposition({self.solver}, rank {self.A.shape[1]}, {len(self.samples)} samples, "
             f"{self.unexplained:.2%} unexplained)"
         )
+
+    @property
+    def names(self) -> list[str]:
+        """R names: "component 1" and so on, until `rcp.quantify` or `rcp.identify` names them."""
+        return compound_names(self._annotations, self.A.shape[1])
+
+    def _annotate(self, **changes: Any) -> None:
+        """The one change that a model undergoes. The fit itself stays as it is."""
+        object.__setattr__(self, "_annotations", replace(self._annotations, **changes))
 
     @cached_property
     def areas(self) -> Array:
@@ -205,7 +216,8 @@ class Decomposition:
         Returns
         -------
         Decomposition
-            Of the new samples, with areas on the same scale as this model's.
+            Of the new samples, with areas on the same scale as this model's, and with its names
+            and calibration.
 
         Examples
         --------
@@ -220,7 +232,7 @@ class Decomposition:
         # The one upward import: this method is a convenience for a fit, which lives above.
         from rcp.fitting.transforming import transform
 
-        return transform(self, data)
+        return replace(transform(self, data), _annotations=self._annotations)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a NumPy archive, which `rcp.load_model` reads.
@@ -250,7 +262,7 @@ class Decomposition:
         import pandas as pd
 
         index = pd.Index(self.samples, name="sample")
-        return pd.DataFrame(self.areas, index, component_names(self.A.shape[1]), copy=True)
+        return pd.DataFrame(self.areas, index, self.names, copy=True)
 
     def to_tensorly(self) -> Any:
         """The model as one of TensorLy's types, where one can hold it.

@@ -1,8 +1,20 @@
 """The names of a model's quantities, the same in every table and figure."""
 
+from rcp.model.annotations import Annotations
+
 
 def component_names(rank: int) -> list[str]:
     return [f"component {r + 1}" for r in range(rank)]
+
+
+def compound_names(annotations: Annotations, rank: int) -> list[str]:
+    """Distinct names. One from the standards outranks the library's, on any component."""
+    names = component_names(rank)
+    taken = {name.casefold() for name in annotations.given_names.values()}
+    offered = {r: n for r, n in annotations.library_names.items() if n.casefold() not in taken}
+    for r, name in (offered | annotations.given_names).items():
+        names[r] = name
+    return names
 
 
 def with_unit(quantity: str, unit: str) -> str:

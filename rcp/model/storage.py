@@ -15,7 +15,7 @@ from rcp._errors import InputError
 from rcp._files import replacing
 from rcp._typing import Array
 from rcp._version import __version__
-from rcp.model import run_storage
+from rcp.model import annotation_storage, run_storage
 from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
 from rcp.warps import FAMILIES, Registration, Splines
@@ -60,6 +60,7 @@ def write(fields: Fields, path: Path) -> None:
         "observed": residuals.count,
         "reference": residuals.reference,
         "baseline": fields["_baseline"],
+        "annotations": annotation_storage.to_json(fields["_annotations"]),
     }
     if fields["_run"]:
         arrays |= run_storage.arrays_of(fields["_run"], fields["B"])
@@ -156,6 +157,8 @@ def _fields(archive: Fields) -> Fields:
     if min(I, R, K, *lengths) < 1 or len(about["flags"]) != K:
         raise ValueError("its sizes disagree")
 
+    annotations = str(array("annotations", (), "U")) if "annotations" in archive else "{}"
+
     def by_sample(name: str, *columns: int) -> list[Array]:
         scans = (K, lengths[0]) if len(set(lengths)) == 1 else (lengths.sum(),)
         rows = _array(archive, name, (*scans, *columns)).reshape(-1, *columns)
@@ -181,6 +184,7 @@ def _fields(archive: Fields) -> Fields:
         "_registration": _registration(archive, about["warp"], K, R) if "warp" in about else None,
         "_baseline": _optional(archive, "baseline", (K, I, None)),
         "noise": _noise(archive, I, K) if "noise_terms" in archive else None,
+        "_annotations": annotation_storage.from_json(annotations, R),
     }
 
 
