@@ -13,9 +13,9 @@ from typing import Any
 from rcp._errors import import_extra
 from rcp._version import __version__
 
-_OURS = "registered-cp"
+OURS = "registered-cp"
 # The packages whose code computes a fit. Others, such as matplotlib, cannot change a row.
-_NUMERICAL = (_OURS, "numpy", "scipy", "tensorly")
+_NUMERICAL = (OURS, "numpy", "scipy", "tensorly")
 # A solver's extra, which is also the name of its package.
 _EXTRAS = {"parafac2-nn": "matcouply"}
 
@@ -40,7 +40,7 @@ def version_changes(versions: dict[str, str]) -> list[str]:
 @cache
 def _installed(package: str) -> str:
     try:
-        return __version__ if package == _OURS else metadata.version(package)
+        return __version__ if package == OURS else metadata.version(package)
     except metadata.PackageNotFoundError:
         return "not installed"
 

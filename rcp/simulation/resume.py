@@ -14,7 +14,8 @@ from rcp._files import as_text
 from rcp._text import decode
 from rcp.simulation import results
 from rcp.simulation.config import Config, Entry, Trial, default_options
-from rcp.simulation.environment import hardware
+from rcp.simulation.environment import OURS, hardware
+from rcp.simulation.releases import changed_solvers
 from rcp.simulation.results import COMPARISONS, CONFIG, FIGURES, MANIFEST, RUNS, SUMMARY
 from rcp.simulation.settings import KIND, SETTING_CHECKS, kind_of
 from rcp.simulation.table import (
@@ -116,7 +117,7 @@ def _merged(
     present = set(rows["solver"])
     solvers = {label: d for label, d in old["solvers"].items() if as_text(label) in present}
     changes = [
-        *_changes(old["versions"], new["versions"], old["versions"].keys() & new["versions"]),
+        *_version_changes(old["versions"], new["versions"], solvers),
         *_setting_changes(old["settings"], new["settings"], swept),
     ]
     for label in sorted(solvers.keys() & new["solvers"]):
@@ -133,6 +134,21 @@ def _merged(
         "settings": new["settings"] | old["settings"],
         "solvers": solvers | new["solvers"],
     }
+
+
+def _version_changes(
+    old: dict[str, Any], new: dict[str, str], solvers: dict[str, dict[str, Any]]
+) -> list[str]:
+    """Another release of ours matters only to the `solvers` whose numbers it changed."""
+    packages = old.keys() & new.keys()
+    changed = changed_solvers(solvers, old.get(OURS), new[OURS]) if OURS in packages else None
+    if changed is None:
+        return _changes(old, new, packages)
+    return _changes(old, new, packages - {OURS}) + [
+        f"solver {label!r}: its rows are from {OURS} {old[OURS]}, "
+        f"and it gives other numbers in {new[OURS]}"
+        for label in changed
+    ]
 
 
 def _setting_changes(old: dict[str, Any], new: dict[str, Any], swept: list[str]) -> list[str]:
