@@ -7,8 +7,7 @@ import numpy as np
 
 import rcp
 from experiments import real_data
-from experiments.measuring import each_seed, fit, print_table, simulated
-from rcp._typing import Array
+from experiments.measuring import covered, each_seed, fit, print_table, simulated
 from rcp.fitting import rank_choice
 
 RUNS, RANK_RUNS = 50, 20
@@ -26,15 +25,10 @@ def finds_rank(seed: int, rank: int) -> bool:
     return suggested(rcp.Dataset(simulated(seed, rank=rank).data), 6) == rank
 
 
-def covered(model: rcp.Decomposition, truth: Array) -> float:
-    """The share of 95% intervals that hold the truth, after one calibration slope each."""
-    scale = real_data.slopes(model.areas, truth)
-    return float(np.mean(np.abs(model.areas * scale - truth) < 1.96 * model.area_errors * scale))
-
-
 def simulated_coverage(seed: int, snr: float) -> float:
     truth = simulated(seed, snr=snr)
-    return covered(fit(truth.data, 3), truth.C * np.trapezoid(truth.B, axis=1))
+    model = fit(truth.data, 3)
+    return covered(model.areas, model.area_errors, truth.C * np.trapezoid(truth.B, axis=1))
 
 
 def spiked_flags(seed: int, height: float) -> list[float]:
@@ -56,8 +50,8 @@ def on_mixtures(seed: int, folder: Path, noise: float) -> list[float]:
     return [
         real_data.concentration_error(whole.areas, labels),
         real_data.relative_error(new.areas * real_data.slopes(first.areas, labels[:8]), labels[8:]),
-        covered(whole, labels),
-        covered(whole, pure_areas),
+        covered(whole.areas, whole.area_errors, labels),
+        covered(whole.areas, whole.area_errors, pure_areas),
         np.mean(np.array([*whole.flags, *new.flags]) != ""),
     ]
 

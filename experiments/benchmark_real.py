@@ -18,6 +18,7 @@ SOLVERS: dict[str, dict[str, Any]] = {
     "parafac2": {"nonnegative": "AC"},
     "cp": {},
 }
+SLOW = ("parafac2-nn", "parafac2")  # timed on one seed
 
 
 def mixture_error(seed: int, folder: Path, noise: float, solver: str) -> float:
@@ -59,10 +60,8 @@ def window_rows(folder: Path) -> Iterator[list[object]]:
         for solver, constraints in SOLVERS.items():
             # A peer gets one more component in place of the baseline.
             rank, own = (3, options) if solver == "rcp" else (3 + len(options), constraints)
-            try:
-                runs = [timed(fit, data, rank, solver, seed, **own) for seed in range(3)]
-            except ValueError:  # TensorLy's constrained updates can turn singular
-                runs = [timed(fit, data, rank, solver, seed) for seed in range(3)]
+            seeds = range(1 if solver in SLOW else 3)
+            runs = [timed(fit, data, rank, solver, seed, **own) for seed in seeds]
             model, seconds = runs[0][0], np.median([seconds for _, seconds in runs])
             check = ""
             if name == "knoevenagel":

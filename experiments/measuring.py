@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, running on all cores, and Markdown tables."""
+"""What the benchmarks share: timing, coverage, running on all cores, and Markdown tables."""
 
 import time
 import warnings
@@ -11,6 +11,8 @@ from tensorly.decomposition import parafac2
 from threadpoolctl import threadpool_limits
 
 import rcp
+from experiments.real_data import slopes
+from rcp._typing import Array
 from rcp.simulation.generator import GeneratorSettings, Truth, generate
 
 T = TypeVar("T")
@@ -27,17 +29,23 @@ def fit(*args: Any, **options: Any) -> rcp.Decomposition:
         return rcp.fit(*args, **options)
 
 
-def parafac2_start(data: Any, seed: int) -> None:
-    """The yardstick for speed: one start of TensorLy's PARAFAC2 at rank 3, as it comes."""
-    parafac2(list(data.T), 3, n_iter_max=500, random_state=seed)
+def parafac2_start(data: Any, seed: int, rank: int = 3) -> None:
+    """The yardstick for speed: one start of TensorLy's PARAFAC2, as it comes."""
+    parafac2(list(data.T), rank, n_iter_max=500, random_state=seed)
 
 
 def timed(job: Callable[..., T], *args: Any, **options: Any) -> tuple[T, float]:
-    """The result and the seconds that it took on one thread."""
+    """The result and the CPU seconds that it took on one thread."""
     with threadpool_limits(1):
-        start = time.perf_counter()
+        start = time.process_time()
         result = job(*args, **options)
-        return result, time.perf_counter() - start
+        return result, time.process_time() - start
+
+
+def covered(areas: Array, errors: Array, truth: Array) -> float:
+    """The share of 95% intervals that hold the (K, R) truth, after one calibration slope each."""
+    scale = slopes(areas, truth)
+    return float(np.mean(np.abs(areas * scale - truth) < 1.96 * errors * scale))
 
 
 def each_seed(job: Callable[..., Any], runs: int, *args: Any, **options: Any) -> Any:
