@@ -34,16 +34,18 @@ def warned(model: Decomposition, concerns: list[str]) -> Decomposition:
     return replace(model, warnings=messages)
 
 
-def data_concerns(data: Dataset, rank: int, options: Mapping[str, Any]) -> list[str]:
-    concerns = []
+def flat_samples(data: Dataset) -> list[str]:
     flat = [
         repr(name)
         for name, matrix in zip(data.samples, data.slices, strict=True)
         if np.nanmin(matrix) == np.nanmax(matrix)
     ]
-    if flat:
-        more = f" and {len(flat) - 5} more" if len(flat) > 5 else ""
-        concerns.append(f"all values are zero or constant in sample {', '.join(flat[:5])}{more}")
+    more = f" and {len(flat) - 5} more" if len(flat) > 5 else ""
+    return [f"all values are zero or constant in sample {', '.join(flat[:5])}{more}"] * bool(flat)
+
+
+def data_concerns(data: Dataset, rank: int, options: Mapping[str, Any]) -> list[str]:
+    concerns = flat_samples(data)
     if len(data.slices) == 1:
         concerns.append("a single sample shows no drift, and may not determine the components")
     elif rank > len(data.slices):

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._checks import whole
 from rcp._dataset import as_dataset
 from rcp._errors import InputError
-from rcp.fitting import diagnosis
+from rcp.fitting import diagnosis, whole_runs
 from rcp.fitting.blanks import blank_samples, with_background
 from rcp.fitting.finishing import finish, scaled, standardise
 from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
@@ -17,7 +17,13 @@ MAX_RANK = 50
 
 
 def fit(
-    data: Any, rank: int, solver: str = "rcp", seed: int = 0, *, blanks: Any = None, **options: Any
+    data: Any,
+    rank: int | None = None,
+    solver: str = "rcp",
+    seed: int = 0,
+    *,
+    blanks: Any = None,
+    **options: Any,
 ) -> Decomposition:
     """Factorise channel × time × sample data whose components drift in time.
 
@@ -26,8 +32,9 @@ def fit(
     data : Dataset, array (I, J, K), or K arrays (I, J_k)
         NaN means missing. Matrices of unequal length that come without times are taken to span the
         same period; give a `Dataset` its times if they do not.
-    rank : int
-        The number of components, at most 50.
+    rank : int, optional
+        The number of components in a window, at most 50. Without it, the compounds and the
+        background are found, in a window or a whole run.
     solver : {"rcp", "rcp-als", "shift-parafac", "parafac2", "parafac2-nn", "cp"}
         The default is Registered CP by our own optimiser, and needs no options.
     seed : int
@@ -36,7 +43,13 @@ def fit(
         The names of the blank runs, or patterns such as ``"blank*"``. A compound that is no
         higher in the samples than in these is marked as background.
     **options
-        Those of the default solver follow. The others' are in the manual.
+        Without a rank:
+
+        - ``threshold``: the least signal-to-noise ratio of a compound; 10 by default.
+        - ``jobs``, ``scheduler``: worker processes, or the address of a Dask cluster.
+        - ``noise``: as below.
+
+        With a rank, those of the default solver follow. The others' are in the manual.
 
         - ``warp``: "auto" (default), "shift", "exponential", "affine" or "bspline".
         - ``degree``, ``knots``: of a "bspline" warp; 2 and 2 by default.
@@ -73,9 +86,16 @@ def fit(
     (array([1., 2., 3.]), array([35., 40., 47.]))
     """
     solver = check_solver("solver", solver)
-    given = check_options(solver, options)
-    rank, seed = whole(1, MAX_RANK)("rank", rank), whole(0)("seed", seed)
-    data, scale = scaled(as_dataset(data))
+    own = {n: v for n in whole_runs.OWN_OPTIONS if (v := options.pop(n, None)) is not None}
+    given, seed, data = check_options(solver, options), whole(0)("seed", seed), as_dataset(data)
+    if rank is None:
+        settings = whole_runs.Settings.of(solver, own, given)
+        whole_runs.check_size(data)
+    elif own:
+        raise InputError(f"{next(iter(own))} applies only to a fit with no rank")
+    else:
+        rank = whole(1, MAX_RANK)("rank", rank)
+    data, scale = scaled(data)
     if not any(np.any(np.abs(matrix) > 0) for matrix in data.slices):
         raise InputError("the data are zero throughout, so there is nothing to fit")
     blanks = blank_samples(blanks, data.samples)
@@ -87,6 +107,12 @@ def fit(
                 f"noise has {len(given['noise'])} values, for {len(data.samples)} samples"
             )
         options["noise"] = np.array(given["noise"]) / scale
+    if rank is None:
+        solution = whole_runs.solve(data, settings, options["noise"])
+        recorded = {"rank": None, "threshold": settings.threshold, **given}
+        model = finish(solution, data, scale, solver, recorded)
+        return diagnosis.warned(with_background(model, blanks), diagnosis.flat_samples(data))
+
     concerns = diagnosis.data_concerns(data, rank, options)
     solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)
     solution = standardise(solution, data, options.get("nonnegative", ""))

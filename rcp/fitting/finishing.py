@@ -14,6 +14,7 @@ from rcp.model import Decomposition
 from rcp.model.apexes import presence
 from rcp.model.baseline import background
 from rcp.model.noise import Noise
+from rcp.model.profiles import signal_of
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
 
@@ -79,10 +80,12 @@ def _signal_to_noise(solution: Solution, data: Dataset) -> Array:
 def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
     """Each sample's fitted peaks and its residual, both (I, J_k); NaN stays in the residual."""
     for k, matrix in enumerate(data.slices):
-        signal = (solution.A * solution.C[k]) @ solution.B[k].T
+        signal = signal_of(solution.A * solution.C[k], solution.B, k)
         residual = matrix - signal
         if solution.baseline is not None:
             residual -= background(solution.baseline[k], data.times[k])
+        if solution.run:
+            residual -= solution.run.baseline(k, data.times[k])
         yield signal, residual
 
 
@@ -124,6 +127,8 @@ def finish(
         noise=noise,
         _residuals=replace(residuals, reference=fitted._residuals.reference if fitted else levels),
         _registration=solution.registration,
+        _run=solution.run
+        and replace(solution.run, background=solution.run.background * np.float32(scale)),
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
     return replace(model, flags=flags(model, levels))

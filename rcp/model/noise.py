@@ -40,6 +40,11 @@ class Noise:
     def _grows(self) -> bool:
         return self.gain > 0 or self.proportional > 0
 
+    @property
+    def _counts(self) -> bool:
+        """Whether the detector counts ions: a single one is then not far below the floor."""
+        return self.threshold > 0 or self.gain > 0.05 * float(np.median(self.floor))
+
     def _variance(self, size: Array, samples: Array | None = None) -> Array:
         """(K, I, n) variances for signals of that `size`, with these or its own sample floors."""
         floor = np.multiply.outer(self._samples if samples is None else samples, self._channels)

@@ -60,3 +60,14 @@ def piece(B: Sequence[Array], k: int, r: int) -> tuple[slice, Array]:
     if isinstance(B, Profiles):
         return B.piece(k, r)
     return slice(0, len(B[k])), B[k][:, r]
+
+
+def signal_of(spectra: Array, B: Sequence[Array], k: int) -> Array:
+    """(I, J_k): sample k's peaks, for `spectra` (I, R) that hold its amounts."""
+    if not isinstance(B, Profiles):
+        return spectra @ B[k].T
+    signal = np.zeros((len(spectra), B.lengths[k]))
+    for r in np.flatnonzero(B.stops[k]).tolist():
+        scans, values = B.piece(k, r)
+        signal[:, scans] += spectra[:, r, None] * values
+    return signal

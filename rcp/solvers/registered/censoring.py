@@ -63,9 +63,9 @@ def censored(problem: Problem, noise: Noise, expected: Array, weights: Array) ->
 
     This is a Newton step on the Tobit likelihood. `weights` are changed in place.
     """
-    hidden = np.flatnonzero((problem.data == 0) & (weights > 0))
+    hidden = np.flatnonzero(problem.stored_as_zero & (weights > 0))
     mean, weight = expected.take(hidden), weights.take(hidden)
-    gap = noise.threshold - mean
+    gap = noise.threshold - mean - (0 if problem.known is None else problem.known.take(hidden))
     # Counts are skewed, which the variance half-way to the threshold allows for.
     sd = np.sqrt(np.maximum(1 / weight + noise.gain / 2 * gap, 0.5 / weight))
     z = np.clip(gap / sd, _Z[0], _Z[-1])

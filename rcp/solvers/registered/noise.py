@@ -114,7 +114,7 @@ def from_residual(point: Point, white: Noise, ratios: Array | None) -> Noise:
     found = replace(
         found, proportional=min(found.proportional, max(white.proportional, _MOST_MISFIT))
     )
-    if found._grows and _smoothness(point, found) > _MOSTLY_MISFIT:
+    if found._grows and not white._counts and _smoothness(point, found) > _MOSTLY_MISFIT:
         return _levelled(found, squares, point)
     return found
 
@@ -141,7 +141,8 @@ def _levelled(noise: Noise, squares: Squares, point: Point) -> Noise:
     level = _LIKE_SIZE * heights.min()
     added = (noise.gain + noise.proportional**2 * level) * level
     floors = noise._channels * np.median(noise._samples) + added
-    if level > heights.max():
+    beside = point.objective.problem.beside
+    if level > max(heights.max(), 0 if beside is None else beside.max()):
         noise, floors = replace(noise, gain=0.0, proportional=0.0), np.ones_like(floors)
     unit = np.exp(np.log(floors).mean())
     noise = replace(noise, _channels=floors / unit, _samples=np.full_like(noise._samples, unit))
@@ -169,9 +170,10 @@ def residual_squares(point: Point, threshold: float) -> Squares:
         taken = pairs @ covariance[..., scans].reshape(K, pairs.shape[1], -1)
         left = np.clip(1 - taken * point.objective.weights.at(scans), 1e-3, 1)
         squares, worth = squares / left, worth * left
-    size = np.abs(signal)
+    size = np.abs(signal) + (0 if problem.beside is None else problem.beside[..., scans])
     if threshold:
-        size *= problem.data[..., scans] - residual > _NEAR_THRESHOLD * threshold
+        known = 0 if problem.known is None else problem.known[..., scans]
+        size *= problem.data[..., scans] - residual + known > _NEAR_THRESHOLD * threshold
     return Squares(squares, size, worth)
 
 

@@ -117,4 +117,6 @@ def weights_for(point: Point, measured: Problem, noise: Noise) -> Weights:
         expected = point.projection.baseline() @ problem.basis
         expected += signal
     size = np.abs(signal, out=signal if problem.baseline_terms else None)
+    if problem.beside is not None:
+        size += problem.beside
     return noises.weighted(problem, noise, size, expected)

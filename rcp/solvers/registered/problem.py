@@ -16,6 +16,11 @@ class Problem:
     time: Array  # (K, J), or (1, J) if all slices share it; the window is [0, 1]
     mask: Array | None = None  # True where observed: (K, I, J), or (K, 1, J) for whole scans
     baseline_terms: int = 0  # polynomials, of which every trace has a free share
+    # For a window of a whole run, (K, I, J) each: the other peaks, which add to the noise; all that
+    # was taken from the data, with those; and where the detector stored a zero.
+    beside: Array | None = None
+    known: Array | None = None
+    zeros: Array | None = None
 
     @classmethod
     def of(cls, data: Dataset, span: tuple[float, float]) -> "Problem":
@@ -37,10 +42,6 @@ class Problem:
     def with_baseline(self, terms: int) -> "Problem":
         return replace(self, baseline_terms=terms)
 
-    def on_channels(self, rows: Array) -> "Problem":
-        mask = self.mask[:, rows] if self.mask is not None and self.has_holes else self.mask
-        return replace(self, data=self.data[:, rows], mask=mask)
-
     @property
     def has_holes(self) -> bool:
         """Whether some scan lacks only a part of its channels."""
@@ -50,6 +51,10 @@ class Problem:
     def seen(self) -> Array:
         """(K, I, J): whether each value is observed."""
         return np.broadcast_to(True if self.mask is None else self.mask, self.data.shape)
+
+    @property
+    def stored_as_zero(self) -> Array:
+        return self.data == 0 if self.zeros is None else self.zeros
 
     @cached_property
     def basis(self) -> Array:

@@ -44,12 +44,18 @@ class Seeder:
     matched: MatchedFilter  # at every scan
 
     def seed(
-        self, spectrum: Array, gradient: Array, precision: Array, expected: Array, reach: float
+        self,
+        spectrum: Array,
+        gradient: Array,
+        precision: Array,
+        expected: Array,
+        reach: float | Array,
+        farthest: float = np.inf,
     ) -> State:
         """One component, from the residual's `gradient` and `precision` (K, J) along `spectrum`.
 
         In each sample it is the highest peak, with a height halved at `reach` σ from the time that
-        is `expected` (K,).
+        is `expected` (K,), and no more than `farthest` times as far.
         """
         K, precision = len(gradient), precision + 1e-100
         profile = gradient / precision
@@ -60,7 +66,8 @@ class Seeder:
 
         distance = ((self.time - expected[:, None]) / (reach * self.sigma)) ** 2
         belief = presence(np.sqrt(np.maximum(match.z.clip(0) ** 2 - _CHANCE**2 * distance, 0)))
-        at = np.arange(K), (heights * belief / (1 + distance) - 1e-100 * distance).argmax(axis=1)
+        score = heights * belief / (1 + distance) * (distance <= farthest**2)
+        at = np.arange(K), (score - 1e-100 * distance).argmax(axis=1)
         amounts, times = heights[at][:, None], self.time[at]
         centre = float(np.average(times, weights=belief[at] + 1e-9))
 

@@ -1,6 +1,6 @@
 """From the last point of a fit to what every solver gives."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,25 +18,36 @@ _HIDDEN_ERROR = 1 / 12  # of a detector's threshold: how well the background und
 _BY_CHANCE = 1.5  # a single sample's overdispersion reaches this with nothing but noise
 
 
-def solution(
-    polished: Polished, data: Dataset, span: tuple[float, float], inflation: Array | None = None
-) -> Solution:
-    """`inflation` (R,) of the areas' variances is what the fit shows, unless it is given."""
-    descent, softness = polished.descent, polished.softness
-    point = last = descent.point
-    state, (K, R) = point.state, point.state.C.shape
-    warps, p = state.params.shape[1:]
+@dataclass(frozen=True, eq=False)
+class Conclusion:
+    last: Point  # with the most probable deviations
+    errors: Array  # (K, R) of the areas, with time running from 0 to 1
+    inflation: Array  # (R,) of their variances
+
+
+def concluded(polished: Polished, inflation: Array | None = None) -> Conclusion:
+    """`inflation` (R,) is what the fit shows, unless it is given."""
+    point = last = polished.descent.point
     if inflation is None:
         inflation = np.maximum(correlation_factors(point), point.objective.inflation)
     own = overdispersion(point, by_sample=True)[:, None] / _BY_CHANCE
-    errors = area_errors(*descent.linearised, _hidden(polished)) * np.sqrt(
-        np.maximum(inflation, own) / point.objective.inflation
-    )
+    errors = area_errors(*polished.descent.linearised, _hidden(polished))
+    errors *= np.sqrt(np.maximum(inflation, own) / point.objective.inflation)
+    if polished.softness is not None:
+        held = replace(point.objective, template_precision=None, inflation=1.0)
+        last = Point(held, final_state(point, polished.softness))
+    return Conclusion(last, errors, inflation)
 
+
+def solution(
+    polished: Polished, data: Dataset, span: tuple[float, float], inflation: Array | None = None
+) -> Solution:
+    descent, softness, end = polished.descent, polished.softness, concluded(polished, inflation)
+    point, last = descent.point, end.last
+    state, (K, R) = point.state, point.state.C.shape
+    warps, p = state.params.shape[1:]
     shapes, variance, evenness = point.shapes, None, None
     if softness is not None:
-        held = replace(point.objective, template_precision=None, inflation=1.0)
-        last = Point(held, final_state(point, softness))
         C = state.C[:, :, None]
         shapes = np.where(C != 0, last.profiles / np.where(C != 0, C, 1), shapes)
         variance = softness.mean(point)
@@ -62,10 +73,10 @@ def solution(
             spread=np.broadcast_to(spread, (R, p, R, p)),
             softness=None if variance is None else np.sqrt(variance),
             evenness=evenness,
-            inflation=inflation,
+            inflation=end.inflation,
         ),
         baseline=last.projection.baseline() if point.objective.problem.baseline_terms else None,
-        area_errors=errors * (span[1] - span[0]),
+        area_errors=end.errors * (span[1] - span[0]),
         noise=polished.noise,
         signal_to_noise=point.signal_to_noise * np.sqrt(point.objective.inflation),
     )
@@ -76,6 +87,6 @@ def _hidden(polished: Polished) -> Array | None:
     point, threshold = polished.descent.point, polished.noise.threshold
     if not threshold:
         return None
-    measured = polished.measured.data != 0
+    measured = ~polished.measured.stored_as_zero
     measured &= measured.mean(axis=2, keepdims=True) < 0.75
     return point.state.A.T @ (point.objective.weights.at() * measured) * (_HIDDEN_ERROR * threshold)

@@ -1,0 +1,34 @@
+"""Why a compound that was found may be wrong, in a chemist's words."""
+
+import numpy as np
+
+from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.survey import Survey
+
+_FAINT = 2  # times the threshold
+_HIDDEN = 0.3  # share of the signal, in its best channel
+_BROAD = 2.5  # times the usual width
+_ALIKE = 0.95  # cosine between spectra
+_CLOSE = 5  # in σ
+_EDGE = 2  # in σ
+
+
+def doubts(peaks: list[Peak], survey: Survey, threshold: float) -> tuple[str, ...]:
+    """`peaks` are in order of time."""
+    times, out = np.array([peak.time for peak in peaks]), []
+    for r, peak in enumerate(peaks):
+        measures = peak.measures
+        assert measures
+        near = range(*np.searchsorted(times, peak.time + np.array([-1, 1]) * _CLOSE * peak.sigma))
+        alike = [s for s in near if s != r and peak.spectrum @ peaks[s].spectrum > _ALIKE]
+        reasons = {
+            "near the detection threshold": measures.signal_to_noise < _FAINT * threshold,
+            "its peak is fitted poorly": peak.precision < threshold or not measures.settled,
+            "lies under larger peaks in all its channels": measures.share < _HIDDEN,
+            "much broader than the peaks around it": peak.sigma > _BROAD * survey.sigma(peak.time),
+            "cut off by the start or end of the run": min(peak.time, survey.span[1] - peak.time)
+            < _EDGE * peak.sigma,
+            f"may be one compound with component {alike and alike[0] + 1}": alike,
+        }
+        out.append("; ".join(reason for reason, holds in reasons.items() if holds))
+    return tuple(out)

@@ -1,0 +1,80 @@
+"""The last fit of a stretch's peaks, group by group, under the noise that each group shows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from rcp.solvers.registered.misfit import overdispersion
+from rcp.solvers.registered.optimiser import minimise
+from rcp.solvers.registered.polish import Polish, Polished
+from rcp.solvers.registered.seeding import first_softness
+from rcp.solvers.registered.solution import concluded
+from rcp.solvers.runs.candidates import Candidates
+from rcp.solvers.runs.peak import Frame, Measures, Peak
+from rcp.solvers.runs.twins import TOUCHING, overlap
+
+_LARGEST_GROUP = 5
+_NEAR = 40  # in σ: peaks farther apart are not compared
+_UNEXPLAINED = 3  # standard deviations, misfit included
+# In the noise, a peak that is held counts this many times its size, since it brings its misfit; and
+# signal that no peak explains so many times that it weighs next to nothing.
+HELD, _LEFT = 3, 20
+_ASTRAY = 2  # times the χ² that the search left
+_STEPS, _TOL = 12, 1e-4
+
+
+def groups(
+    peaks: list[Peak], sigma: float, link: Callable[[Peak, Peak], float] = overlap
+) -> list[list[Peak]]:
+    """Peaks joined by their strongest links, into groups of a few; the highest first."""
+    links = [
+        (link(one, other), m, n)
+        for m, one in enumerate(peaks)
+        for n, other in enumerate(peaks)
+        if m != n and abs(one.time - other.time) < _NEAR * sigma
+    ]
+    member = [[n] for n in range(len(peaks))]
+    for strength, m, n in sorted(links, reverse=True):
+        both = member[m] + member[n]
+        if strength > TOUCHING and member[m] is not member[n] and len(both) <= _LARGEST_GROUP:
+            for index in both:
+                member[index] = both
+    distinct = [[peaks[n] for n in group] for m, group in enumerate(member) if m == group[0]]
+    return sorted(distinct, key=lambda group: -max(peak.heights.max() for peak in group))
+
+
+def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
+    """Fit `group` for the last time, and put the result in its place."""
+    space = candidates.space
+    frame = space.frame(group, np.flatnonzero(np.any([peak.spectrum for peak in group], axis=0)))
+    tolerant = candidates.tolerant(frame, group)
+    weights, problem, noise = tolerant.weights, tolerant.weights.problem, space.stretch.noise
+    point = tolerant.evaluated(frame.state(group, problem.time))
+
+    left = np.abs(uniform_filter1d(point.fitted()[1], 3))
+    left *= left * np.sqrt(weights.at()) > _UNEXPLAINED
+    assert problem.beside is not None
+    problem = replace(problem, beside=HELD * problem.beside + _LEFT * left)
+    white = replace(noise, _channels=noise._channels[frame.rows])
+    polish = Polish(problem, white, False, None, "auto", _STEPS, _TOL * problem.counts.sum())
+    fitted = _measured(frame, polish.run(point, False), True)
+    if not frame.misfit(weights, fitted) <= _ASTRAY * frame.misfit(weights, group):
+        # Where much is unexplained the last fit can go astray. The search's own then stands.
+        descent = minimise(point.under(inflation=max(overdispersion(point)[0], 1)), 1, np.inf)
+        unpolished = Polished(descent, white, first_softness(len(group)), problem)
+        fitted = _measured(frame, unpolished, False)
+    space.exchange(group, fitted)
+    return fitted
+
+
+def _measured(frame: Frame, polished: Polished, settled: bool) -> list[Peak]:
+    end, softness = concluded(polished), polished.softness
+    errors = end.errors.T * (frame.high - frame.low)
+    soft = np.zeros(len(errors)) if softness is None else np.sqrt(softness.peaked)
+    return [
+        replace(peak, measures=Measures(errors[r], soft[r], end.inflation[r], settled))
+        for r, peak in enumerate(frame.peaks(polished.descent.point, end.last.profiles))
+        if peak
+    ]

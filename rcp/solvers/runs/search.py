@@ -1,0 +1,156 @@
+"""Finding a stretch's compounds: seed one where the residual is clearest, refit it with its
+neighbours, and keep it if it is a peak of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rcp._linalg import unit_columns
+from rcp._typing import Array
+from rcp.solvers.registered.detection import MatchedFilter, chance_evidence
+from rcp.solvers.registered.seeding import Seeder, main_channels
+from rcp.solvers.runs.candidates import Candidates
+from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.twins import TOUCHING, are_twins, merged, overlap, united
+from rcp.solvers.runs.workspace import Workspace
+
+_PASSES = 2  # over the stretch, each with the background found anew
+_NEIGHBOURS = 3  # the most that are refitted with a new peak
+_BARRED = 1.5  # in σ, around a place that has been tried
+_DETECTED, _ACTIVE = 2, 3.5  # z scores from which a channel is in a spectrum, and in a refit
+_SPIKE = 0.25  # of its height, in the two scans beside it
+_NO_SPIKE = 1.2  # σ in scans, below which a peak looks like a spike
+_FARTHEST = 1.2  # times the reach
+
+
+class Search:
+    """`threshold` is the least signal-to-noise ratio of a compound, in the sample that has most."""
+
+    def __init__(self, space: Workspace, threshold: float) -> None:
+        self.space, self.threshold = space, threshold
+        self.candidates = Candidates(space)
+
+    def run(self) -> None:
+        space, candidates, least = self.space, self.candidates, self.threshold**2
+        chance = np.clip(chance_evidence(space.values.shape[1]), least / 3, least / 2)
+        for n in range(_PASSES):
+            if n:
+                space.renew_background()
+                candidates.update()
+            barred = np.zeros(candidates.evidence.shape, bool)
+            while (evidence := candidates.evidence * ~barred).max() > chance:
+                # The highest first, so that no peak is sought on the flank of one not yet fitted.
+                order = (evidence > chance) * evidence * (candidates.heights + 1e-30)
+                k, place = map(int, np.unravel_index(order.argmax(), order.shape))
+                self._try(k, place, barred)
+
+    def _try(self, k: int, place: int, barred: Array) -> None:
+        """Grow a peak at `place` of sample k, or add to the places that are `barred`."""
+        candidates, time = self.candidates, self.candidates.times[k, place]
+        match, before = candidates.match(slice(place, place + 1)), candidates.evidence[k, place]
+        z, norms = match.z[k, :, 0].astype(float), match.norm[k, :, 0]
+        spectrum = main_channels(z, norms)
+        along = candidates.along(spectrum, time)
+        near = np.abs(candidates.times - time) <= _BARRED * self.space.sigma
+        clear = along.signal_to_noise(k, place) >= self.threshold
+        peak = (
+            clear and not along.is_background(k, place) and not self._is_spike(k, place, spectrum)
+        )
+        if peak and not self._grow(k, time, spectrum, z * (z > _DETECTED) / np.sqrt(norms)):
+            # The same peak would be refused in the other samples.
+            same = along.match.z.clip(0) ** 2 > candidates.evidence[:, along.places] / 4
+            barred[:, along.places] |= near[:, along.places] & same
+        # A place is tried again only if a change has explained a good part of it.
+        if not candidates.evidence[k, place] < before / 2:
+            barred[k] |= near[k]
+
+    def _is_spike(self, k: int, place: int, spectrum: Array) -> bool:
+        """If so, the scan is left out from here on."""
+        space, reach = self.space, int(self.space.sigma) + 3
+        centre = self.candidates.scans[place]
+        scans = slice(max(centre - reach, 0), centre + reach + 1)
+        trace = spectrum @ (space.values[k, :, scans] - space.signal[k, :, scans])
+        trace, top = trace - np.median(trace), int(trace.argmax())
+        if space.sigma < _NO_SPIKE or top in (0, len(trace) - 1):
+            return False
+        if not 0 <= max(trace[top - 1], trace[top + 1], 0) < _SPIKE * trace[top]:
+            return False
+        j = scans.start + top
+        space.seen[k, :, j], self.candidates.weights[k, :, j] = False, 0
+        space.values[k, :, j] = (space.values[k, :, j - 1] + space.values[k, :, j + 1]) / 2
+        self.candidates.update(space.time[k, j], space.time[k, j])
+        return True
+
+    def _grow(self, k: int, time: float, main: Array, spectrum: Array) -> bool:
+        """Add the peak at `time` in sample k, of that `spectrum` and those `main` channels.
+
+        False if it turns out to be no peak of its own.
+        """
+        space, seed = self.space, self._seed(k, time, main)
+        if seed is None:
+            return False
+        free, count = self._neighbours(seed), len(space.peaks)
+        guesses, whole = [*free, seed], replace(seed, spectrum=unit_columns(spectrum))
+        for twin in self._within_reach(seed):
+            if are_twins(whole, twin, space.stretch):
+                free = [twin, *(peak for peak in free if peak is not twin)]
+                guesses = [*free[1:], merged(twin, seed)]
+                break
+        self._unite(self._refit(free, guesses))
+        return len(space.peaks) > count
+
+    def _seed(self, k: int, time: float, spectrum: Array) -> Peak | None:
+        space, rows = self.space, np.flatnonzero(spectrum)
+        reach = (space.stretch.reach + 1) * space.sigma
+        frame = space.frame([], rows, (time - reach, time + reach))
+        tolerant, a = self.candidates.tolerant(frame, []), spectrum[rows]
+        weights, matched = tolerant.weights, MatchedFilter(frame.length, space.sigma)
+        seeder = Seeder(weights.problem.time, tolerant.sigma, frame.intervals, matched)
+        reaches = np.where(np.arange(len(frame.firsts)) == k, 1.0, space.stretch.reach)[:, None]
+        expected = frame.unit(np.full(len(reaches), time))
+        along = a @ weights.weighted_data, a**2 @ weights.at()
+        state = seeder.seed(a, *along, expected, reaches, _FARTHEST)
+        return frame.peaks(tolerant.evaluated(state, held=True))[0]
+
+    def _within_reach(self, peak: Peak) -> list[Peak]:
+        reach = 3 * self.space.stretch.reach * self.space.sigma
+        return [p for p in self.space.peaks if p is not peak and abs(p.time - peak.time) < reach]
+
+    def _neighbours(self, peak: Peak, *but: Peak) -> list[Peak]:
+        others = [other for other in self.space.peaks if other not in but]
+        nearness = np.array([overlap(peak, other) for other in others])
+        return [others[n] for n in np.argsort(-nearness)[:_NEIGHBOURS] if nearness[n] > TOUCHING]
+
+    def _unite(self, changed: list[Peak]) -> None:
+        """Join each of the `changed` peaks with any other that is the same compound."""
+        space, waiting = self.space, list(changed)
+        while waiting:
+            one = waiting.pop()
+            for other in self._within_reach(one) if one in space.peaks else ():
+                if both := united(one, other, space.stretch):
+                    group = [*self._neighbours(both, one, other), both]
+                    self._exchange([one, other], [both])
+                    waiting += self._refit(group, group)
+                    break
+
+    def _refit(self, free: list[Peak], guesses: list[Peak]) -> list[Peak]:
+        """Fit `guesses` in place of the `free` peaks, unless those fit better; and give them."""
+        frame = self.space.frame(guesses, np.zeros(0, int))
+        z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z
+        active = np.any([peak.spectrum for peak in (*free, *guesses)], axis=0)
+        frame = replace(frame, rows=np.flatnonzero(active | (z > _ACTIVE).any(axis=(0, 2))))
+        tolerant = self.candidates.tolerant(frame, free)
+        weights = tolerant.weights
+        point = tolerant.refitted(frame.state(guesses, weights.problem.time))
+        fitted = [peak for peak in frame.peaks(point) if peak]
+        if not frame.misfit(weights, fitted) < frame.misfit(weights, free):
+            return free
+        self._exchange(free, fitted)
+        return fitted
+
+    def _exchange(self, old: list[Peak], new: list[Peak]) -> None:
+        self.space.exchange(old, new)
+        if changed := old + new:
+            spans = np.array([self.space.extent(peak) for peak in changed])
+            rows = np.flatnonzero(np.any([peak.spectrum for peak in changed], axis=0))
+            self.candidates.update(spans.min(), spans.max(), rows)

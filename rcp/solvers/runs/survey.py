@@ -1,0 +1,166 @@
+"""A first look at whole runs: their noise, peak width and drift, and where to cut them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.signal import find_peaks
+
+from rcp._dataset import Dataset, time_span
+from rcp._typing import Array
+from rcp.model.noise import Noise
+from rcp.solvers.registered.censoring import uncensored
+from rcp.solvers.registered.noise import from_roughness
+from rcp.solvers.registered.problem import Problem
+from rcp.solvers.runs import drift
+from rcp.solvers.runs.background import block_means, block_size, bottom
+from rcp.solvers.runs.stretch import Stretch
+from rcp.solvers.runs.widths import peak_widths
+
+_CLEAR = 6  # standard deviations above the bottom of the noise, for a channel of a landmark
+_LANDMARK = 12  # likewise, over all channels
+_STRETCH = 170  # in σ: the length of a stretch, give or take a quarter
+_MARGIN = 12  # in σ, by which a stretch reaches into the next, before compounds' own drift
+_DIP = 60  # standard deviations by which the solvent front falls below the background around it
+_DIP_SHARE = 0.1  # of the highest peak beside it: a valley between peaks is no dip
+_FRONT = 9  # in σ: how far to each side of its dip the front disturbs
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    problem: Problem
+    noise: Noise
+    origin: float  # the time, in the data's unit, of scan 0
+    step: float  # from scan to scan, likewise
+    time: Array  # (K, J) in scans
+    widths: tuple[Array, Array]  # times, and σ at each
+
+    @classmethod
+    def of(cls, data: Dataset, ratios: Array | None = None) -> "Survey":
+        start, end = time_span(data.times)
+        step = float(np.median([np.median(np.diff(t)) for t in data.times]))
+        problem = Problem.of(data, (start, end)).with_baseline(1)
+        time = np.broadcast_to(problem.time * ((end - start) / step), problem.observed.shape)
+        noise = from_roughness(problem, ratios)
+        return cls(problem, noise, start, step, time, peak_widths(problem, time, noise))
+
+    def sigma(self, time: float) -> float:
+        return float(np.interp(time, *self.widths))
+
+    @property
+    def usual_sigma(self) -> float:
+        return float(np.median(self.widths[1]))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return 0.0, float(self.time.max())
+
+    def filled(self, k: int) -> Array:
+        """(I, J) sample k with a guess for each value that is missing or under the threshold."""
+        whole = self.problem
+        mask = None if whole.mask is None else whole.mask[k : k + 1]
+        one = replace(whole, data=whole.data[k : k + 1], mask=mask)
+        values = uncensored(one, self.noise.threshold).data[0].astype(np.float32)
+        scans, seen = np.arange(values.shape[1]), one.seen[0]
+        for i in np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)):
+            values[i] = np.interp(scans, scans[seen[i]], values[i, seen[i]])
+        return values
+
+    @cached_property
+    def _sketches(self) -> list[tuple[drift.Landmarks, Array, Array]]:
+        """Each sample's landmarks, the lowest level (I,) of each trace, and the times of dips."""
+        sigma, out = self.usual_sigma, []
+        size = block_size(sigma)
+        for k, floor in enumerate(self.noise.floor.T):
+            blocks, times = block_means(self.filled(k), size), block_means(self.time[k], size)
+            level = bottom(blocks, sigma)
+            lowest, heights = (
+                np.quantile(level[:, :: 1 + len(times) // 50], 0.2, axis=1),
+                blocks - level,
+            )
+            rise = np.abs(level - lowest[:, None])[None]
+            sd = np.sqrt(self.noise._variance(rise, self.noise._samples[k : k + 1])[0] / size)
+            # Slow noise and a curved background lift all heights, and so their median.
+            z = heights / np.maximum(sd, np.median(heights[:, ::3], axis=1, keepdims=True))
+            z *= z > _CLEAR
+            strength = np.sqrt(np.einsum("ij,ij->j", z, z))
+            tops = find_peaks(np.log1p(strength), height=np.log(_LANDMARK), prominence=0.3)[0]
+            around = np.clip(tops[:, None] + [-1, 0, 1], 0, len(times) - 1)
+            weight = strength[around] ** 2
+            places = np.sum(weight * times[around], axis=1) / weight.sum(axis=1)
+            landmarks = drift.Landmarks.of(places, (heights * (z > 0))[:, tops].T)
+            out.append((landmarks, lowest, times[_dips(blocks, level, floor, sigma / size)]))
+        return out
+
+    @property
+    def landmarks(self) -> list[drift.Landmarks]:
+        return [sketch[0] for sketch in self._sketches]
+
+    def disturbed(self, aligned: Array) -> Array:
+        """(m, 2) the solvent front: where a third of the runs dip below their background."""
+        reach, grid = (
+            _FRONT * self.usual_sigma,
+            np.arange(int(aligned.min()), int(aligned.max()) + 1),
+        )
+        count = np.zeros(len(grid))
+        for (_, _, dips), time, usual in zip(self._sketches, self.time, aligned, strict=True):
+            marks = np.isin(grid, np.interp(dips, time, usual).round())
+            count += maximum_filter1d(marks, 2 * round(reach) + 1)
+        edges = np.flatnonzero(np.diff(np.r_[False, 3 * count >= len(aligned), False]))
+        return (grid[0] + edges).reshape(-1, 2).astype(float)
+
+    def cuts(self, aligned: Array) -> Array:
+        """Times that part the runs into stretches, where fewest peaks are near."""
+        low, high = float(aligned.min()), float(aligned.max())
+        busy = np.zeros(int(high - low) + 2)
+        for marks, time, usual in zip(self.landmarks, self.time, aligned, strict=True):
+            np.add.at(busy, (np.interp(marks.times, time, usual) - low).astype(int), 1)
+        busy = gaussian_filter1d(busy, 4 * self.usual_sigma)
+        cuts = [low]
+        while high - cuts[-1] > 1.5 * (
+            length := _STRETCH * min(self.sigma(cuts[-1]), self.usual_sigma)
+        ):
+            first, last = (int(cuts[-1] - low + share * length) for share in (0.75, 1.25))
+            cuts.append(low + first + int(busy[first:last].argmin()))
+        return np.array([*cuts, high])
+
+    def stretches(self, aligned: Array, cuts: Array, scatter: float) -> Iterator[Stretch]:
+        """One at a time, as each holds a copy of its data."""
+        K, _, J = self.problem.data.shape
+        lowest = np.array([sketch[1] for sketch in self._sketches], np.float32)
+        for low, high in pairwise(cuts):
+            sigma = self.sigma((low + high) / 2)
+            margin = (_MARGIN + 2 * scatter) * sigma
+            firsts, lasts = np.array(
+                [np.searchsorted(t, [low - margin, high + margin]) for t in aligned]
+            ).T
+            length = min(max(int((lasts - firsts).max()), 5), J)
+            firsts = np.minimum(firsts, J - length)
+            scans = [slice(first, first + length) for first in firsts]
+            values = np.array([self.problem.data[k, :, scans[k]] for k in range(K)], np.float32)
+            if self.problem.mask is not None:
+                values[~np.array([self.problem.seen[k, :, scans[k]] for k in range(K)])] = np.nan
+            time = np.array([aligned[k, scans[k]] for k in range(K)])
+            yield Stretch(values, time, firsts, (low, high), sigma, scatter, self.noise, lowest)
+
+
+def _dips(blocks: Array, level: Array, floor: Array, sigma: float) -> Array:
+    """The early blocks at which a trace falls, briefly, far below zero and its `level` around."""
+    if blocks.min() >= 0:
+        return np.zeros(0, int)
+    J, near = blocks.shape[1], max(round(_FRONT * sigma), 1)
+    at = np.arange(J)
+    before, after = (level[:, np.clip(at + side * near, 0, J - 1)] for side in (-1, 1))
+    depth = np.minimum(np.minimum(before, after), 0) - blocks
+    height = maximum_filter1d(blocks, 2 * near + 1) - np.maximum(before, after)
+    # The front swings both ways, where a gradient's background only sags.
+    swings = (
+        (depth > _DIP * floor[:, None])
+        & (depth > _DIP_SHARE * height)
+        & (height > _DIP_SHARE * depth)
+    )
+    deepest = (swings * depth / floor[:, None]).max(axis=0)[: max(J // 3, 1)]
+    return np.flatnonzero(deepest > 0.5 * deepest.max())

@@ -1,0 +1,63 @@
+"""One stretch, from its data to its compounds. This is all that runs on a worker."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp.model.apexes import SIGNIFICANT
+from rcp.solvers.registered.threads import one_thread
+from rcp.solvers.runs.candidates import Candidates
+from rcp.solvers.runs.measuring import groups, measure
+from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.search import Search
+from rcp.solvers.runs.stretch import Stretch
+from rcp.solvers.runs.workspace import Workspace
+
+_HUMP = 4  # times the usual width, past which a peak is background
+_MAIN = 0.3  # of a spectrum's strongest channel
+_STANDS_OUT = 0.7  # share of the signal in such a channel
+_OVERLAP = 2  # in σ: a compound this near to the next stretch may be claimed by both
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    core: tuple[float, float]
+    peaks: list[Peak]  # with their scans counted from the start of the run
+
+    @classmethod
+    def of(cls, stretch: Stretch, peaks: list[Peak]) -> "Findings":
+        return cls(stretch.core, [replace(p, firsts=p.firsts + stretch.firsts) for p in peaks])
+
+
+@one_thread
+def find_compounds(stretch: Stretch, threshold: float) -> Findings:
+    space = Workspace(stretch)
+    search = Search(space, threshold)
+    search.run()
+    space.renew_background()
+    margin = (_OVERLAP + stretch.scatter) * stretch.sigma
+    low, high = stretch.core[0] - margin, stretch.core[1] + margin
+    for group in groups(space.peaks, space.sigma):
+        if any(low <= peak.time <= high for peak in group):
+            measure(search.candidates, group)
+    search.candidates.update()
+    own = (peak for peak in space.peaks if peak.measures and low <= peak.time <= high)
+    rated = (_rated(peak, search.candidates) for peak in own)
+    return Findings.of(stretch, [p for p in rated if _is_compound(p, stretch.sigma, threshold)])
+
+
+def _rated(peak: Peak, candidates: Candidates) -> Peak:
+    assert peak.measures
+    ratio = float(np.max(peak.heights / candidates.along(peak.spectrum, peak.time).noise))
+    k, main = int(peak.heights.argmax()), peak.spectrum >= _MAIN * peak.spectrum.max()
+    total = candidates.space.signal[k, main, peak.firsts[k] + peak.profiles[k].argmax()]
+    share = float(np.max(peak.heights[k] * peak.spectrum[main] / (np.abs(total) + 1e-30)))
+    return replace(peak, measures=replace(peak.measures, signal_to_noise=ratio, share=share))
+
+
+def _is_compound(peak: Peak, sigma: float, threshold: float) -> bool:
+    """A peak under others must be measured well. One that stands out is kept however it fits."""
+    assert peak.measures
+    clear = peak.measures.signal_to_noise >= threshold and peak.sigma < _HUMP * sigma
+    least = SIGNIFICANT if peak.measures.share > _STANDS_OUT else threshold
+    return clear and peak.precision >= least

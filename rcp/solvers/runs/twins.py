@@ -1,0 +1,110 @@
+"""How far two peaks overlap, and whether they are one compound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.stretch import Stretch
+
+TOUCHING = 0.02  # overlap below which two peaks need not be fitted together
+_LEAST_SHARED = 0.2  # even unlike spectra meet, in the weak channels of a far higher peak
+_SAME_SPECTRUM = 0.97  # cosine
+_SAME_PROFILES = 0.975  # cosine over all samples: that of two peaks a third of a σ apart
+# A major peak's weakest channels follow it less closely, under a threshold or by saturation.
+_LIKE_PROFILES, _MINOR = 0.9, 0.05  # cosine, and ratio of heights
+_VALLEY = 0.9  # of the lower apex: a sum of two peaks that dips below this shows both
+_SELDOM = 0.2  # share of the rarer one's samples in which both stand
+_STRAY = 2  # in σ: how far a compound may be from its usual place, before compounds' own drift
+_FOOT = 100  # a ratio of heights up to which a peak's foot matters more to a lower one
+
+
+def _both(one: Peak, other: Peak) -> tuple[Array, Array, Array] | None:
+    """The first scans, and both profiles from there; None if they have no scan in common."""
+    gaps = other.firsts - one.firsts
+    if gaps.min() >= one.profiles.shape[1] or -gaps.max() >= other.profiles.shape[1]:
+        return None
+    return _together(one, other)
+
+
+def _together(one: Peak, other: Peak) -> tuple[Array, Array, Array]:
+    firsts = np.minimum(one.firsts, other.firsts)
+    length = int(
+        max((peak.firsts - firsts).max() + peak.profiles.shape[1] for peak in (one, other))
+    )
+    return firsts, one.on(firsts, length), other.on(firsts, length)
+
+
+def overlap(one: Peak, other: Peak) -> float:
+    """From 0 to 1: how far a change in `other` would move `one`."""
+    if not (both := _both(one, other)):
+        return 0.0
+    a, b = (
+        profiles * (peak.presence / (peak.heights + 1e-100))[:, None]
+        for profiles, peak in zip(both[1:], (one, other), strict=True)
+    )
+    ratio = np.clip(other.heights.max() / (one.heights.max() + 1e-100), 1, _FOOT)
+    in_time = np.vdot(a, b) / (min(np.vdot(a, a), np.vdot(b, b)) + 1e-100) * ratio**0.5
+    shared = np.sqrt(one.spectrum * other.spectrum).sum() / np.sqrt(
+        one.spectrum.sum() * other.spectrum.sum()
+    )
+    return float(min(in_time, 1) * max(shared, _LEAST_SHARED))
+
+
+def united(one: Peak, other: Peak, stretch: Stretch) -> Peak | None:
+    """One peak in place of both, if they are one compound."""
+    if one.heights.sum() < other.heights.sum():
+        one, other = other, one
+    if are_twins(one, other, stretch):
+        return merged(one, other)
+    if both := _both(one, other):
+        # Peaks that rise and fall together in every sample have parted one spectrum between them.
+        _, a, b = both
+        alike = _LIKE_PROFILES if b.max() < _MINOR * a.max() else _SAME_PROFILES
+        if np.vdot(a, b) > alike * np.linalg.norm(a) * np.linalg.norm(b):
+            spectrum = one.spectrum + other.spectrum * np.vdot(a, b) / np.vdot(a, a)
+            norm = np.linalg.norm(spectrum)
+            return replace(
+                one,
+                spectrum=spectrum / norm,
+                amounts=one.amounts * norm,
+                profiles=one.profiles * norm,
+            )
+    return None
+
+
+def are_twins(one: Peak, other: Peak, stretch: Stretch) -> bool:
+    """Whether two peaks have one spectrum, and no sample shows them apart."""
+    if one.spectrum @ other.spectrum < _SAME_SPECTRUM:
+        return False
+    both = np.minimum(one.presence, other.presence) * (np.minimum(one.heights, other.heights) > 0)
+    if both.sum() <= _SELDOM * min(one.presence.sum(), other.presence.sum()):
+        return abs(one.time - other.time) < (_STRAY + 3 * stretch.scatter) * stretch.sigma
+    return bool(np.average(_apart(one, other), weights=both) < 0.5)
+
+
+def _apart(one: Peak, other: Peak) -> Array:
+    """(K,): whether their sum has a valley between them."""
+    time = np.linspace(one.places, other.places, 30).T
+    a, b = (
+        p.amounts[:, None] * p.shape(np.exp(p.stretches[:, None]) * (time - p.places[:, None]))
+        for p in (one, other)
+    )
+    before, after = (np.maximum.accumulate((a + b)[:, ::s], axis=1)[:, ::s] for s in (1, -1))
+    return np.any(a + b < _VALLEY * np.minimum(before, after), axis=1)
+
+
+def merged(one: Peak, other: Peak) -> Peak:
+    """`one` with the profiles of both, and in each sample the higher one's place."""
+    firsts, a, b = _together(one, other)
+    second = other.heights > one.heights
+    return replace(
+        one,
+        amounts=(a + b).max(axis=1),
+        places=np.where(second, other.places, one.places),
+        stretches=np.where(second, 0, one.stretches),
+        presence=np.maximum(one.presence, other.presence),
+        firsts=firsts,
+        profiles=a + b,
+    )
