@@ -11,6 +11,8 @@ from rcp._version import __version__
 
 if TYPE_CHECKING:
     from rcp._dataset import Dataset
+    from rcp.chemistry.identification import identify
+    from rcp.chemistry.quantification import quantify
     from rcp.fitting import fit
     from rcp.model import Decomposition, load_model
     from rcp.readers import load
@@ -28,8 +30,10 @@ __all__ = [
     "eps_b",
     "fit",
     "generate",
+    "identify",
     "load",
     "load_model",
+    "quantify",
     "simulate",
 ]
 
@@ -42,8 +46,10 @@ _MODULES = {
     "eps_b": "rcp.simulation.metrics",
     "fit": "rcp.fitting",
     "generate": "rcp.simulation.public",
+    "identify": "rcp.chemistry.identification",
     "load": "rcp.readers",
     "load_model": "rcp.model",
+    "quantify": "rcp.chemistry.quantification",
     "simulate": "rcp.simulation.public",
 }
 

@@ -1,1 +1,1 @@
-"""What a fit means to a chemist: spectral libraries and their files."""
+"""What a fit means to a chemist: concentrations from standards, and names from a library."""

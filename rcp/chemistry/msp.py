@@ -25,6 +25,7 @@ _PEAKS = re.compile(
 _QUOTED = re.compile(r'"[^"\n]*"')
 _SEPARATORS = str.maketrans(",;:()[]{}", " " * 9)
 _NAME_FIELDS = ("name", "compound_name")
+_LONGEST_NAME = 511  # characters that NIST MS Search takes
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -109,3 +110,35 @@ def _two_to_a_line(block: str) -> list[str]:
     if any(len(words) > 3 and "".join(words).replace(".", "").isdecimal() for words in lines):
         raise ValueError("several pairs to a line")
     return [word for words in lines for word in words[:2]]
+
+
+def field(spectrum: Spectrum, *names: str) -> str:
+    """The first line of the first of these fields that is filled, however its words are joined."""
+    fields = {re.sub("[ _#]", "", key): value for key, value in spectrum.fields.items()}
+    return printable(next(filter(None, map(fields.get, names)), "").partition("\n")[0])
+
+
+def cas_number(spectrum: Spectrum) -> str:
+    """NIST puts its own number on the same line, and writes 0 for none."""
+    number = field(spectrum, "cas", "casno", "casnumber").partition(";")[0].strip()
+    return number if number.strip("0-") else ""
+
+
+def retention_index(spectrum: Spectrum) -> float | None:
+    """Of NIST's "SemiStdNP=1000/2/55 StdNP=998/1/20 StdPolar=1012/3/9", the non-polar column's."""
+    text = field(spectrum, "retentionindex", "ri", "kovats", "kovatsindex", "kovatsri")
+    for start in (r"semistdnp=", r"\bstdnp=", r"\b(?:user|any)=", "^"):
+        if match := re.search(start + r"(\d{1,5})(?:[.,](\d+))?", text, re.I):
+            whole, part = match[1], match[2] or ""
+            grouped = len(whole) == 1 and len(part) == 3  # no index is under 10
+            return float(whole + part if grouped else f"{whole}.{part}") or None
+    return None
+
+
+def record_text(name: str, fields: dict[str, str], mz: Array, intensities: Array) -> str:
+    """A record as NIST MS Search takes it, with Windows' line ends and a blank line after it."""
+    lines = [f"Name: {printable(name)[:_LONGEST_NAME]}"]
+    lines += [f"{key}: {printable(value)}" for key, value in fields.items()]
+    lines.append(f"Num Peaks: {len(mz)}")
+    lines += [f"{m:.10g} {i:g}" for m, i in zip(mz.tolist(), intensities.tolist(), strict=True)]
+    return "\r\n".join([*lines, "", ""])

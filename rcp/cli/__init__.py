@@ -13,9 +13,11 @@ from rcp.cli.console import accept_any_text, stopping_at_ctrl_c
 COMMANDS = {
     "fit": ("fit", "Fit your data, and write peak areas, figures and a report."),
     "generate": ("experiments", "Write one simulated data set, with its truth."),
+    "identify": ("identify", "Name a fit's compounds from a library of mass spectra."),
     "init": ("experiments", "Print a commented starter config."),
     "inspect": ("inspect", "Say what was read, and draw an overview for choosing a window."),
     "plot": ("plot", "Draw every experiment, or fitted model, at or below DIR."),
+    "quantify": ("quantify", "Calibrate a fit with its standards, and write concentrations."),
     "rank": ("rank", "Compare ranks, and suggest the number of components."),
     "simulate": ("experiments", "Run the experiment in CONFIG and print a summary."),
     "transform": ("fit", "Quantify new samples with a fitted model."),

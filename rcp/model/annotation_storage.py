@@ -16,12 +16,11 @@ def from_json(text: str, rank: int) -> Annotations:
     found: Annotations = _typed(json.loads(text), Annotations)
     components = [
         *found.given_names,
-        *found.library_names,
         *found.retention_indices,
         *found.background,
         *(hit.component for hit in found.hits),
-        *(line.component for line in found.lines),
-        *(line.internal for line in found.lines if line.internal is not None),
+        *(calibration.component for calibration in found.lines),
+        *([found.internal_standard.component] if found.internal_standard else []),
     ]
     if not all(0 <= r < rank for r in components):
         raise ValueError("an annotation is of a component that the model lacks")

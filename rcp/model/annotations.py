@@ -1,9 +1,10 @@
 """What a chemist has added to a fit: names, calibration lines, library hits and blanks.
 
-Everything here is plain data, with components counted from 0. `rcp.chemistry` works it out.
+Everything here is plain data, with components and samples counted from 0. `rcp.chemistry` works
+it out.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -13,30 +14,41 @@ class Standard:
     sample: str
     concentration: float
     response: float
-    deviation: float  # from the line of the other standards, in standard deviations
-    omitted: str = ""  # why the line was drawn without it
+    outlier: bool = False  # and so no part of the line
 
 
 @dataclass(frozen=True)
 class Line:
-    """response = `intercept` + `slope` × concentration, for one component.
+    """response = `intercept` + `slope` × concentration.
 
-    The response is its area, over that of the `internal` standard if there is one. A response at
-    concentration x scatters about the line with the variance `floor`² + (`cv` × `slope` × x)².
+    A response at concentration x scatters about it with the variance `floor`² + (`spread` × x)².
     """
 
-    component: int
-    unit: str
     intercept: float
     slope: float
-    intercept_error: float
+    intercept_error: float  # 0 for a line that is drawn through the origin
     slope_error: float
     covariance: float  # of the intercept and the slope
     floor: float
-    cv: float
-    dof: float  # of the scatter
+    spread: float
+    dof: int  # of the scatter; with 0, it is unknown
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Of one component. Its response is its area, over the internal standard's if there is one."""
+
+    component: int
+    unit: str
+    line: Line
     standards: tuple[Standard, ...]
-    internal: int | None = None
+
+
+@dataclass(frozen=True)
+class InternalStandard:
+    component: int
+    varies: bool = False  # whether the samples were given different amounts of it
+    amounts: dict[int, float] = field(default_factory=dict)  # by sample, over the usual amount
 
 
 @dataclass(frozen=True)
@@ -47,12 +59,16 @@ class Hit:
     name: str
     score: float
     reverse_score: float
-    record: int  # its place in the library, from 1
+    matched_peaks: int = 0
+    coverage: float = 1.0  # the share of the library's intensity that lies at measured masses
+    record: int = 0  # its place in the library, from 1
     formula: str = ""
     cas: str = ""
     inchikey: str = ""
     retention_index: float | None = None  # the library's
-    # Kept for each component's best hit alone: the library's peaks at the measured masses.
+    mark: str = ""  # a reason to doubt it
+    accepted: bool = False  # as the component's name
+    # The library's peaks at the measured masses, kept for one hit of each component.
     mz: tuple[float, ...] = ()
     intensities: tuple[float, ...] = ()
 
@@ -60,10 +76,15 @@ class Hit:
 @dataclass(frozen=True)
 class Annotations:
     given_names: dict[int, str] = field(default_factory=dict)  # from the standards
-    library_names: dict[int, str] = field(default_factory=dict)
-    lines: tuple[Line, ...] = ()
+    lines: tuple[Calibration, ...] = ()
+    internal_standard: InternalStandard | None = None
+    calibration_notes: tuple[str, ...] = ()  # doubts that arose in reading and matching
     library: str = ""  # the file's name
     hits: tuple[Hit, ...] = ()  # by component, the best first
     retention_indices: dict[int, float] = field(default_factory=dict)
     blanks: tuple[str, ...] = ()  # the samples against which `background` was judged
     background: tuple[int, ...] = ()
+
+    def for_new_samples(self) -> "Annotations":
+        internal = self.internal_standard
+        return replace(self, internal_standard=internal and replace(internal, amounts={}))

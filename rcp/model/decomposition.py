@@ -232,7 +232,7 @@ class Decomposition:
         # The one upward import: this method is a convenience for a fit, which lives above.
         from rcp.fitting.transforming import transform
 
-        return replace(transform(self, data), _annotations=self._annotations)
+        return replace(transform(self, data), _annotations=self._annotations.for_new_samples())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a NumPy archive, which `rcp.load_model` reads.

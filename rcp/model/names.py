@@ -11,7 +11,11 @@ def compound_names(annotations: Annotations, rank: int) -> list[str]:
     """Distinct names. One from the standards outranks the library's, on any component."""
     names = component_names(rank)
     taken = {name.casefold() for name in annotations.given_names.values()}
-    offered = {r: n for r, n in annotations.library_names.items() if n.casefold() not in taken}
+    offered = {
+        hit.component: hit.name
+        for hit in annotations.hits
+        if hit.accepted and hit.name.casefold() not in taken
+    }
     for r, name in (offered | annotations.given_names).items():
         names[r] = name
     return names

@@ -33,11 +33,19 @@ def bin_numbers(masses: Array, weights: Array, width: float) -> tuple[Array, boo
     centres = np.where(np.abs(masses - means) <= width / 2, means, masses)
     if width != 1:
         return np.floor((centres + min(width / 2, _BELOW)) / width).astype(np.int64), False
-    # Heavier ions hold more hydrogen, so the bins' start rises to keep alkanes in.
-    start = np.maximum(_alkane_defect(centres) + _MASS_ERROR - 1, -_BELOW)
-    usual, alkane = (np.floor(centres - own) for own in (np.minimum(start, -_LEAST_BELOW), start))
+    usual, alkane = nominal_masses(centres), np.floor(centres - _bin_start(centres))
     alkanes = _are_alkanes(centres, weights, usual != alkane)
     return (alkane if alkanes else usual).astype(np.int64), alkanes
+
+
+def nominal_masses(masses: Array) -> Array:
+    """The label of the unit bin of each mass, for ions that are not known to be alkanes'."""
+    return np.floor(masses - np.minimum(_bin_start(masses), -_LEAST_BELOW))
+
+
+def _bin_start(masses: Array) -> Array:
+    """Heavier ions hold more hydrogen, so the bins' start rises to keep alkanes in."""
+    return np.maximum(_alkane_defect(masses) + _MASS_ERROR - 1, -_BELOW)
 
 
 def _ions(cells: Array, weights: Array) -> Array:

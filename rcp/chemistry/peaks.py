@@ -1,0 +1,24 @@
+"""Where each component elutes, and how wide it is, over all samples."""
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.model import Decomposition
+from rcp.model.profiles import piece
+
+
+def usual_times(model: Decomposition) -> Array:
+    """(R,) median retention times. NaN for a component that no sample holds."""
+    found = [times[~np.isnan(times)] for times in model.retention_times.T]
+    return np.array([np.median(times) if len(times) else np.nan for times in found])
+
+
+def widths(model: Decomposition) -> Array:
+    """(R,) full widths at half height, to the nearest scan, in the sample that has most."""
+    out = []
+    for r, k in enumerate(np.abs(model.areas).argmax(axis=0)):
+        scans, values = piece(model.B, k, r)
+        steps = np.gradient(model.times[k])
+        high = np.abs(values) > np.abs(values).max(initial=0) / 2
+        out.append(max(steps[scans][high].sum(), steps.min()))
+    return np.array(out)

@@ -1,0 +1,77 @@
+"""The small tables that a chemist types, from text, a workbook or a DataFrame."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from rcp._errors import InputError
+from rcp._text import decode, listed, tidy
+from rcp.readers import limits
+from rcp.readers.tables import delimited, xlsx
+from rcp.readers.tables.cells import Table, is_comment, trimmed
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_MAX_BYTES = 50_000_000
+
+
+@contextmanager
+def naming(source: Any, what: str) -> Iterator[None]:
+    """Put the file's name, or `what` it is, before any complaint."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"{what} must be a path or a DataFrame, not {type(source).__name__}")
+    try:
+        yield
+    except InputError as error:
+        place = what if isinstance(source, pd.DataFrame) else source
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_table(source: Source, wanted: Callable[[Table], bool]) -> Table:
+    """The filled rows. Of a workbook's sheets, the one that is `wanted` is taken."""
+    if isinstance(source, pd.DataFrame):
+        rows = [source.columns, *source.astype(object).itertuples(index=False)]
+        cells = [["" if pd.isna(value) is True else str(value) for value in row] for row in rows]
+        return _cleaned(Table(list(enumerate(cells)), list))
+    path = Path(source)
+    if not path.is_file():
+        raise InputError("it is a folder, not a table" if path.is_dir() else "no such file")
+    limits.check(path.stat().st_size, _MAX_BYTES, "bytes", "is it the right file?")
+    raw = path.read_bytes()
+    if raw.startswith(b"PK\3\4"):
+        return _sheet(path, wanted)
+    text = decode(raw).rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("it is neither text nor an .xlsx workbook; save it as CSV or .xlsx")
+    lines = list(delimited.filled_lines(text))
+    tables = [_cleaned(delimited.split_at(lines, separator)) for separator in "\t;|, "]
+    counts = [sum(len(cells) > 1 for _, cells in table) for table in tables]
+    # Commas and spaces also stand in names and numbers, so the others come first.
+    enough = (table for table, n in zip(tables, counts, strict=True) if n > 1)
+    return next(filter(wanted, enough), tables[counts.index(max(counts[:-1]))])
+
+
+def _sheet(path: Path, wanted: Callable[[Table], bool]) -> Table:
+    sheets = {name: _cleaned(sheet) for name, sheet in xlsx.sheets(path).items() if len(sheet)}
+    fitting = [name for name, sheet in sheets.items() if wanted(sheet)]
+    if len(fitting) > 1:
+        raise InputError(f"the sheets {listed(map(repr, fitting))} could each be meant; keep one")
+    if not sheets:
+        raise InputError("the workbook is empty")
+    return sheets[next(iter(fitting or sheets))]
+
+
+def _cleaned(table: Table) -> Table:
+    """Without comments, empty rows, padding and an empty margin."""
+    rows = [(line, trimmed([tidy(cell) for cell in cells])) for line, cells in table]
+    rows = [(line, cells) for line, cells in rows if cells and not _is_remark(cells)]
+    margin = min((next(n for n, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
+    return Table(rows, list, table.separator, margin)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return is_comment(cells) and not any("@" in cell for cell in cells[1:])
