@@ -8,13 +8,16 @@ import click
 from rcp import fitting
 from rcp._dataset import Dataset
 from rcp.cli.inputs import input_options, read_inputs
-from rcp.cli.options import Recorded, command_line, together
+from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_option, together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.fitting.door import MAX_RANK
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
+from rcp.parallel import WorkersLost
 from rcp.readers.sources import find
+
+_WITHOUT_RANK = ("threshold", "jobs", "scheduler")
 
 _folder_options = together(
     click.option(
@@ -38,26 +41,48 @@ _folder_options = together(
     "--rank",
     metavar="R",
     type=click.IntRange(1, MAX_RANK),
-    required=True,
-    help="Number of components.",
+    help="Number of components in a window. Without it, the compounds are found.",
 )
 @_folder_options
+@click.option(
+    "--threshold",
+    metavar="S/N",
+    type=click.FloatRange(0, min_open=True),
+    help="The least signal-to-noise ratio of a compound. Lower it to find fainter ones.",
+)
+@click.option(
+    "--blanks",
+    metavar="PATTERN",
+    multiple=True,
+    help="The samples that are blanks, such as 'blank*'. Compounds that are no higher in the "
+    "other samples are marked as background. Repeatable.",
+)
+@jobs_option
+@scheduler_option
 @input_options
 @solver_options
-def fit(rank: int, solver: str, seed: int, **params: Any) -> None:
+def fit(rank: int | None, solver: str, seed: int, **params: Any) -> None:
     """Fit a model to your data, and write peak areas, figures and a report.
 
     INPUT is one file with the whole array, or one file to a sample: a list, a folder or a pattern.
 
     \b
-    Example:
-      rcp fit runs/ --window 1050:1400 --rank 3 --baseline -o fit/
+    Examples:
+      rcp fit runs/ --blanks 'blank*' -o fit/
+      rcp fit runs/ --window 1050:1400 --rank 3 --baseline -o closer/
     """
     options = given_options(solver, params)
+    searching = {name: params[name] for name in _WITHOUT_RANK if params[name] is not None}
+    if searching and rank is not None:  # said here, before the data are read
+        raise click.UsageError(f"--{next(iter(searching))} is for a fit without --rank")
+    options |= searching | ({"blanks": params["blanks"]} if params["blanks"] else {})
     _check_folder(params)
     data = read_inputs(params)
-    with watching("Fitting"):
-        model = fitting.fit(data, rank, solver, seed, **options)
+    try:
+        with watching("Fitting"):
+            model = fitting.fit(data, rank, solver, seed, **options)
+    except WorkersLost as error:
+        raise click.ClickException(str(error)) from None
     _deliver(model, data, params["folder"], params["overwrite"])
 
 
@@ -94,6 +119,9 @@ def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool)
 
     show_model(model)
     click.echo("Writing tables and figures...", err=True)
-    write_folder(model, folder, overwrite, command_line(), data.notes)
-    click.echo(f"Areas:  {click.format_filename(folder / 'areas.csv')}")
+    write_folder(model, folder, overwrite, command_line(), data)
+    areas = "peak_table.csv" if model._run else "areas.csv"
+    click.echo(f"Areas:  {click.format_filename(folder / areas)}")
+    if model._annotations.lines:
+        click.echo(f"Concentrations: {click.format_filename(folder / 'concentrations.csv')}")
     click.echo(f"Report: {click.format_filename(folder / REPORT)}")

@@ -18,6 +18,11 @@ jobs_option = click.option(
     type=click.IntRange(min=-1),
     help="Worker processes on this machine. The default, -1, uses every core.",
 )
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster at tcp://HOST:PORT, not on this machine.",
+)
 
 
 class Recorded(click.Command):

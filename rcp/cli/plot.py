@@ -87,6 +87,8 @@ def _draw_experiment(folder: Path, metric: str | None) -> list[Path]:
 
 
 def _draw_model(folder: Path) -> list[Path]:
-    from rcp.plots.fit import draw_fit
+    from rcp.outputs.folder import draw_figures
+    from rcp.outputs.traces import read_traces
 
-    return draw_fit(load_model(folder), folder)
+    model = load_model(folder)
+    return draw_figures(model, read_traces(model, folder), folder)

@@ -12,8 +12,10 @@ from rcp._errors import FitWarning
 from rcp._text import printable
 from rcp.model import Decomposition
 from rcp.outputs import summary
+from rcp.outputs.compounds import compounds
 from rcp.solvers.progress import listening
 
+_MOST = 20  # rows of a table or a list, so that a summary fits on a screen
 _OPEN_ENDED = "{desc} [step {n}, {elapsed}]"
 _COUNTED = "{desc} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remaining}]"
 
@@ -56,10 +58,18 @@ def show_model(model: Decomposition) -> None:
     for name, text in summary.facts(model).items():
         say(f"{name}: {text}")
     say()
-    show_table(summary.component_table(model))
+    rank, flagged = model.A.shape[1], summary.flagged(model)
+    most = _MOST if model._run else rank
+    show_table(summary.component_table(model, most))
+    if rank > most:
+        say(f"These are the {most} largest of {rank} compounds; compounds.csv has all.")
     say()
-    for line in summary.flagged(model):
+    if doubtful := sum(bool(compound.doubts) for compound in compounds(model)):
+        say(f"There is reason to doubt {summary.count(doubtful, 'compound')}: see compounds.csv.")
+    for line in flagged[:_MOST]:
         say(f"Flagged sample {line}")
+    if len(flagged) > _MOST:
+        say(f"{len(flagged)} samples are flagged in all: see areas.csv.")
     for warning in dict.fromkeys(model.warnings):
         say(f"Warning: {warning}", err=True)
 

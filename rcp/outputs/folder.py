@@ -4,14 +4,18 @@ import os
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import MODEL_FILE
 from rcp.outputs.report import report
-from rcp.outputs.tables import TABLES, write_tables
-from rcp.plots.fit import FIGURES, draw_fit
+from rcp.outputs.tables import LIBRARY, TABLES, write_tables
+from rcp.outputs.traces import TRACES_FILE, Traces, measure, read_traces, write_traces
+from rcp.plots.calibration import draw_calibration
+from rcp.plots.fit import FIGURE_NAMES, draw_fit
 
 REPORT = "report.html"
 # Names the files that rcp wrote, since a user's own may be called areas.csv too.
@@ -19,9 +23,14 @@ _LISTING = ".rcp-files"
 _NAMES = (
     MODEL_FILE,
     *(f"{table}.csv" for table in TABLES),
-    *(f"{figure}.png" for figure in FIGURES),
+    *(f"{figure}.png" for figure in FIGURE_NAMES),
+    TRACES_FILE,
+    LIBRARY,
     REPORT,
 )
+_CALIBRATION = "calibration.png"
+# A user's own files may have these names, as long as the fit has no such file to write.
+_ANSWERS = ("concentrations.csv", "calibration.csv", _CALIBRATION, "identities.csv")
 
 
 def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
@@ -41,34 +50,48 @@ def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> 
 
 
 def write_folder(
-    model: Decomposition, folder: Path, overwrite: bool, command: str, notes: Sequence[str] = ()
+    model: Decomposition, folder: Path, overwrite: bool, command: str, data: Dataset | None = None
 ) -> None:
-    """Write the model, tables, figures and report aside, and then move them into `folder`."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:
-        stage = Path(name)
-        model.save(stage)
-        write_tables(model, stage)
-        page = report(model, draw_fit(model, stage), command, notes)
-        (stage / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
-        new = [stage / name for name in _NAMES if (stage / name).exists()]
-        (stage / _LISTING).write_text("".join(f"{p.name}\n" for p in new), encoding="utf-8")
-        # The folder is looked at again, as it may have changed during the fit.
-        old = _earlier_files(folder, overwrite) + list(folder.glob(_LISTING))
-        _exchange(old, [stage / _LISTING, *new], folder)
+    """Write the model, its tables, figures and report. `data` are those that it was fitted to."""
+    _write(model, replace(measure(model, data), commands=(command,)), folder, overwrite)
 
 
 def rewrite_folder(model: Decomposition, folder: Path, command: str) -> list[Path]:
     """Replace the fit in `folder` by the same fit with other annotations. Returns its files."""
     check_folder(folder, overwrite=True)
-    write_folder(model, folder, True, command)
+    traces = read_traces(model, folder)
+    commands = (*(earlier for earlier in traces.commands if earlier != command), command)
+    _write(model, replace(traces, commands=commands), folder, overwrite=True)
     return [folder / name for name in _listed(folder)]
 
 
-def _earlier_files(folder: Path, overwrite: bool) -> list[Path]:
-    """The files of an earlier fit, which the new one may replace."""
-    found = [folder / name for name in _NAMES if os.path.lexists(folder / name)]
+def draw_figures(model: Decomposition, traces: Traces, folder: Path) -> list[Path]:
+    calibration = draw_calibration(model, folder / _CALIBRATION)
+    return [*([calibration] if calibration else []), *draw_fit(model, folder, traces.totals)]
+
+
+def _write(model: Decomposition, traces: Traces, folder: Path, overwrite: bool) -> None:
+    """Write everything aside, and then move it into `folder`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:
+        stage = Path(name)
+        model.save(stage)
+        write_traces(traces, model, stage)
+        write_tables(model, stage)
+        page = report(model, traces, draw_figures(model, traces, stage))
+        (stage / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+        new = [name for name in (*_NAMES, *_ANSWERS) if (stage / name).exists()]
+        (stage / _LISTING).write_text("".join(f"{name}\n" for name in new), encoding="utf-8")
+        # The folder is looked at again, as it may have changed during the fit.
+        old = _earlier_files(folder, overwrite, new) + list(folder.glob(_LISTING))
+        _exchange(old, [stage / name for name in (_LISTING, *new)], folder)
+
+
+def _earlier_files(folder: Path, overwrite: bool, new: Sequence[str] = ()) -> list[Path]:
+    """The files of an earlier fit, which the `new` ones may replace."""
     listed = _listed(folder)
+    names = [*_NAMES, *(name for name in _ANSWERS if name in listed or name in new)]
+    found = [folder / name for name in names if os.path.lexists(folder / name)]
     foreign = [path.name for path in found if path.name not in listed or path.is_dir()]
     if MODEL_FILE in foreign and _is_model(folder / MODEL_FILE):
         foreign.remove(MODEL_FILE)  # from Decomposition.save

@@ -6,20 +6,21 @@ import numpy as np
 
 from rcp._dataset import time_span
 from rcp.model import Decomposition
-from rcp.model.names import channel_name, component_names, with_unit
+from rcp.model.names import channel_name, with_unit
 from rcp.model.noise import Noise
+from rcp.model.signals import largest
 
 
 def facts(model: Decomposition) -> dict[str, str]:
     """What was fitted and how it went."""
     (channels, rank), (low, high) = model.A.shape, time_span(model.times)
-    parts = [f"{model.solver}, rank {rank}"]
+    parts = [model.solver, count(rank, "compound") if model._run else f"rank {rank}"]
     if model.warp:
         parts.append(f"{model.warp} warps, {model.coupling} coupling")
-    if model._baseline is not None:
+    if model._run or model._baseline is not None:
         parts.append("with a baseline")
     return {
-        "Data": f"{_count(len(model.samples), 'sample')}, {_count(channels, 'channel')}, "
+        "Data": f"{count(len(model.samples), 'sample')}, {count(channels, 'channel')}, "
         f"time {low:g} to {high:g} {model.time_unit}".rstrip(),
         "Model": ", ".join(parts),
         "Converged" if model.converged else "Not converged": model.stop_reason,
@@ -40,8 +41,8 @@ def _noise(noise: Noise) -> str:
     return "; ".join(text for text, shown in parts.items() if shown)
 
 
-def component_table(model: Decomposition) -> list[list[str]]:
-    """A header, then a row for each component: where it is, and in how many samples."""
+def component_table(model: Decomposition, most: int) -> list[list[str]]:
+    """A header, then where each component is and in how many samples: the `most` largest."""
     header = [
         "",
         with_unit("median apex", model.time_unit),
@@ -49,16 +50,15 @@ def component_table(model: Decomposition) -> list[list[str]]:
         with_unit("strongest channel", model.channel_unit),
         "found in",
     ]
-    rows = [header]
-    names, strongest = component_names(model.A.shape[1]), np.abs(model.A).argmax(axis=0)
-    for name, apexes, i in zip(names, model.retention_times.T, strongest, strict=True):
-        found = apexes[~np.isnan(apexes)]
-        where = ["-", "-"]
+    rows, names, decimals = [header], model.names, time_decimals(model)
+    for r in largest(model, most):
+        apexes = model.retention_times[:, r]
+        found, where = apexes[~np.isnan(apexes)], ["-", "-"]
         if len(found):
-            median, low, high = (time_text(model, t) for t in np.quantile(found, [0.5, 0, 1]))
+            median, low, high = (f"{t:.{decimals}f}" for t in np.quantile(found, [0.5, 0, 1]))
             where = [median, f"{low} to {high}"]
-        channel = channel_name(model.channels[i].item())
-        rows.append([name, *where, channel, f"{len(found)} of {len(apexes)}"])
+        channel = channel_name(model.channels[np.abs(model.A[:, r]).argmax()].item())
+        rows.append([names[r], *where, channel, f"{len(found)} of {len(apexes)}"])
     return rows
 
 
@@ -66,11 +66,11 @@ def flagged(model: Decomposition) -> list[str]:
     return [f"{s}: {flag}" for s, flag in zip(model.samples, model.flags, strict=True) if flag]
 
 
-def time_text(model: Decomposition, time: float) -> str:
-    """`time` to about a tenth of a scan; empty for NaN."""
+def time_decimals(model: Decomposition) -> int:
+    """The decimals that give a time to about a tenth of a scan."""
     low, high = time_span(model.times)
     step = (high - low) / max(map(len, model.times)) or 1
-    return "" if math.isnan(time) else f"{time:.{max(0, 1 - round(math.log10(step)))}f}"
+    return max(0, 1 - round(math.log10(step)))
 
 
 def percent(share: float) -> str:
@@ -83,7 +83,7 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.5g}" if math.isnan(error) else f"{value:.5g} ± {error:g}"
     power = math.floor(math.log10(max(abs(value), error)))
     last = max(math.floor(math.log10(error)) - 1, power - 6)
-    scale = 0 if -5 <= power <= 6 else power
+    scale = 0 if -5 <= power <= 9 else power
     error = max(error, 10.0**last)
     value, error = (round(x, -last) / 10.0**scale + 0.0 for x in (value, error))
     decimals = max(0, scale - last)
@@ -91,5 +91,16 @@ def with_error(value: float, error: float) -> str:
     return f"({text})e{scale}" if scale else text
 
 
-def _count(number: int, noun: str) -> str:
+def with_interval(value: float, lower: float, upper: float) -> tuple[str, str]:
+    """`value`, and its interval in brackets, rounded to the second figure of half the interval."""
+    reach = (upper - lower) / 2
+    if not 0 < reach < math.inf:
+        return f"{value:.4g}", ""
+    last = math.floor(math.log10(max(reach, 1e-5 * abs(value)))) - 1
+    form = f".{max(0, -last)}f" if abs(last) < 8 else ".7g"
+    text, low, high = (format(round(x, -last) + 0.0, form) for x in (value, lower, upper))
+    return text, f"[{low}, {high}]"
+
+
+def count(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

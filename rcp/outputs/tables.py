@@ -10,50 +10,111 @@ import numpy as np
 
 from rcp._files import as_text
 from rcp._typing import Array
+from rcp.chemistry import exports
 from rcp.model import Decomposition
 from rcp.model.names import area_unit, component_names, with_unit
+from rcp.model.signals import peak
+from rcp.outputs.compounds import NOT_DETECTED, Compound, compounds, detected
 
-TABLES = ("areas", "retention_times", "spectra", "profiles", "templates", "warps")
+TABLES = (
+    *("peak_table", "compounds", "areas", "retention_times", "spectra", "fitted_peaks"),
+    *("profiles", "templates", "warps"),
+)
+LIBRARY = "spectra.msp"
+_FOOT = 1e-6  # of a peak's height: fitted_peaks.csv leaves out the scans beyond
 
 Rows = Iterable[Sequence[object]]
+Table = tuple[list[str], Rows]
 
 
 def write_tables(model: Decomposition, folder: Path) -> None:
-    for name, (header, rows) in _tables(model).items():
-        _write_csv(folder / f"{name}.csv", [header, *rows])
+    tables = _results(model) | ({} if model._run else _curves(model))
+    for name, frame in exports.tables(model).items():
+        tables[name] = list(frame.columns), frame.itertuples(index=False)
+    for name, (header, rows) in tables.items():
+        _write_csv(folder / f"{name}.csv", _csv([header, *rows]))
+    _write_csv(folder / "fitted_peaks.csv", "".join(_fitted_peaks(model)))
+    if (library := exports.msp_text(model)) is not None:
+        (folder / LIBRARY).write_bytes(library.encode("utf-8", "backslashreplace"))
 
 
-def _tables(model: Decomposition) -> dict[str, tuple[list[str], Rows]]:
-    rank = model.A.shape[1]
-    components, time = component_names(rank), with_unit("time", model.time_unit)
-
-    def columns(quantity: str, unit: str) -> list[str]:
-        return [with_unit(f"{quantity} {r + 1}", unit) for r in range(rank)]
-
-    unit = area_unit(model.time_unit)
+def _results(model: Decomposition) -> dict[str, Table]:
+    unit, found = area_unit(model.time_unit), compounds(model)
     areas = _rows(model.samples, np.hstack([model.areas, model.area_errors]))
-    tables: dict[str, tuple[list[str], Rows]] = {
+    headers = [*_columns(model, "area", unit), *_columns(model, "standard error", unit)]
+    return {
+        "peak_table": _peak_table(model, found),
+        "compounds": _compounds(model, found),
         "areas": (
-            ["sample", *columns("area", unit), *columns("standard error", unit), "flag"],
+            ["sample", *headers, "flag"],
             ([*row, flag] for row, flag in zip(areas, model.flags, strict=True)),
         ),
         "retention_times": (
-            ["sample", *columns("retention time", model.time_unit)],
+            ["sample", *_columns(model, "retention time", model.time_unit)],
             _rows(model.samples, model.retention_times),
         ),
         "spectra": (
-            [with_unit("channel", model.channel_unit), *components],
+            [with_unit("channel", model.channel_unit), *component_names(len(found))],
             _rows(model.channels.tolist(), model.A),
         ),
-        "profiles": (["sample", time, *components], _scans(model, model.B)),
     }
+
+
+def _peak_table(model: Decomposition, found: list[Compound]) -> Table:
+    header = ["component", "name", with_unit("time", model.time_unit), "doubts", *model.samples]
+    cells = np.where(detected(model), model.areas.astype(object), NOT_DETECTED).T.tolist()
+    return header, (
+        [r + 1, c.name, c.time, "; ".join(c.doubts), *cells[r]] for r, c in enumerate(found)
+    )
+
+
+def _compounds(model: Decomposition, found: list[Compound]) -> Table:
+    columns: dict[str, Sequence[object]] = {
+        "component": range(1, len(found) + 1),
+        "name": [c.name for c in found],
+        with_unit("time", model.time_unit): [c.time for c in found],
+        with_unit("width", model.time_unit): [c.width for c in found],
+        with_unit("main channels", model.channel_unit): ["; ".join(c.channels) for c in found],
+        "signal-to-noise ratio": [c.signal_to_noise for c in found],
+        "found in": [c.found for c in found],
+        "doubts": ["; ".join(c.doubts) for c in found],
+    }
+    if model._annotations.retention_indices:
+        columns["retention index"] = [c.retention_index for c in found]
+    return list(columns), zip(*columns.values(), strict=True)
+
+
+def _curves(model: Decomposition) -> dict[str, Table]:
+    """The tables with a row to a scan and a column to a component, too large for whole runs."""
+    components, time = component_names(model.A.shape[1]), with_unit("time", model.time_unit)
+    tables: dict[str, Table] = {"profiles": (["sample", time, *components], _scans(model, model.B))}
     if model.templates is not None and model.template_times is not None:
         rows = _rows(model.template_times.tolist(), model.templates)
         tables["templates"] = [time, *components], rows
     if model.warps is not None:
-        header = ["sample", time, *columns("template time", model.time_unit)]
+        header = ["sample", time, *_columns(model, "template time", model.time_unit)]
         tables["warps"] = header, _scans(model, model.warps)
     return tables
+
+
+def _fitted_peaks(model: Decomposition) -> Iterator[str]:
+    """Lines of text, since the csv module takes several times as long over a million rows."""
+    time = with_unit("time", model.time_unit)
+    yield _csv([["sample", "component", time, "signal", "signal in the main channel"]])
+    weights = model.A[np.abs(model.A).argmax(axis=0), range(model.A.shape[1])].tolist()
+    for k, sample in enumerate(model.samples):
+        times = list(map(repr, model.times[k].tolist()))
+        for r, weight in enumerate(weights):
+            scans, values = peak(model, k, r)
+            raised = np.flatnonzero(np.abs(values) > _FOOT * np.abs(values).max(initial=0))
+            if len(raised):
+                label, kept = _csv([[sample, r + 1]]).rstrip(), slice(raised[0], raised[-1] + 1)
+                points = zip(times[scans][kept], values[kept].tolist(), strict=True)
+                yield "".join(f"{label},{t},{y:.7g},{weight * y:.7g}\r\n" for t, y in points)
+
+
+def _columns(model: Decomposition, quantity: str, unit: str) -> list[str]:
+    return [with_unit(f"{quantity} {r + 1}", unit) for r in range(model.A.shape[1])]
 
 
 def _rows(labels: Iterable[object], values: Array) -> Rows:
@@ -68,13 +129,16 @@ def _scans(model: Decomposition, curves: Sequence[Array]) -> Iterator[Sequence[o
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return "" if math.isnan(value) else value
+        return "" if math.isnan(value) else float(value)
     return as_text(value)
 
 
-def _write_csv(path: Path, rows: Rows) -> None:
+def _csv(rows: Rows) -> str:
     buffer = io.StringIO(newline="")
     csv.writer(buffer).writerows(map(_cell, row) for row in rows)
-    text = buffer.getvalue()
+    return buffer.getvalue()
+
+
+def _write_csv(path: Path, text: str) -> None:
     # Excel needs the byte-order mark to see UTF-8, but it trips simpler programs.
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))

@@ -1,4 +1,7 @@
+import io
+import re
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -6,12 +9,15 @@ import pytest
 from click.testing import CliRunner
 
 import rcp
-from rcp.cli import main
+from rcp.cli import main, terminal
 from rcp.cli.fit import fit as fit_command
 from rcp.fitting.options import CHECKS
 from rcp.outputs import folder
+from rcp.outputs.traces import measure
+from rcp.parallel import WorkersLost
 from rcp.simulation.generator import generate
-from tests.model.examples import example_model
+from rcp.solvers import progress
+from tests.model.examples import example_model, example_runs
 
 TRUTH = generate(rank=2, dims=(6, 60, 7), snr=50)
 
@@ -29,7 +35,7 @@ def _files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(folder, "draw_fit", lambda model, folder: [])
+    monkeypatch.setattr(folder, "draw_figures", lambda *arguments: [])
 
 
 @pytest.fixture
@@ -44,6 +50,7 @@ def calls(monkeypatch, no_figures):
         return model
 
     monkeypatch.setattr(rcp.fitting, "fit", fit)
+    monkeypatch.setattr(folder, "measure", lambda model, data: measure(model, None))
     return made
 
 
@@ -96,6 +103,53 @@ def test_only_the_options_given_reach_the_solver(calls, flags, options):
     assert calls == [(2, "rcp", 0, options)]
 
 
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("", {}),
+        ("--threshold 4 -j 2", {"threshold": 4, "jobs": 2}),
+        ("--scheduler somewhere", {"scheduler": "somewhere"}),
+        ("--blanks a* --blanks b", {"blanks": ("a*", "b")}),
+    ],
+)
+def test_without_a_rank_the_compounds_are_sought(calls, flags, options):
+    assert run(f"fit data.npz -o out {flags}").exit_code == 0
+    assert calls == [(None, "rcp", 0, options)]
+
+
+@pytest.mark.parametrize(("error", "status"), [(WorkersLost("gone"), 1), (KeyboardInterrupt, 130)])
+def test_a_fit_that_is_cut_short_leaves_the_earlier_one(
+    calls, tmp_path, monkeypatch, error, status
+):
+    run("fit data.npz -o out")
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    monkeypatch.setattr(rcp.fitting, "fit", Mock(side_effect=error))
+    result = run("fit data.npz -o out --overwrite")
+    assert result.exit_code == status and re.search("Error: gone|Interrupted", result.stderr)
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+
+
+def test_the_summary_of_whole_runs_fits_on_a_screen(capsys):
+    model, _ = example_runs(compounds=50, samples=2, seconds=60)
+    terminal.show_model(model)
+    lines = capsys.readouterr().out.splitlines()
+    largest = model.names[model.areas.max(axis=0).argmax()]
+    assert len(lines) < 35 and any(line.startswith(f"{largest} ") for line in lines)
+    assert "There is reason to doubt 1 compound: see compounds.csv." in lines
+
+
+def test_a_terminal_gets_a_bar_where_steps_are_counted(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", screen)
+    with terminal.watching("Fitting"):
+        progress.report("first", 1, 4)
+        progress.report("second", 3, 4)
+        progress.report("third")
+    for shown in r"first +25%.* 1/4", r"second +75%.* 3/4", r"third \[step 1,":
+        assert re.search(shown, screen.getvalue())
+
+
 @pytest.mark.filterwarnings("error::rcp.FitWarning")
 def test_warnings_and_flags_are_printed_once_on_any_console(calls):
     result = run("fit data.npz --rank 2 -o out", charset="cp1252")
@@ -112,6 +166,7 @@ def test_warnings_and_flags_are_printed_once_on_any_console(calls):
         ("-o out --solver parafac", "Did you mean 'parafac2'"),
         ("-o out --solver cp --rho 1", "no option 'rho'"),
         ("-o out --rank 51", "1<=x<=50"),
+        ("-o out --threshold 5", "--threshold is for a fit without --rank"),
         ("-o out --starts 0", "starts must be"),
         ("-o out --noise loud", "not a list of numbers"),
     ],

@@ -1,11 +1,24 @@
 """Models with known contents and every optional part, made without a solver."""
 
+import tempfile
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from rcp import Dataset
+from rcp import Dataset, FitWarning
+from rcp.chemistry.identification import identify
+from rcp.chemistry.msp import record_text
+from rcp.chemistry.quantification import quantify
 from rcp.fitting.finishing import finish, standardise
+from rcp.model import Decomposition
+from rcp.model.noise import Noise
+from rcp.model.profiles import Profiles
+from rcp.model.residuals import Residuals
+from rcp.model.run import Run
+from rcp.simulation.instrument import GAIN, PROPORTIONAL_NOISE, instrument_run
 from rcp.solvers.contract import Solution
 from rcp.warps import Registration, Splines, make_family
 
@@ -53,3 +66,86 @@ def example_model(rank=2, channels=5, lengths=(40, 40, 40), warp="affine", full=
     model = finish(standardise(solution, data), data, 1.0, "rcp", options)
     flags = ("",) * (K - 1) + ("unusual <residual>" if full else "",)
     return replace(model, flags=flags, warnings=("mind <i>this</i>",) if full else ())
+
+
+def example_data(model, noise=0.01):
+    """Data that `model` fits, up to this much noise."""
+    rng, fitted = np.random.default_rng(1), model.reconstruct()
+    slices = fitted if isinstance(fitted, list) else np.moveaxis(fitted, 2, 0)
+    slices = [matrix + rng.normal(0, noise, matrix.shape) for matrix in slices]
+    labels = model.channels, model.samples, model.time_unit, model.channel_unit
+    return Dataset(slices, model.times, *labels, notes=["axes: <var>"])
+
+
+def example_runs(compounds=14, samples=4, seconds=120):
+    """Simulated GC-MS runs, and a model of whole runs that is made from their truth."""
+    truth = instrument_run(0, compounds, samples, seconds)
+    t, (I, J, K), R = truth.time, truth.data.shape, compounds
+    names = [f"run {k + 1}" for k in range(K)]
+    data = Dataset(truth.data, t, truth.channels, names, "s", "m/z")
+
+    heights, norms = truth.B.max(axis=1), np.linalg.norm(truth.A, axis=0)
+    raised = 1e-5 * heights[:, None] < truth.B
+    starts, stops = raised.argmax(axis=1), J - raised[:, ::-1].argmax(axis=1)
+    pieces = [
+        truth.B[k, starts[k, r] : stops[k, r], r] / heights[k, r] for k, r in np.ndindex(K, R)
+    ]
+    knots = np.repeat(t[[0, -1]], 4)  # one cubic, which rises evenly
+    levels = np.linspace(*truth.background_profiles[[0, -1]], 4).T
+    shape = np.exp(-4 * np.log(2) * np.linspace(-3, 3, 41) ** 2)[None]
+    errors = np.sqrt(GAIN * (truth.C + 1e4)) * norms
+    run = Run(
+        templates=[Splines.through(shape, -3 * width, 3 * width) for width in truth.widths],
+        times=truth.apexes.mean(axis=0),
+        places=truth.apexes,
+        stretches=np.zeros((K, R)),
+        spread=np.ones((R, 2)),
+        softness=np.zeros(R),
+        inflation=np.ones(R),
+        signal_to_noise=np.max(truth.C * norms / errors, axis=0),
+        doubts=("", "overlaps <b>another</b>", *[""] * (R - 2)),
+        background=truth.background_spectrum[:, None] * levels[:, None, :],
+        knots=knots,
+        disturbed=np.zeros((0, 2)),
+    )
+    squares = [np.sum((truth.data[:, :, k] - truth.signal(k)) ** 2, axis=0) for k in range(K)]
+    totals = np.sum(truth.data**2, axis=(0, 1))
+    levels = truth.background_profiles.mean(axis=0)
+    model = Decomposition(
+        A=truth.A / norms,
+        B=Profiles(np.full(K, J), starts, stops, np.concatenate(pieces)),
+        C=truth.C * heights * norms,
+        area_errors=errors,
+        times=data.times,
+        channels=data.channels,
+        samples=data.samples,
+        time_unit="s",
+        channel_unit="m/z",
+        solver="rcp",
+        options={"rank": None, "seed": 0},
+        converged=True,
+        stop_reason="an example",
+        history=np.ones(1),
+        warnings=(),
+        flags=("",) * K,
+        noise=Noise(GAIN * truth.background_spectrum, levels, GAIN, PROPORTIONAL_NOISE),
+        _residuals=Residuals(squares, totals, np.full(K, I * J), np.ones((K, 3))),
+        _run=run,
+    )
+    return model, data
+
+
+def annotated(model):
+    """A model of `example_runs`, with its first compound calibrated and its second identified."""
+    amounts = model.areas[:, 0] / model.areas[:, 0].max()
+    header = f"=<i>phenol (mM) @ {model._run.times[0]:.1f}"
+    peaks = model.A[:, 1] > 0
+    record = record_text("</script>cresol", {}, model.channels[peaks], 999 * model.A[peaks, 1])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore", category=FitWarning),
+    ):
+        quantify(model, pd.DataFrame({header: amounts}, model.samples))
+        Path(folder, "library.msp").write_text(record, encoding="utf-8")
+        identify(model, Path(folder, "library.msp"))
+    return model

@@ -7,8 +7,9 @@ import pytest
 
 from rcp._errors import InputError
 from rcp.outputs import folder as module
-from rcp.outputs.folder import check_folder, write_folder
-from tests.model.examples import example_model
+from rcp.outputs.folder import check_folder, rewrite_folder, write_folder
+from rcp.outputs.traces import read_traces
+from tests.model.examples import annotated, example_data, example_model, example_runs
 
 
 def contents(folder):
@@ -18,7 +19,7 @@ def contents(folder):
 @pytest.fixture
 def earlier(tmp_path, monkeypatch):
     """A folder with a fit that has warps, and a file of the user's. Figures are left out."""
-    monkeypatch.setattr(module, "draw_fit", lambda model, folder: [])
+    monkeypatch.setattr(module, "draw_figures", lambda *arguments: [])
     write_folder(example_model(), tmp_path, False, "rcp fit")
     (tmp_path / "notes.txt").write_bytes(b"mine")
     return tmp_path
@@ -75,7 +76,7 @@ def test_a_full_disk_leaves_the_earlier_fit_whole(earlier, monkeypatch):
     assert contents(earlier) == before
 
 
-@pytest.mark.parametrize("failing", [1, 2, 9, 10, 11, 14, 18])
+@pytest.mark.parametrize("failing", [1, 2, 13, 14, 15, 20, 26])
 def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, failing):
     before, move, calls = contents(earlier), Path.replace, iter(range(100))
 
@@ -87,6 +88,56 @@ def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, 
     monkeypatch.setattr(Path, "replace", replace)
     with pytest.raises(PermissionError):
         write_folder(example_model(rank=1), earlier, True, "rcp fit")
+    assert contents(earlier) == before
+
+
+def test_ctrl_c_leaves_the_earlier_fit_whole(earlier, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    before = contents(earlier)
+    monkeypatch.setattr(module, "draw_figures", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        write_folder(example_model(rank=1), earlier, True, "rcp fit")
+    assert contents(earlier) == before
+
+
+def test_rewriting_keeps_the_measured_traces_and_the_earlier_commands(earlier):
+    model = example_model()
+    write_folder(model, earlier, True, "rcp fit", example_data(model))
+    before = read_traces(model, earlier)
+    model._annotate(given_names={0: "phenol"})
+    for _ in range(2):
+        rewrite_folder(model, earlier, "rcp quantify")
+    after = read_traces(model, earlier)
+    assert (after.commands, after.notes) == (("rcp fit", "rcp quantify"), ("axes: <var>",))
+    assert [e.tolist() for e in after.excerpts] == [e.tolist() for e in before.excerpts]
+    assert b"phenol" in contents(earlier)["compounds.csv"]
+
+
+def test_another_fit_s_traces_are_never_shown(earlier):
+    model, other = example_model(), example_model(channels=6)
+    write_folder(model, earlier, True, "rcp fit", example_data(model))
+    other.save(earlier)
+    rewrite_folder(other, earlier, "rcp quantify")
+    assert b"holds no measured traces" in contents(earlier)["report.html"]
+
+
+def test_damaged_traces_are_named_and_nothing_is_lost(earlier):
+    (earlier / "traces.npz").write_bytes(b"PK torn")
+    before = contents(earlier)
+    with pytest.raises(InputError, match=r"traces\.npz is damaged"):
+        rewrite_folder(example_model(), earlier, "rcp quantify")
+    assert contents(earlier) == before
+
+
+def test_a_user_s_concentrations_stay_until_the_fit_has_its_own(earlier):
+    (earlier / "concentrations.csv").write_bytes(b"mine")
+    rewrite_folder(example_model(), earlier, "rcp identify")
+    before = contents(earlier)
+    assert before["concentrations.csv"] == b"mine"
+    with pytest.raises(InputError, match=r"concentrations\.csv.*no record"):
+        rewrite_folder(annotated(example_runs(4, 5, 30)[0]), earlier, "rcp quantify")
     assert contents(earlier) == before
 
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from rcp.plots.fit import FIGURES, draw_fit
+from rcp.plots import whole_runs
+from rcp.plots.fit import FIGURE_NAMES, FIGURES, draw_fit
 from rcp.plots.lettering import tick_labels
-from tests.model.examples import ODD_LABELS, example_model
+from tests.model.examples import ODD_LABELS, example_model, example_runs
 
 ODD = {"samples": ODD_LABELS, "channel_labels": ODD_LABELS, "time_unit": "$^$秒"}
 
@@ -44,6 +45,29 @@ def test_awkward_models_are_drawn_without_complaint(model, tmp_path):
 def test_spectra_are_lines_only_where_channels_sample_a_curve(labels, unit, sticks):
     model = example_model(channels=len(labels), channel_labels=labels, channel_unit=unit)
     assert bool(FIGURES["spectra"](model).axes[0].collections) == sticks
+
+
+@pytest.mark.filterwarnings("error")
+def test_whole_runs_get_figures_of_a_size_that_can_be_read(tmp_path):
+    model, data = example_runs(compounds=30, samples=2, seconds=60)
+    paths = draw_fit(model, tmp_path, [matrix.sum(axis=0) for matrix in data.slices])
+    assert {path.stem for path in paths} == set(FIGURE_NAMES)
+    assert all(image.std() > 0.01 and len(image) < 1600 for image in map(imread, paths))
+
+
+def test_what_is_not_detected_has_no_colour_of_an_area():
+    model, _ = example_runs()
+    drawn = whole_runs.FIGURES["areas"](model).axes[0].images[0].get_array()
+    assert np.array_equal(drawn.mask, model.C == 0)
+
+
+def test_the_residual_is_judged_against_the_noise():
+    model, _ = example_runs()
+    model._residuals.by_scan[2][100] *= 36
+    image = FIGURES["residuals"](model).axes[0].images[0].get_array()
+    assert np.ma.median(image) == pytest.approx(1, abs=0.2)
+    # The major peaks leave far more, but no more than their noise.
+    assert np.argwhere(image > 3).tolist() == [[2, 100]]
 
 
 def test_alignment_brings_the_drawn_peaks_together():

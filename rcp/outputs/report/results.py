@@ -1,0 +1,175 @@
+"""The report's tables, each on a tab of its own."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from html import escape
+
+import numpy as np
+
+from rcp.chemistry.concentrations import Concentrations, concentrations
+from rcp.chemistry.identities import mirrors
+from rcp.model import Decomposition
+from rcp.model.names import area_unit, with_unit
+from rcp.outputs import summary
+from rcp.outputs.compounds import NOT_DETECTED, Compound, detected
+from rcp.outputs.report.markup import Cell, element, table
+
+_ACROSS = 6  # compounds that get a column each; more get a row each
+_ABSENT = Cell(NOT_DETECTED, kind="absent")
+
+Rows = list[list[Cell]]
+
+
+class Results:
+    """The tables of a model's `compounds`, in the `samples` that the page has room for."""
+
+    def __init__(self, model: Decomposition, compounds: list[Compound], samples: list[int]) -> None:
+        self.model, self.compounds, self.samples = model, compounds, samples
+        self.detected, self.decimals = detected(model), summary.time_decimals(model)
+
+    def html(self) -> str:
+        return "\n".join(
+            f'<section class="tab" data-title="{escape(title)}">{element("h3", title)}\n'
+            f"{table(rows)}\n{element('p', caption)}</section>"
+            for title, rows, caption in self._tabs()
+        )
+
+    def _tabs(self) -> Iterator[tuple[str, Rows, str]]:
+        model, every = self.model, dict.fromkeys(range(len(self.compounds)), "")
+        if found := concentrations(model):
+            yield (
+                "Concentration",
+                self._concentrations(found),
+                "In brackets is the 95% interval, which includes the calibration's own error.",
+            )
+        errors = (
+            "This solver gives no standard errors. n.d.: under 1% of the compound's largest area."
+            if np.isnan(model.area_errors).all()
+            else "± is one standard error, which counts noise and visible misfit, but not a "
+            "missing compound, the sample's preparation or the injection. n.d.: not detected, "
+            "which is under 3 standard errors."
+        )
+        yield (
+            with_unit("Area", area_unit(model.time_unit)),
+            self._by_peak(every, self._area),
+            f"Areas compare within a compound; concentrations need a calibration. {errors}",
+        )
+        yield (
+            with_unit("Retention time", model.time_unit),
+            self._by_peak(every, self._retention_time),
+            "The time of each fitted peak's apex.",
+        )
+        yield (
+            "Compounds",
+            self._compounds(),
+            "The width is at half height. The signal-to-noise ratio is the highest of any sample.",
+        )
+        if model._annotations.hits:
+            yield (
+                "Library hits",
+                self._hits(),
+                "The hit that names each compound, or else its best. identities.csv has more.",
+            )
+        yield "Samples", self._samples(), "Unexplained is the residual's share of the squares."
+
+    def _by_peak(self, units: Mapping[int, str], cell: Callable[[int, int], Cell]) -> Rows:
+        """A `cell` for each sample and each compound in `units`."""
+        samples = [self._sample(k) for k in self.samples]
+        times = {r: self._time(self.compounds[r].time) for r in units}
+        if len(units) > _ACROSS:
+            header = [Cell("compound"), Cell(with_unit("time", self.model.time_unit)), *samples]
+            return [header] + [
+                [self._compound(r, unit), times[r], *(cell(k, r) for k in self.samples)]
+                for r, unit in units.items()
+            ]
+        notes = {r: t.text and f"{t.text} {self.model.time_unit}" for r, t in times.items()}
+        header = [self._compound(r, unit)._replace(note=notes[r]) for r, unit in units.items()]
+        return [[Cell("sample"), *header]] + [
+            [label, *(cell(k, r) for r in units)]
+            for k, label in zip(self.samples, samples, strict=True)
+        ]
+
+    def _concentrations(self, found: Concentrations) -> Rows:
+        columns = {int(r): n for n, r in enumerate(found.components)}
+
+        def cell(k: int, r: int) -> Cell:
+            at = k, columns[r]
+            value, mark = found.values[at], str(found.marks[at])
+            if mark == NOT_DETECTED or math.isnan(value):
+                return Cell(mark, kind="absent")
+            text, interval = summary.with_interval(value, found.lower[at], found.upper[at])
+            return Cell(text, value, "marked" if mark else "", f"{interval} {mark}".strip())
+
+        return self._by_peak(dict(zip(columns, found.units, strict=True)), cell)
+
+    def _area(self, k: int, r: int) -> Cell:
+        area, error = self.model.areas[k, r], self.model.area_errors[k, r]
+        return Cell(summary.with_error(area, error), area) if self.detected[k, r] else _ABSENT
+
+    def _retention_time(self, k: int, r: int) -> Cell:
+        return self._time(self.model.retention_times[k, r]) if self.detected[k, r] else _ABSENT
+
+    def _compounds(self) -> Rows:
+        model, found = self.model, self.compounds
+        columns = {
+            "compound": [self._compound(r) for r in range(len(found))],
+            "number": [_number(r + 1) for r in range(len(found))],
+            with_unit("time", model.time_unit): [self._time(c.time) for c in found],
+            with_unit("width", model.time_unit): [self._time(c.width) for c in found],
+            with_unit("main channels", model.channel_unit): [
+                Cell(", ".join(c.channels)) for c in found
+            ],
+            "signal to noise": [_number(c.signal_to_noise) for c in found],
+            "found in": [Cell(f"{c.found} of {len(model.samples)}", c.found) for c in found],
+            "retention index": [_number(c.retention_index) for c in found],
+            "doubts": [Cell("; ".join(c.doubts), kind="words") for c in found],
+        }
+        return _filled(columns)
+
+    def _hits(self) -> Rows:
+        best = mirrors(self.model)
+        hits = [mirror.hit for mirror in best.values()]
+        columns = {
+            "compound": [self._compound(r) for r in best],
+            "hit": [Cell(hit.name, kind="words") for hit in hits],
+            "score": [_number(hit.score, 3) for hit in hits],
+            "reverse score": [_number(hit.reverse_score, 3) for hit in hits],
+            "formula": [Cell(hit.formula) for hit in hits],
+            "CAS": [Cell(hit.cas) for hit in hits],
+            "mark": [Cell(mirror.mark, kind="words") for mirror in best.values()],
+        }
+        return _filled(columns)
+
+    def _samples(self) -> Rows:
+        model, shares = self.model, self.model._residuals.shares
+        columns = {
+            "sample": [self._sample(k) for k in self.samples],
+            "compounds found": [_number(self.detected[k].sum()) for k in self.samples],
+            "unexplained": [Cell(summary.percent(shares[k]), shares[k]) for k in self.samples],
+            "flag": [Cell(model.flags[k], kind="words") for k in self.samples],
+        }
+        return _filled(columns)
+
+    def _sample(self, k: int) -> Cell:
+        return Cell(self.model.samples[k], doubt=self.model.flags[k], sample=k)
+
+    def _compound(self, r: int, unit: str = "") -> Cell:
+        compound = self.compounds[r]
+        return Cell(with_unit(compound.name, unit), doubt="; ".join(compound.doubts), compound=r)
+
+    def _time(self, time: float) -> Cell:
+        return _number(time, self.decimals)
+
+
+def _number(value: float, decimals: int = 0) -> Cell:
+    return Cell("" if math.isnan(value) else f"{value:.{decimals}f}", value)
+
+
+def _filled(columns: Mapping[str, Sequence[Cell]]) -> Rows:
+    """The columns that hold anything, as a header and rows."""
+    kept = [
+        [Cell(title, kind="words" if cells[0].kind == "words" else ""), *cells]
+        for title, cells in columns.items()
+        if any(cell.text for cell in cells)
+    ]
+    return [list(row) for row in zip(*kept, strict=True)]
