@@ -1,7 +1,6 @@
 """`rcp.identify`: search a library with a model's spectra, and name its components."""
 
 import os
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp.chemistry import exports, identities
 from rcp.chemistry.ladder import retention_indices
-from rcp.chemistry.msp import Spectrum, read_msp
+from rcp.chemistry.msp import read_msp
 from rcp.chemistry.peaks import usual_times
 from rcp.chemistry.search import search
 from rcp.chemistry.spectra import nominal_spectra
 from rcp.chemistry.typed_tables import Source
 from rcp.model import Decomposition
 from rcp.readers.labels import MASS
-from rcp.solvers.progress import report
 
 _RECORDS = 8 * identities.HITS  # to a component, of which some are replicates
 
@@ -74,7 +72,7 @@ def identify(
     if ladder is not None:
         indices = retention_indices(usual_times(model), ladder, model.time_unit)
     masses, spectra = nominal_spectra(model)
-    matches = search(masses, spectra, _reporting(read_msp(library)), _RECORDS)
+    matches = search(masses, spectra, read_msp(library), _RECORDS)
     model._annotate(
         library=Path(library).name,
         hits=identities.hits(matches, masses, spectra, indices),
@@ -90,10 +88,3 @@ def _check_masses(model: Decomposition) -> None:
     if channels.dtype.kind == "U" or counted or unit not in ("", MASS) or channels.min() < 0:
         what = f"are in {unit}" if unit not in ("", MASS) else "are not labelled with masses"
         raise InputError(f"a library search needs mass spectra, but the fit's channels {what}")
-
-
-def _reporting(library: Iterable[Spectrum]) -> Iterator[Spectrum]:
-    for n, spectrum in enumerate(library):
-        if n % 1000 == 0:
-            report("library")
-        yield spectrum

@@ -5,6 +5,7 @@ intensity. Writers differ in letter case, in what parts the pairs and how many s
 annotations after a pair, and in whether a blank line ends a record.
 """
 
+import io
 import os
 import re
 from collections.abc import Iterator
@@ -15,8 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from rcp._errors import InputError
-from rcp._text import decode, printable
+from rcp._text import decode, printable, wide_encoding
 from rcp._typing import Array
+from rcp.solvers.progress import report
 
 # The count, and every line after it that is blank or starts as a pair does.
 _PEAKS = re.compile(
@@ -25,6 +27,7 @@ _PEAKS = re.compile(
 _QUOTED = re.compile(r'"[^"\n]*"')
 _SEPARATORS = str.maketrans(",;:()[]{}", " " * 9)
 _NAME_FIELDS = ("name", "compound_name")
+_BLOCK, _LONGEST_PREAMBLE = 2**22, 2**22  # characters
 _LONGEST_NAME = 511  # characters that NIST MS Search takes
 
 
@@ -39,11 +42,11 @@ class Spectrum:
 
 
 def read_msp(path: str | os.PathLike[str]) -> Iterator[Spectrum]:
-    """The records of an MSP file, one at a time, so that a large library need not be held twice."""
-    text = "\n" + decode(Path(path).read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    """The records of an MSP file, one at a time, so that a large library is never held whole."""
+    text, lines_before, found = "\n", 0, False
 
     def refusal(position: int, cause: object) -> InputError:
-        line = text.count("\n", 0, position + 1)
+        line = lines_before + text.count("\n", 0, position + 1)
         return InputError(f"{path}, line {line}: {cause}")
 
     def header(start: int, stop: int) -> dict[str, str]:
@@ -52,20 +55,38 @@ def read_msp(path: str | os.PathLike[str]) -> Iterator[Spectrum]:
         except ValueError as error:
             raise refusal(start, error) from None
 
-    end = 0
-    for match in _PEAKS.finditer(text):
-        fields = header(end, match.start())
-        name = next((fields[key] for key in _NAME_FIELDS if key in fields), "")
-        try:
-            mz, intensities = _pairs(match[2], match[1].strip()).T
-        except ValueError as error:
-            raise refusal(match.start(), f"the spectrum {printable(name)!r} {error}") from None
-        yield Spectrum(name, fields, mz, intensities)
-        end = match.end()
-    if not end:
-        raise InputError(f"{path}: no line says 'Num Peaks:', so this is no MSP library")
-    if header(end, len(text)):
-        raise refusal(end, "the last record has no 'Num Peaks:' line. Is the file cut short?")
+    for block, last in _blocks(Path(path)):
+        text += block
+        matches = list(_PEAKS.finditer(text))
+        if not (found := found or bool(matches)) and (last or len(text) > _LONGEST_PREAMBLE):
+            raise InputError(f"{path}: no line says 'Num Peaks:', so this is no MSP library")
+        end = 0
+        for match in matches if last else matches[:-1]:  # whose peaks may go on in the next block
+            fields = header(end, match.start())
+            name = next((fields[key] for key in _NAME_FIELDS if key in fields), "")
+            try:
+                mz, intensities = _pairs(match[2], match[1].strip()).T
+            except ValueError as error:
+                raise refusal(match.start(), f"the spectrum {printable(name)!r} {error}") from None
+            yield Spectrum(name, fields, mz, intensities)
+            end = match.end()
+        text, lines_before = text[end:], lines_before + text.count("\n", 0, end)
+    if header(0, len(text)):
+        raise refusal(0, "the last record has no 'Num Peaks:' line. Is the file cut short?")
+
+
+def _blocks(path: Path) -> Iterator[tuple[str, bool]]:
+    """The text in pieces of whole lines, and whether each is the last."""
+    with path.open("rb") as file:
+        wide, size = wide_encoding(file.read(4096)), path.stat().st_size
+    # Latin-1 passes any byte through, so that lines are cut before a code page is chosen.
+    encoding = wide or "latin-1"
+    with path.open("rb") as file, io.TextIOWrapper(file, encoding, errors="replace") as lines:
+        while block := lines.read(_BLOCK) + lines.readline():
+            report("library (kB)", file.tell() // 1000, size // 1000)
+            text = block if wide else decode(block.encode("latin-1"))
+            yield text.replace("\ufeff", ""), False  # joined files have a mark each
+    yield "", True
 
 
 def _fields(header: str) -> dict[str, str]:

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcp._errors import InputError
+from rcp.chemistry import msp
 from rcp.chemistry.msp import read_msp
 
 PEAKS = "41 10\n43.5 999\n57 20\n"
@@ -98,3 +99,31 @@ def test_any_edit_gives_records_or_a_clear_error(read, start, length, insert):
         assert "library.msp" in str(error)
     else:
         assert all(s.mz.shape == s.intensities.shape and (s.mz >= 0).all() for s in records)
+
+
+@pytest.mark.parametrize("block", [1, 7, 60])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_library_is_the_same_in_blocks_of_any_size(read, monkeypatch, block, encoding):
+    monkeypatch.setattr(msp, "_BLOCK", block)
+    assert plain(read(CLEAN, encoding=encoding, newline="\r\n")) == RECORDS
+    with pytest.raises(InputError, match="line 14: the spectrum 'last'"):
+        read(CLEAN.replace("18 1e2", "18"), encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    ("line", "index"),
+    [
+        ("RI: 1234.5", 1234.5),
+        ("RETENTIONINDEX: 1234,5", 1234.5),
+        ("Kovats: 1,234", 1234),
+        ("Retention_index: StdPolar=1900/3/9 StdNP=1200/1/20 SemiStdNP=1234/2/55", 1234),
+        ("Retention_index: StdPolar=1900/3/9 StdNP=1200/1/20", 1200),
+        ("Retention_index: StdPolar=1900/3/9", None),
+        ("RI: 0", None),
+        ("RI: -1", None),
+        ("RI:", None),
+    ],
+)
+def test_retention_indices_as_writers_give_them(read, line, index):
+    (record,) = read(f"Name: a\n{line}\nCAS#: 78-93-3; NIST#: 5\nNum Peaks: 0\n")
+    assert msp.retention_index(record) == index and msp.cas_number(record) == "78-93-3"
