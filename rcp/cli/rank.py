@@ -61,6 +61,7 @@ def rank(
     scores = zip(comparison.ranks, comparison.errors, comparison.agreement, strict=True)
     rows = [[str(n), f"{errors.mean():.3%}", f"{alike.max():.3f}"] for n, errors, alike in scores]
     show_table([["rank", "held-out error", "agreement"], *rows])
+    click.echo(comparison.reason)
     draw_ranks(comparison, output)
     click.echo(f"Figure: {click.format_filename(output)}")
     if comparison.suggested == max_rank:

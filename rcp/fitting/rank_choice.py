@@ -42,6 +42,7 @@ class Comparison:
     errors: Array  # (ranks, FOLDS): the share of the held-out sum of squares not predicted
     agreement: Array  # (ranks, pairs of folds): cosine of the least alike pair of components
     suggested: int
+    reason: str  # a sentence
 
 
 def trial(
@@ -84,15 +85,41 @@ def compare(trials: Iterable[Trial]) -> Comparison:
         for rank, folds in by_rank.items()
     }
     suggested, least = min(by_rank), None
+    gains: dict[int, float] = {}  # over the best lower rank, of those that are clearly better
     for rank, folds in by_rank.items():
         errors = np.concatenate([t.errors for t in folds], dtype=float)
-        # One start in three may go astray; a component that is not there is never found twice.
-        if least is not None and _better(errors, least) and max(agreement[rank]) >= AGREEING:
-            suggested = rank
+        if least is not None and _better(errors, least):
+            gains[rank] = float(1 - errors.mean() / least.mean())
+            # One start in three may go astray; a component that is not there is never found twice.
+            if max(agreement[rank]) >= AGREEING:
+                suggested = rank
         if least is None or errors.mean() < least.mean():
             least = errors
     shares = [[t.errors.mean() for t in folds] for folds in by_rank.values()]
-    return Comparison(list(by_rank), np.array(shares), np.array([*agreement.values()]), suggested)
+    reason = _reason(suggested, gains, {rank: max(own) for rank, own in agreement.items()})
+    alike = np.array([*agreement.values()])
+    return Comparison(list(by_rank), np.array(shares), alike, suggested, reason)
+
+
+def _reason(suggested: int, gains: dict[int, float], agreement: dict[int, float]) -> str:
+    """What speaks for the suggested rank, and against those above it."""
+    if suggested in gains:
+        pro = (
+            f"predicts held-out data with {min(gains[suggested], 0.99):.0%} less error than any "
+            f"lower rank, and its fits agree ({agreement[suggested]:.2f})"
+        )
+    else:
+        pro = "is the lowest"
+    if unstable := [rank for rank in gains if rank > suggested]:
+        con = (
+            f"rank {unstable[0]} predicts better, but its fits disagree "
+            f"({min(agreement[unstable[0]], AGREEING - 0.01):.2f}, where {AGREEING} is needed)"
+        )
+    elif suggested < max(agreement):
+        con = "no higher rank predicts held-out data clearly better"
+    else:
+        con = "no higher rank was tried"
+    return f"Rank {suggested} {pro}; {con}."
 
 
 def _better(errors: Array, than: Array) -> bool:

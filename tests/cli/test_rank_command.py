@@ -16,9 +16,10 @@ def rank(tmp_path, monkeypatch):
 def test_it_ends_with_the_true_rank_on_any_number_of_workers(rank, tmp_path):
     alone, shared = (rank(f"data.npy --max-rank 3 -j {jobs} -o a/b.png") for jobs in (1, 2))
     assert alone.stdout == shared.stdout
-    header, *rows, figure, last = alone.stdout.splitlines()
+    header, *rows, reason, figure, last = alone.stdout.splitlines()
     assert header.startswith("rank") and [row.split()[0] for row in rows] == ["1", "2", "3"]
     assert figure.endswith("b.png") and last == "suggested rank: 2"
+    assert reason.startswith("Rank 2 predicts held-out data with ")
     assert (tmp_path / "a" / "b.png").read_bytes().startswith(b"\x89PNG")
     assert "higher --max-rank" not in alone.stderr
 
