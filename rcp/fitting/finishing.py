@@ -9,6 +9,7 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.fitting import foreign
 from rcp.fitting.flags import flags
 from rcp.model import Decomposition
 from rcp.model.apexes import presence
@@ -103,7 +104,7 @@ def finish(
     """
     errors = solution.area_errors
     noise = solution.noise and solution.noise._in_unit(scale)
-    residuals = _residuals(solution, data, scale, noise if fitted is None else fitted.noise)
+    residuals, chi2 = _residuals(solution, data, scale, noise if fitted is None else fitted.noise)
     levels = residuals.reference.copy()
     if "noise" in options:  # a sample that is known to be noisier is not unusual for it
         levels[:, 1] *= np.mean(np.square(options["noise"])) / np.square(options["noise"])
@@ -131,25 +132,50 @@ def finish(
         and replace(solution.run, background=solution.run.background * np.float32(scale)),
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
-    return replace(model, flags=flags(model, levels))
+    lacking = [""] * len(levels)
+    if noise:
+        times, curves = foreign.surplus(chi2, model)
+        usual = (
+            fitted._residuals.usual_peaks
+            if fitted
+            else foreign.usual_peaks(
+                times, curves, model, foreign.peak_scans(solution, data.times[0])
+            )
+        )
+        model = replace(model, _residuals=replace(model._residuals, usual_peaks=usual))
+        if usual is not None:
+            sizes = levels[:, 0] / (model._residuals.reference[:, 0].max() + 1e-300)
+            lacking = foreign.foreign_peaks(times, curves, usual, sizes, model.time_unit)
+    reasons = zip(flags(model, levels), lacking, strict=True)
+    return replace(model, flags=tuple("; ".join(filter(None, own)) for own in reasons))
 
 
-def _residuals(solution: Solution, data: Dataset, scale: float, noise: Noise | None) -> Residuals:
-    """The levels that flags compare are taken with each entry at the usual floor of `noise`."""
+def _residuals(
+    solution: Solution, data: Dataset, scale: float, noise: Noise | None
+) -> tuple[Residuals, list[Array]]:
+    """The residuals, and each sample's χ² by scan with room for misfit.
+
+    The levels that flags compare are taken with each entry at the usual floor of `noise`.
+    """
     noise = noise and noise._in_unit(1 / scale)
-    by_scan, sums, levels = [], [], []
+    width = foreign.peak_scans(solution, data.times[0])
+    by_scan, chi2, sums, levels = [], [], [], []
     for matrix, (signal, error) in zip(data.slices, split(solution, data), strict=True):
         seen = ~np.isnan(matrix)
         if not seen.all():
             matrix, error = np.where(seen, matrix, 0), np.where(seen, error, 0)
         by_scan.append(np.einsum("ij,ij->j", error, error) * scale**2)
         sums.append([np.vdot(matrix, matrix) * scale**2, np.count_nonzero(seen)])
-        if noise and (noise._grows or np.ptp(noise._channels)):
+        if noise:
             usual = np.median(noise._samples, keepdims=True)
-            units = np.sqrt(noise._variance(np.abs(signal)[None], usual)[0] / usual)
-            matrix, error = matrix / units, error / units
+            variance = noise._variance(np.abs(signal)[None], usual)[0]
+            loose = variance + foreign.misfit_variance(signal, width)
+            chi2.append(np.einsum("ij,ij->j", error, error / loose))
+            if noise._grows or np.ptp(noise._channels):
+                units = np.sqrt(variance / usual)
+                matrix, error = matrix / units, error / units
         left, lagged = np.vdot(error, error), np.einsum("ij,ij", error[:, 1:], error[:, :-1])
         squares = np.array([np.vdot(matrix, matrix), left]) * scale**2 / sums[-1][1]
         levels.append([*squares, lagged / (left + 1e-300)])
     total, count = np.transpose(sums)
-    return Residuals(by_scan, total, count.astype(int), np.array(levels))
+    return Residuals(by_scan, total, count.astype(int), np.array(levels)), chi2

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, as_dataset
+from rcp._dataset import Dataset, as_dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.fitting import whole_runs
 from rcp.fitting.diagnosis import warned
 from rcp.fitting.finishing import finish, scaled
 from rcp.fitting.registry import option_defaults
@@ -20,28 +21,33 @@ _NEGLIGIBLE = 0.01  # of a sum of squares
 
 def transform(model: Decomposition, data: Any) -> Decomposition:
     registration = model._registration
-    if registration is None:
+    if registration is None and model._run is None:
         raise InputError(
             f"a {model.solver} model has no templates to hold, so it cannot transform new samples; "
             "fit with the rcp solver"
         )
     concerns: list[str] = []
+    span = registration.span if registration else time_span(model.times)
     labelled = isinstance(data, Dataset)
     data = as_dataset(data)
     rows = _matching_rows(data, model)
     if not labelled:
-        data = replace(data, times=[_times(len(t), model, registration.span) for t in data.times])
-    data = _in_window(data, model.time_unit, registration.span, concerns)
+        data = replace(data, times=[_times(len(t), model, span) for t in data.times])
+    data = _in_window(data, model.time_unit, span, concerns)
     data, scale = scaled(_on_channels(data, model, rows, concerns))
 
-    solution = held.run(
-        data,
-        model.A,
-        registration,
-        model.noise and model.noise._in_unit(1 / scale),
-        (option_defaults(model.solver) | model.options)["nonnegative"],
-        0 if model._baseline is None else model._baseline.shape[2],
-    )
+    if registration is None:
+        whole_runs.check_size(data)
+        solution = whole_runs.transform(model, data, scale)
+    else:
+        solution = held.run(
+            data,
+            model.A,
+            registration,
+            model.noise and model.noise._in_unit(1 / scale),
+            (option_defaults(model.solver) | model.options)["nonnegative"],
+            0 if model._baseline is None else model._baseline.shape[2],
+        )
     if np.isnan(model.area_errors).all():
         solution = replace(solution, area_errors=None)
     options = {name: value for name, value in model.options.items() if name != "noise"}

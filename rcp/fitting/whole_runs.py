@@ -1,7 +1,7 @@
 """Fits with no rank: survey the runs, hand each stretch to a worker, and join what they find."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from rcp._checks import number, whole
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.model import Decomposition
 from rcp.parallel import workers
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 from rcp.solvers.registered.threads import one_thread
-from rcp.solvers.runs import drift
+from rcp.solvers.runs import drift, held
 from rcp.solvers.runs.assembly import assembled, compounds
+from rcp.solvers.runs.doubts import doubts
 from rcp.solvers.runs.survey import Survey
 from rcp.solvers.runs.task import Findings, find_compounds
 
@@ -93,7 +95,40 @@ def solve(data: Dataset, settings: Settings, noise: Array | None) -> Solution:
             "the channels, or lower the threshold. Signed data need a rank and nonnegative=False"
         )
     report("joining")
-    return assembled(peaks, survey, aligned, data, disturbed, settings.threshold)
+    return assembled(
+        peaks, survey, aligned, data, disturbed, doubts(peaks, survey, settings.threshold)
+    )
+
+
+@one_thread
+def transform(model: Decomposition, data: Dataset, scale: float) -> Solution:
+    """`data`, in units of `scale`, with the compounds of `model` held."""
+    run, K = model._run, len(data.samples)
+    assert run and model.noise
+    report("surveying")
+    survey = Survey.like(data, run, model.noise._in_unit(1 / scale))
+    known = held.known_peaks(run, model.A, model.C / scale, K, survey.origin, survey.step)
+    times, sizes = np.transpose([(peak.time, peak.usual[0]) for peak in known])
+    marks = drift.Landmarks.of(times, (model.A * sizes).T)
+    aligned = drift.against(survey.landmarks, [marks], survey.span, survey.usual_sigma).aligned(
+        survey.time
+    )
+    scatter = max(float(np.median([peak.usual[1] / peak.sigma for peak in known])), 0.3)
+    cuts = survey.cuts(aligned)
+    tasks = (
+        (stretch, [p for p in known if stretch.time.min() <= p.time <= stretch.time.max()])
+        for stretch in survey.stretches(aligned, cuts, scatter)
+    )
+    findings = each_stretch(held.quantify, tasks, len(cuts) - 1, survey, Settings(0, None, None))
+    # A compound that the new runs do not reach keeps an area of 0, with an infinite error.
+    fitted = {peak.usual: peak for found in findings for peak in found.peaks}
+    peaks = [fitted.get(peak.usual, peak) for peak in known]
+    solution = assembled(peaks, survey, aligned, data, np.zeros((0, 2)), run.doubts)
+    assert solution.run and solution.area_errors is not None
+    own = {
+        name: getattr(solution.run, name) for name in ("places", "stretches", "background", "knots")
+    }
+    return replace(solution, A=model.A, run=replace(run, **own))
 
 
 def each_stretch(

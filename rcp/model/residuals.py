@@ -18,6 +18,8 @@ class Residuals:
     # its residual, and the residual's correlation between neighbouring scans. They are a fit's
     # own samples, and `transform` hands them on.
     reference: Array
+    # (2, n) times, and the χ² by scan that peaks in those samples' residuals reach near each.
+    usual_peaks: Array | None = None
 
     @property
     def by_sample(self) -> Array:

@@ -29,6 +29,7 @@ class Run:
     background : (K, I, n) cubic B-spline coefficients on `knots`
     knots : (n + 4,)
     disturbed : (m, 2) stretches of time, such as the solvent front, in which no compound is sought
+    delays : (I,) how late a scanning spectrometer shows each channel's peaks, which the fit undid
     """
 
     templates: list[Splines]
@@ -43,6 +44,7 @@ class Run:
     background: Array
     knots: Array
     disturbed: Array
+    delays: Array | None = None
 
     @property
     def widths(self) -> Array:

@@ -34,6 +34,7 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "background": run.background,
         "background_knots": run.knots,
         "disturbed": run.disturbed,
+        "channel_delays": np.zeros(run.background.shape[1]) if run.delays is None else run.delays,
     }
 
 
@@ -62,4 +63,5 @@ def read_run(array: Reader, shape: Sequence[int]) -> Run:
         background=background,
         knots=array("background_knots", (background.shape[2] + 4,)),
         disturbed=array("disturbed", (None, 2)),
+        delays=array("channel_delays", (I,), missing=np.zeros(I)),
     )

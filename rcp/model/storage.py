@@ -59,6 +59,7 @@ def write(fields: Fields, path: Path) -> None:
         "sum_of_squares": residuals.total,
         "observed": residuals.count,
         "reference": residuals.reference,
+        "usual_peaks": residuals.usual_peaks,
         "baseline": fields["_baseline"],
         "annotations": annotation_storage.to_json(fields["_annotations"]),
     }
@@ -132,8 +133,16 @@ def _check_format(archive: Any) -> None:
         )
 
 
-def _array(archive: Fields, name: str, shape: tuple[int | None, ...], kinds: str = "fiu") -> Array:
+def _array(
+    archive: Fields,
+    name: str,
+    shape: tuple[int | None, ...],
+    kinds: str = "fiu",
+    missing: Array | None = None,
+) -> Array:
     """The array `name`, which must have `shape`; None stands for any length."""
+    if name not in archive and missing is not None:
+        return missing
     if name not in archive:
         raise ValueError(f"{name} is missing")
     array = archive[name]
@@ -180,6 +189,7 @@ def _fields(archive: Fields) -> Fields:
             total=_array(archive, "sum_of_squares", (K,)),
             count=_array(archive, "observed", (K,)),
             reference=_array(archive, "reference", (None, 3)),
+            usual_peaks=_optional(archive, "usual_peaks", (2, None)),
         ),
         "_registration": _registration(archive, about["warp"], K, R) if "warp" in about else None,
         "_baseline": _optional(archive, "baseline", (K, I, None)),

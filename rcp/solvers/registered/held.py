@@ -57,24 +57,32 @@ def run(
     inflation = np.ones(R) if held.inflation is None else held.inflation
     objective = Objective(weights, nonnegative, _precision(held, state), None, inflation.min())
     report("searching")
-    point = _searched(Point(objective, state), held)
+    point = searched(Point(objective, state))
+    last = polished(
+        point, problem, noise, None if held.softness is None else _softness(held), inflation
+    )
+    result, point = solution(last, data, held.span, inflation), last.descent.point
+    params = np.broadcast_to(point.state.params, (K, *held.params.shape[1:]))
+    return replace(result, registration=replace(held, params=params))
 
-    softness = None
+
+def polished(
+    point: Point, problem: Problem, noise: Noise, softness: Softness | None, inflation: Array
+) -> Polished:
+    """The last descents, which learn each sample's own floor and how soft its peaks are."""
     for _ in range(_ROUNDS):
         report("fitting")
-        if held.softness is not None:
-            softness = by_sample(point, _softness(held), np.sqrt(inflation))
+        if softness is not None:
+            softness = by_sample(point, softness, np.sqrt(inflation))
             point = softened(point, softness)
         floors = sample_floors(noises.residual_squares(point, noise.threshold), noise)
         noise = replace(noise, _samples=floors)
-        point = point.under(weights=weights_for(point, problem, noise))
+        point = point.under(weights=weights_for(point, problem, noise), inflation=inflation.min())
         factors = outlier_factors(point, inflation.min())
         point = point.under(weights=point.objective.weights.inflated(factors))
         descent = minimise(point, _STEPS, _ENOUGH)
         point = descent.point
-    result = solution(Polished(descent, noise, softness, problem), data, held.span, inflation)
-    params = np.broadcast_to(point.state.params, (K, *held.params.shape[1:]))
-    return replace(result, registration=replace(held, params=params))
+    return Polished(descent, noise, softness, problem)
 
 
 def _precision(held: Registration, state: State) -> Array:
@@ -97,13 +105,13 @@ def _softness(held: Registration) -> Softness:
     return Softness(even, (variance - even) / (mean + 1e-100))
 
 
-def _searched(empty: Point, held: Registration) -> Point:
+def searched(empty: Point) -> Point:
     """The better of two starts for each sample.
 
     Unmixing fails where spectra are alike, and staying put fails where peaks have moved far.
     """
     objective, state = empty.objective, empty.state
-    grid = Grid(objective.problem, held.family, round(1 / held.curves.step))
+    grid = Grid(objective.problem, state.family, round(1 / state.curves.step))
     gram, gradient = empty.projection.gram, empty.projection.gradient
     largest = np.abs(objective.problem.data).max(axis=(1, 2)) * np.sqrt(len(state.A))
     covariance = deviation_covariance(
@@ -113,7 +121,7 @@ def _searched(empty: Point, held: Registration) -> Point:
     tops = np.maximum(np.abs(profiles) - 2 * np.sqrt(variance), 0).max(axis=2, keepdims=True)
     weights = objective.problem.observed[:, None] / (variance + (_GUESS * tops) ** 2 + 1e-100)
     C, params, _ = place(
-        grid, held.curves, profiles, weights, state.params.shape[1], objective.nonnegative
+        grid, state.curves, profiles, weights, state.params.shape[1], objective.nonnegative
     )
     ends = [
         _settled(grid, Point(objective, start))

@@ -197,6 +197,8 @@ def weighted(
     if not (noise._grows or noise.threshold or problem.has_holes):
         return Separable(problem, 1 / noise._samples, 1 / noise._channels)
     variance = noise._variance(np.zeros(problem.data.shape) if size is None else size)
+    if problem.allowance is not None:
+        variance += problem.allowance
     values = problem.masked(np.reciprocal(variance, out=variance))
     if noise.threshold and expected is not None:
         return censored(problem, noise, expected, values)

@@ -17,10 +17,12 @@ class Problem:
     mask: Array | None = None  # True where observed: (K, I, J), or (K, 1, J) for whole scans
     baseline_terms: int = 0  # polynomials, of which every trace has a free share
     # For a window of a whole run, (K, I, J) each: the other peaks, which add to the noise; all that
-    # was taken from the data, with those; and where the detector stored a zero.
+    # was taken from the data, with those; where the detector stored a zero; and a variance that
+    # unequal weights are to allow for misfit.
     beside: Array | None = None
     known: Array | None = None
     zeros: Array | None = None
+    allowance: Array | None = None
 
     @classmethod
     def of(cls, data: Dataset, span: tuple[float, float]) -> "Problem":

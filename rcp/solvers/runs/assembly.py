@@ -10,7 +10,6 @@ from rcp.model.profiles import Profiles, signal_of
 from rcp.model.run import Run
 from rcp.solvers.contract import Solution
 from rcp.solvers.runs import background
-from rcp.solvers.runs.doubts import doubts
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.survey import Survey
 from rcp.solvers.runs.task import Findings
@@ -53,7 +52,7 @@ def assembled(
     aligned: Array,
     data: Dataset,
     disturbed: Array,
-    threshold: float,
+    doubts: tuple[str, ...],
 ) -> Solution:
     A, C = np.transpose([p.spectrum for p in peaks]), np.transpose([p.amounts for p in peaks])
     B = _profiles(peaks, np.array([len(t) for t in data.times]))
@@ -80,10 +79,11 @@ def assembled(
         softness=np.array([m.softness for m in measures]),
         inflation=np.array([m.inflation for m in measures]),
         signal_to_noise=np.array([m.signal_to_noise for m in measures]),
-        doubts=doubts(peaks, survey, threshold),
+        doubts=doubts,
         background=coefs,
         knots=origin + step * knots,
         disturbed=origin + step * disturbed,
+        delays=step * survey.delays,
     )
     return Solution(
         A=A,
@@ -125,7 +125,8 @@ def _background(
     knots = background.even_knots(*survey.span, background.KNOT_SPACING * slow * sigma)
     for k, (time, floor) in enumerate(zip(survey.time, survey.noise.floor.T, strict=True)):
         J = len(data.times[k])
-        left = survey.filled(k)[:, :J] - signal_of(A * C[k], B, k).astype(np.float32)
+        signal = signal_of(A * C[k], B, k).astype(np.float32)
+        left = background.less_peaks(survey.filled(k)[:, :J], signal, survey.noise)
         blocks = background.without_peaks(left, floor[:, None].astype(np.float32), sigma, slow)
         times = background.block_means(time[:J], background.block_size(sigma))
         coefs.append(background.spline_fit(knots, times, blocks).astype(np.float32))

@@ -10,6 +10,7 @@ from rcp.model.run import spline_basis
 
 _WIDEST = 15  # in σ: the base of the widest thing that is still a peak
 KNOT_SPACING = 8  # in σ
+_DOUBT = 0.1  # of a fitted peak
 _NOISE_BAND = 4  # standard deviations from the bottom of the noise to its top
 
 
@@ -36,11 +37,23 @@ def bottom(blocks: Array, sigma: float, slow: float = 1) -> Array:
     return maximum_filter1d(eroded, window, mode="nearest")
 
 
+def less_peaks(values: Array, signal: Array, noise: Noise) -> Array:
+    """`values` less as much of the fitted `signal` as is sure: its noise must not dig a hole."""
+    size = np.abs(signal)
+    return values - signal + np.float32(_DOUBT) * size + 2 * np.sqrt(np.float32(noise.gain) * size)
+
+
 def without_peaks(values: Array, sd: Array, sigma: float, slow: float) -> Array:
-    """Block means of `values`, cut down to their noise, whose standard deviation is `sd` (…, 1)."""
+    """Block means of `values`, with peaks cut down to the middle of the noise of `sd` (…, 1)."""
     size = block_size(sigma)
     blocks = block_means(values, size)
-    return np.minimum(blocks, bottom(blocks, sigma, slow) + _NOISE_BAND / size**0.5 * sd)
+    level = bottom(blocks, sigma, slow)
+    above = blocks - level
+    noise = above <= _NOISE_BAND / size**0.5 * sd
+    middle = np.sum(above * noise, axis=-1, keepdims=True) / noise.sum(
+        axis=-1, keepdims=True, dtype="f4"
+    )
+    return np.where(noise, blocks, level + middle)
 
 
 def even_knots(low: float, high: float, spacing: float) -> Array:

@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from rcp._typing import Array
 from rcp.solvers.registered.detection import Match
+from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.tolerant import Tolerant
 from rcp.solvers.registered.weights import Entrywise
 from rcp.solvers.runs.peak import Frame, Peak
@@ -16,7 +17,8 @@ from rcp.solvers.runs.workspace import Workspace
 # Of a signal: how far a real spectrum may change across its peak, by skew, saturation or stray
 # light. What a peak leaves within that is never taken for another compound.
 _LEAST_MISFIT, _MOST_MISFIT, _MISFIT_OVER_NOISE = 0.02, 0.1, 5
-_BESIDE, _FLANK = 0.15, 3  # share of that misfit which reaches to each side, and how many σ far
+_BESIDE, _FLANK = 0.35, 3  # share of that misfit which reaches to each side, and how many σ far
+_LAST = 0.25  # of that variance is kept in a last fit, whose templates are better
 _STEP = 0.85  # in σ, between the places tried
 _SURROUND = 2.5  # in σ: the width over which the level around a peak is taken
 _REACH = 7  # in σ: where that filter ends
@@ -36,14 +38,12 @@ class Candidates:
 
     def __init__(self, space: Workspace) -> None:
         self.space, noise, J = space, space.stretch.noise, space.values.shape[2]
-        misfit = np.clip(_MISFIT_OVER_NOISE * noise.proportional, _LEAST_MISFIT, _MOST_MISFIT)
+        share = np.clip(_MISFIT_OVER_NOISE * noise.proportional, _LEAST_MISFIT, _MOST_MISFIT)
+        self.misfit = np.float32(share)
         height = np.abs(uniform_filter1d(space.values - space.background, 3))
         rise = np.abs(space.background - space.stretch.lowest[..., None])
-        variance = noise._variance(height + rise) + (np.float32(misfit) * height) ** 2
-        variance += (
-            np.float32(_BESIDE * misfit)
-            * maximum_filter1d(height, 2 * round(_FLANK * space.sigma) + 1)
-        ) ** 2
+        variance = noise._variance(height + rise) + (self.misfit * height) ** 2
+        variance += self._on_the_flanks(height)
         # Slow noise, and compounds too small to resolve, lift the lowest heights too.
         variance += (
             _SLOW * np.quantile(height[..., :: 1 + J // 60], _LOW, axis=2, keepdims=True)
@@ -95,6 +95,18 @@ class Candidates:
             match = self.match(places)
             self.evidence[:, places] = match.evidence
             self.heights[:, places] = (match.product / match.norm * (match.z > _SURE)).max(axis=1)
+
+    def _on_the_flanks(self, height: Array) -> Array:
+        """The variance of a peak's misfit beside it. Without this a channel's faint flanks would
+        count as much as its top, and pull its share of the spectrum down."""
+        nearby = maximum_filter1d(height, 2 * round(_FLANK * self.space.sigma) + 1)
+        return (np.float32(_BESIDE) * self.misfit * nearby) ** 2
+
+    def allowance(self, problem: Problem, signal: Array) -> Array:
+        """The variance of the misfit in a last fit of `signal`, beside peaks that are held."""
+        assert problem.beside is not None
+        flanks = self._on_the_flanks(np.abs(signal) + problem.beside)
+        return _LAST * flanks + (self.misfit * problem.beside) ** 2
 
     def tolerant(self, frame: Frame, free: list[Peak]) -> Tolerant:
         """The window in which the `free` peaks are refitted, under these weights."""

@@ -7,6 +7,8 @@ from rcp.solvers.runs.survey import Survey
 
 _FAINT = 2  # times the threshold
 _HIDDEN = 0.3  # share of the signal, in its best channel
+_MISSED = 0.25  # of its height
+_NOISE_BY_SCAN = 3  # times that of a peak's height, which pools scans and channels
 _BROAD = 2.5  # times the usual width
 _ALIKE = 0.95  # cosine between spectra
 _CLOSE = 5  # in σ
@@ -21,9 +23,12 @@ def doubts(peaks: list[Peak], survey: Survey, threshold: float) -> tuple[str, ..
         assert measures
         near = range(*np.searchsorted(times, peak.time + np.array([-1, 1]) * _CLOSE * peak.sigma))
         alike = [s for s in near if s != r and peak.spectrum @ peaks[s].spectrum > _ALIKE]
+        missed = measures.missed > _MISSED + 3 * _NOISE_BY_SCAN / measures.signal_to_noise
         reasons = {
             "near the detection threshold": measures.signal_to_noise < _FAINT * threshold,
-            "its peak is fitted poorly": peak.precision < threshold or not measures.settled,
+            "its peak is fitted poorly": peak.precision < threshold
+            or not measures.settled
+            or missed,
             "lies under larger peaks in all its channels": measures.share < _HIDDEN,
             "much broader than the peaks around it": peak.sigma > _BROAD * survey.sigma(peak.time),
             "cut off by the start or end of the run": min(peak.time, survey.span[1] - peak.time)

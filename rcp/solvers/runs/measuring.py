@@ -12,15 +12,12 @@ from rcp.solvers.registered.polish import Polish, Polished
 from rcp.solvers.registered.seeding import first_softness
 from rcp.solvers.registered.solution import concluded
 from rcp.solvers.runs.candidates import Candidates
-from rcp.solvers.runs.peak import Frame, Measures, Peak
+from rcp.solvers.runs.peak import Frame, Measures, Peak, topped_up
 from rcp.solvers.runs.twins import TOUCHING, overlap
 
 _LARGEST_GROUP = 5
 _NEAR = 40  # in σ: peaks farther apart are not compared
-_UNEXPLAINED = 3  # standard deviations, misfit included
-# In the noise, a peak that is held counts this many times its size, since it brings its misfit; and
-# signal that no peak explains so many times that it weighs next to nothing.
-HELD, _LEFT = 3, 20
+_UNEXPLAINED = 3  # times the noise, and the fit: what stands above both is another compound's
 _ASTRAY = 2  # times the χ² that the search left
 _STEPS, _TOL = 12, 1e-4
 
@@ -36,13 +33,16 @@ def groups(
         if m != n and abs(one.time - other.time) < _NEAR * sigma
     ]
     member = [[n] for n in range(len(peaks))]
-    for strength, m, n in sorted(links, reverse=True):
+    # A link counts by the lower of its peaks, so that traces cannot keep two large peaks apart.
+    sizes = [max(peak.heights.max(), peak.usual[0]) for peak in peaks]
+    links.sort(key=lambda link: -link[0] * min(sizes[link[1]], sizes[link[2]]))
+    for strength, m, n in links:
         both = member[m] + member[n]
         if strength > TOUCHING and member[m] is not member[n] and len(both) <= _LARGEST_GROUP:
             for index in both:
                 member[index] = both
     distinct = [[peaks[n] for n in group] for m, group in enumerate(member) if m == group[0]]
-    return sorted(distinct, key=lambda group: -max(peak.heights.max() for peak in group))
+    return sorted(distinct, key=lambda group: -max(sizes[peaks.index(peak)] for peak in group))
 
 
 def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
@@ -53,14 +53,15 @@ def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
     weights, problem, noise = tolerant.weights, tolerant.weights.problem, space.stretch.noise
     point = tolerant.evaluated(frame.state(group, problem.time))
 
-    left = np.abs(uniform_filter1d(point.fitted()[1], 3))
-    left *= left * np.sqrt(weights.at()) > _UNEXPLAINED
-    assert problem.beside is not None
-    problem = replace(problem, beside=HELD * problem.beside + _LEFT * left)
+    signal, residual = point.fitted()
+    left = np.abs(uniform_filter1d(residual, 3))
+    left *= (left * np.sqrt(weights.at()) > _UNEXPLAINED) & (left > _UNEXPLAINED * np.abs(signal))
+    problem = replace(problem, allowance=candidates.allowance(problem, signal) + left**2)
     white = replace(noise, _channels=noise._channels[frame.rows])
     polish = Polish(problem, white, False, None, "auto", _STEPS, _TOL * problem.counts.sum())
     fitted = _measured(frame, polish.run(point, False), True)
-    if not frame.misfit(weights, fitted) <= _ASTRAY * frame.misfit(weights, group):
+    before = frame.misfit(weights, group)
+    if not frame.misfit(weights, fitted).within(before, _ASTRAY * before.chi2):
         # Where much is unexplained the last fit can go astray. The search's own then stands.
         descent = minimise(point.under(inflation=max(overdispersion(point)[0], 1)), 1, np.inf)
         unpolished = Polished(descent, white, first_softness(len(group)), problem)
@@ -71,10 +72,14 @@ def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
 
 def _measured(frame: Frame, polished: Polished, settled: bool) -> list[Peak]:
     end, softness = concluded(polished), polished.softness
-    errors = end.errors.T * (frame.high - frame.low)
+    point = polished.descent.point
+    raised = np.linalg.norm(topped_up(point), axis=0) / (
+        np.linalg.norm(point.state.A, axis=0) + 1e-100
+    )
+    errors = (end.errors * raised).T * (frame.high - frame.low)
     soft = np.zeros(len(errors)) if softness is None else np.sqrt(softness.peaked)
     return [
         replace(peak, measures=Measures(errors[r], soft[r], end.inflation[r], settled))
-        for r, peak in enumerate(frame.peaks(polished.descent.point, end.last.profiles))
+        for r, peak in enumerate(frame.peaks(point, end.last.profiles))
         if peak
     ]

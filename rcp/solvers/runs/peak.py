@@ -14,6 +14,9 @@ from rcp.warps import Affine, Splines
 
 _FOOT = 2e-3  # of its height, at which a peak is taken to end
 _RISE = 0.02  # of its height: a template that climbs this much again has reached another peak
+_TOP = 0.02  # of the peaks' sum of squares: a seventh of their height
+_STRONG = 0.03  # of a spectrum's strongest channel
+_FOLLOWS = 0.8  # cosine between a channel's residual and a profile
 _FLOOR = 1e-7  # of its height, below which a template's coefficients are dropped
 
 
@@ -26,6 +29,7 @@ class Measures:
     inflation: float
     settled: bool
     signal_to_noise: float = 0.0  # of its height, in the sample where that is highest
+    missed: float = 0.0  # share of its height that is left there, in its strongest channel
     share: float = 0.0  # of all peaks' signal at its apex, in the channel where that is highest
 
 
@@ -43,6 +47,8 @@ class Peak:
     firsts: Array  # (K,) the scan at which `profiles` begin
     profiles: Array  # (K, n) as fitted, with the deviations
     measures: Measures | None = None
+    # If it is a model's: its usual amount, and the standard deviations of its place and stretch.
+    usual: tuple[float, float, float] = (0, 0, 0)
 
     @cached_property
     def sigma(self) -> float:
@@ -87,6 +93,21 @@ class Peak:
 
 
 @dataclass(frozen=True, eq=False)
+class Misfit:
+    chi2: float
+    squares: float  # of the residual, with no weights
+    signal: float  # the peaks' own sum of squares
+    explained: Array  # (R,) each peak's χ²
+
+    def within(self, before: "Misfit", chi2: float) -> bool:
+        """Whether it is under `chi2`, and has not given up the strongest channels to get there.
+
+        Weights count a peak's few strong channels for no more than any of its many weak ones.
+        """
+        return self.chi2 < chi2 and self.squares < 1.5 * before.squares + _TOP * before.signal
+
+
+@dataclass(frozen=True, eq=False)
 class Frame:
     """A window of a stretch, whose times the engine sees as 0 to 1."""
 
@@ -118,23 +139,37 @@ class Frame:
         A = np.transpose([peak.spectrum[self.rows] for peak in peaks])
         return State(A, C, params, curves, family, w)
 
-    def misfit(self, weights: Weights, peaks: list[Peak]) -> float:
-        """χ² of `peaks` as they are, on the best baseline."""
+    def places(self, state: State, apexes: Array) -> Array:
+        """(K, R): when each sample shows the templates' `apexes` (R,), on the engine's scale."""
+        shifts, stretches = np.moveaxis(state.params, 2, 0)
+        return self.low + (self.high - self.low) * (
+            0.5 + (apexes - 0.5 - shifts) * np.exp(-stretches)
+        )
+
+    def misfit(self, weights: Weights, peaks: list[Peak]) -> "Misfit":
+        """That of `peaks` as they are, on the best baseline."""
         A = np.reshape([peak.spectrum[self.rows] for peak in peaks], (-1, len(self.rows))).T
         profiles = np.zeros((len(self.firsts), len(peaks), self.length))
         for r, peak in enumerate(peaks):
             profiles[:, r] = peak.on(self.firsts, self.length)
-        return float(weights.project(profiles, lambda *_: A).misfit.sum())
+        problem, projection = weights.problem, weights.project(profiles, lambda *_: A)
+        left = problem.masked(problem.detrended(problem.data - A @ profiles))
+        own = np.einsum("krj,krrj,krj->r", profiles, projection.gram, profiles)
+        signal = np.vdot(profiles, profiles)
+        return Misfit(
+            float(projection.misfit.sum()), float(np.vdot(left, left)), float(signal), own
+        )
 
     def peaks(self, point: Point, profiles: Array | None = None) -> list[Peak | None]:
         """The components of `point`, each cut down to one peak; None for one that is empty."""
         profiles = point.profiles if profiles is None else profiles
-        return [self._peak(point, profiles[:, r], r) for r in range(profiles.shape[1])]
+        A = point.state.A if point.objective.held else topped_up(point)
+        return [self._peak(point, A[:, r], profiles[:, r], r) for r in range(A.shape[1])]
 
-    def _peak(self, point: Point, profiles: Array, r: int) -> Peak | None:
+    def _peak(self, point: Point, own: Array, profiles: Array, r: int) -> Peak | None:
         state, length = point.state, self.high - self.low
         curves, presence = state.curves, point.presence[:, r]
-        norm, coefs = float(np.linalg.norm(state.A[:, r])), curves.coefs[r]
+        norm, coefs = float(np.linalg.norm(own)), curves.coefs[r]
         if not (norm > 0 and coefs.max() > 0 and presence.max() > 1e-6):
             return None
         kept = single_peak(coefs)
@@ -142,18 +177,17 @@ class Frame:
         values = replace(curves, coefs=(coefs * kept)[None])(fine)[0]
         apex, height = fine[values.argmax()], values.max()
 
-        shifts, stretches = state.params[:, r].T
-        places = self.low + length * (0.5 + (apex - 0.5 - shifts) * np.exp(-stretches))
+        places, stretches = self.places(state, apex)[:, r], state.params[:, r, 1]
         weight = presence**2 + 1e-12
         stretch = np.average(stretches, weights=weight)
         # Four empty coefficients at each end bring the curve to zero within its range.
         used = np.flatnonzero(coefs * kept > _FLOOR * height)
-        own = np.pad((coefs * kept)[used[0] : used[-1] + 1], 3) / height
+        padded = np.pad((coefs * kept)[used[0] : used[-1] + 1], 3) / height
         ends = curves.knots[used[[0, -1]]] + np.array([-2, 2]) * curves.step
-        template = Splines(own[None], *((ends - apex) * length * np.exp(-stretch)).tolist())
+        template = Splines(padded[None], *((ends - apex) * length * np.exp(-stretch)).tolist())
 
         spectrum = np.zeros(self.channels)
-        spectrum[self.rows] = state.A[:, r] / norm
+        spectrum[self.rows] = own / norm
         if np.any(coefs * ~kept > _FLOOR * height):
             gamma = state.family(state.params[:, r], point.objective.problem.time)
             profiles = profiles * np.interp(gamma, curves.knots, kept)
@@ -168,6 +202,22 @@ class Frame:
             self.firsts,
             profiles * norm,
         )
+
+
+def topped_up(point: Point) -> Array:
+    """(I, R) spectra, raised in each strong channel whose residual is the peak's own profile.
+
+    Weights that fall with the signal follow a channel's flanks. If the shape is distorted, as by
+    overload, that leaves the top far too low.
+    """
+    A, profiles, residual = point.state.A, point.profiles, point.fitted()[1]
+    products, energy = (residual @ profiles.mT).sum(axis=0), np.sum(profiles**2, axis=(0, 2))
+    cosines = products / np.sqrt(
+        np.vecdot(residual, residual).sum(axis=0)[:, None] * energy + 1e-100
+    )
+    cosines *= _STRONG * A.max(axis=0) < A
+    own = (cosines > _FOLLOWS) & (cosines == cosines.max(axis=1, keepdims=True))
+    return A + own * products / (energy + 1e-100)
 
 
 def single_peak(coefs: Array) -> Array:

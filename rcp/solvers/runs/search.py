@@ -20,6 +20,8 @@ _BARRED = 1.5  # in σ, around a place that has been tried
 _DETECTED, _ACTIVE = 2, 3.5  # z scores from which a channel is in a spectrum, and in a refit
 _SPIKE = 0.25  # of its height, in the two scans beside it
 _NO_SPIKE = 1.2  # σ in scans, below which a peak looks like a spike
+_SPARED = 0.3  # of the lesser one's χ²: what making two peaks one may cost
+_REAL = 0.25  # presence, in some sample, below which a refit has left a peak with nothing
 _FARTHEST = 1.2  # times the reach
 
 
@@ -96,7 +98,7 @@ class Search:
                 free = [twin, *(peak for peak in free if peak is not twin)]
                 guesses = [*free[1:], merged(twin, seed)]
                 break
-        self._unite(self._refit(free, guesses))
+        self.unite(self._refit(free, guesses))
         return len(space.peaks) > count
 
     def _seed(self, k: int, time: float, spectrum: Array) -> Peak | None:
@@ -121,20 +123,24 @@ class Search:
         nearness = np.array([overlap(peak, other) for other in others])
         return [others[n] for n in np.argsort(-nearness)[:_NEIGHBOURS] if nearness[n] > TOUCHING]
 
-    def _unite(self, changed: list[Peak]) -> None:
+    def unite(self, changed: list[Peak]) -> None:
         """Join each of the `changed` peaks with any other that is the same compound."""
         space, waiting = self.space, list(changed)
         while waiting:
             one = waiting.pop()
             for other in self._within_reach(one) if one in space.peaks else ():
                 if both := united(one, other, space.stretch):
-                    group = [*self._neighbours(both, one, other), both]
-                    self._exchange([one, other], [both])
-                    waiting += self._refit(group, group)
-                    break
+                    around = self._neighbours(both, one, other)
+                    free = [*around, one, other]
+                    if (fitted := self._refit(free, [*around, both])) is not free:
+                        waiting += fitted
+                        break
 
     def _refit(self, free: list[Peak], guesses: list[Peak]) -> list[Peak]:
-        """Fit `guesses` in place of the `free` peaks, unless those fit better; and give them."""
+        """Fit `guesses` in place of the `free` peaks, unless those fit better; and give them.
+
+        If there is one guess fewer, it stands for the last two of `free`.
+        """
         frame = self.space.frame(guesses, np.zeros(0, int))
         z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z
         active = np.any([peak.spectrum for peak in (*free, *guesses)], axis=0)
@@ -142,8 +148,10 @@ class Search:
         tolerant = self.candidates.tolerant(frame, free)
         weights = tolerant.weights
         point = tolerant.refitted(frame.state(guesses, weights.problem.time))
-        fitted = [peak for peak in frame.peaks(point) if peak]
-        if not frame.misfit(weights, fitted) < frame.misfit(weights, free):
+        fitted = [peak for peak in frame.peaks(point) if peak and peak.presence.max() > _REAL]
+        before = frame.misfit(weights, free)
+        spared = _SPARED * before.explained[-2:].min() if len(guesses) < len(free) else 0
+        if not frame.misfit(weights, fitted).within(before, before.chi2 + spared):
             return free
         self._exchange(free, fitted)
         return fitted

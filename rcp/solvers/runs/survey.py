@@ -6,16 +6,19 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
 from rcp.model.noise import Noise
+from rcp.model.run import Run
 from rcp.solvers.registered.censoring import uncensored
-from rcp.solvers.registered.noise import from_roughness
+from rcp.solvers.registered.detection import FWHM, NARROWEST
+from rcp.solvers.registered.noise import from_roughness, roughness
 from rcp.solvers.registered.problem import Problem
-from rcp.solvers.runs import drift
+from rcp.solvers.registered.variance import sample_floors
+from rcp.solvers.runs import drift, skew
 from rcp.solvers.runs.background import block_means, block_size, bottom
 from rcp.solvers.runs.stretch import Stretch
 from rcp.solvers.runs.widths import peak_widths
@@ -26,6 +29,8 @@ _STRETCH = 170  # in σ: the length of a stretch, give or take a quarter
 _MARGIN = 12  # in σ, by which a stretch reaches into the next, before compounds' own drift
 _DIP = 60  # standard deviations by which the solvent front falls below the background around it
 _DIP_SHARE = 0.1  # of the highest peak beside it: a valley between peaks is no dip
+_SKEW_SAMPLES = 12  # from which a spectrometer's skew is read
+_NEIGHBOURS = 9  # of a model's compounds, over which the usual width is taken
 _FRONT = 9  # in σ: how far to each side of its dip the front disturbs
 
 
@@ -37,15 +42,29 @@ class Survey:
     step: float  # from scan to scan, likewise
     time: Array  # (K, J) in scans
     widths: tuple[Array, Array]  # times, and σ at each
+    channels: Array
+    known_delays: Array | None = None
 
     @classmethod
     def of(cls, data: Dataset, ratios: Array | None = None) -> "Survey":
-        start, end = time_span(data.times)
-        step = float(np.median([np.median(np.diff(t)) for t in data.times]))
-        problem = Problem.of(data, (start, end)).with_baseline(1)
-        time = np.broadcast_to(problem.time * ((end - start) / step), problem.observed.shape)
+        problem, origin, step, time = _in_scans(data)
         noise = from_roughness(problem, ratios)
-        return cls(problem, noise, start, step, time, peak_widths(problem, time, noise))
+        return cls(
+            problem, noise, origin, step, time, peak_widths(problem, time, noise), data.channels
+        )
+
+    @classmethod
+    def like(cls, data: Dataset, run: Run, noise: Noise) -> "Survey":
+        """Of new runs for a model, which knows all but each sample's floor."""
+        problem, origin, step, time = _in_scans(data)
+        rough = roughness(uncensored(problem, noise.threshold), noise.threshold)
+        noise = replace(noise, _samples=sample_floors(rough, noise))
+        sigmas = median_filter(run.widths / (FWHM * step), _NEIGHBOURS, mode="mirror")
+        widths = (run.times - origin) / step, np.maximum(sigmas, NARROWEST)
+        delays = np.zeros(len(data.channels)) if run.delays is None else run.delays / step
+        return cls(
+            problem, noise, origin, step, time, widths, data.channels, delays.clip(-1.5, 1.5)
+        )
 
     def sigma(self, time: float) -> float:
         return float(np.interp(time, *self.widths))
@@ -127,6 +146,19 @@ class Survey:
             cuts.append(low + first + int(busy[first:last].argmin()))
         return np.array([*cuts, high])
 
+    @cached_property
+    def delays(self) -> Array:
+        """(I,) how late each channel's peaks seem, in scans."""
+        if self.known_delays is not None:
+            return self.known_delays
+        if not self.noise._counts or self.channels.dtype.kind == "U" or not np.ptp(self.channels):
+            return np.zeros(len(self.channels))
+        place, found = (self.channels - self.channels.min()) / np.ptp(self.channels), []
+        for k, marks in enumerate(self.landmarks[:_SKEW_SAMPLES]):
+            tops = np.searchsorted(self.time[k], marks.times[np.argsort(-marks.sizes)] - 0.5)
+            found += skew.slopes(self.problem.data[k], self.noise.floor[:, k], tops, place)
+        return skew.delays(found, place)
+
     def stretches(self, aligned: Array, cuts: Array, scatter: float) -> Iterator[Stretch]:
         """One at a time, as each holds a copy of its data."""
         K, _, J = self.problem.data.shape
@@ -144,7 +176,22 @@ class Survey:
             if self.problem.mask is not None:
                 values[~np.array([self.problem.seen[k, :, scans[k]] for k in range(K)])] = np.nan
             time = np.array([aligned[k, scans[k]] for k in range(K)])
+            if self.delays.any():
+                values = skew.deskewed(values, self.delays)
             yield Stretch(values, time, firsts, (low, high), sigma, scatter, self.noise, lowest)
+
+
+def _in_scans(data: Dataset) -> tuple[Problem, float, float, Array]:
+    """The data, the time of their first scan and from scan to scan, and (K, J) times in scans."""
+    start, end = time_span(data.times)
+    step = float(np.median([np.median(np.diff(t)) for t in data.times]))
+    problem = Problem.of(data, (start, end)).with_baseline(1)
+    return (
+        problem,
+        start,
+        step,
+        np.broadcast_to(problem.time * ((end - start) / step), problem.observed.shape),
+    )
 
 
 def _dips(blocks: Array, level: Array, floor: Array, sigma: float) -> Array:

@@ -37,9 +37,13 @@ def find_compounds(stretch: Stretch, threshold: float) -> Findings:
     space.renew_background()
     margin = (_OVERLAP + stretch.scatter) * stretch.sigma
     low, high = stretch.core[0] - margin, stretch.core[1] + margin
-    for group in groups(space.peaks, space.sigma):
-        if any(low <= peak.time <= high for peak in group):
-            measure(search.candidates, group)
+    for n in range(2):
+        if n:  # a last fit can show two peaks to be one
+            search.candidates.update()
+            search.unite(space.peaks)
+        for group in groups(space.peaks, space.sigma):
+            if any(low <= peak.time <= high and not peak.measures for peak in group):
+                measure(search.candidates, group)
     search.candidates.update()
     own = (peak for peak in space.peaks if peak.measures and low <= peak.time <= high)
     rated = (_rated(peak, search.candidates) for peak in own)
@@ -50,9 +54,14 @@ def _rated(peak: Peak, candidates: Candidates) -> Peak:
     assert peak.measures
     ratio = float(np.max(peak.heights / candidates.along(peak.spectrum, peak.time).noise))
     k, main = int(peak.heights.argmax()), peak.spectrum >= _MAIN * peak.spectrum.max()
-    total = candidates.space.signal[k, main, peak.firsts[k] + peak.profiles[k].argmax()]
+    space, apex = candidates.space, peak.firsts[k] + peak.profiles[k].argmax()
+    total, top = space.signal[k, main, apex], (k, peak.spectrum.argmax(), apex)
+    left = abs(space.values[top] - space.background[top] - space.signal[top])
+    missed = float(left / (abs(space.signal[top]) + 1e-30))
     share = float(np.max(peak.heights[k] * peak.spectrum[main] / (np.abs(total) + 1e-30)))
-    return replace(peak, measures=replace(peak.measures, signal_to_noise=ratio, share=share))
+    return replace(
+        peak, measures=replace(peak.measures, signal_to_noise=ratio, missed=missed, share=share)
+    )
 
 
 def _is_compound(peak: Peak, sigma: float, threshold: float) -> bool:

@@ -14,6 +14,8 @@ _SAME_SPECTRUM = 0.97  # cosine
 _SAME_PROFILES = 0.975  # cosine over all samples: that of two peaks a third of a σ apart
 # A major peak's weakest channels follow it less closely, under a threshold or by saturation.
 _LIKE_PROFILES, _MINOR = 0.9, 0.05  # cosine, and ratio of heights
+_MAIN, _SAME_IONS = 0.15, 0.95  # share of the strongest ion; and cosine, that of 0.45 σ apart
+_UNRESOLVED = 0.7  # cosine between two peaks 1.2 σ apart
 _VALLEY = 0.9  # of the lower apex: a sum of two peaks that dips below this shows both
 _SELDOM = 0.2  # share of the rarer one's samples in which both stand
 _STRAY = 2  # in σ: how far a compound may be from its usual place, before compounds' own drift
@@ -30,9 +32,9 @@ def _both(one: Peak, other: Peak) -> tuple[Array, Array, Array] | None:
 
 def _together(one: Peak, other: Peak) -> tuple[Array, Array, Array]:
     firsts = np.minimum(one.firsts, other.firsts)
-    length = int(
-        max((peak.firsts - firsts).max() + peak.profiles.shape[1] for peak in (one, other))
-    )
+    ends = np.maximum(*(peak.firsts + peak.profiles.shape[1] for peak in (one, other)))
+    length = int((ends - firsts).max())
+    firsts = np.minimum(firsts, ends.max() - length)
     return firsts, one.on(firsts, length), other.on(firsts, length)
 
 
@@ -62,7 +64,7 @@ def united(one: Peak, other: Peak, stretch: Stretch) -> Peak | None:
         # Peaks that rise and fall together in every sample have parted one spectrum between them.
         _, a, b = both
         alike = _LIKE_PROFILES if b.max() < _MINOR * a.max() else _SAME_PROFILES
-        if np.vdot(a, b) > alike * np.linalg.norm(a) * np.linalg.norm(b):
+        if _cosine(a, b) > alike or (stretch.noise._counts and _inseparable(one, other, a, b)):
             spectrum = one.spectrum + other.spectrum * np.vdot(a, b) / np.vdot(a, a)
             norm = np.linalg.norm(spectrum)
             return replace(
@@ -70,8 +72,27 @@ def united(one: Peak, other: Peak, stretch: Stretch) -> Peak | None:
                 spectrum=spectrum / norm,
                 amounts=one.amounts * norm,
                 profiles=one.profiles * norm,
+                measures=None,
             )
     return None
+
+
+def _cosine(a: Array, b: Array) -> float:
+    """Between profiles (K, n), with the samples drawn together so that no single one decides."""
+    sizes = np.sqrt(sum(np.vecdot(x, x) / (np.vdot(x, x) + 1e-100) for x in (a, b))) + 1e-100
+    a, b = (x / np.sqrt(sizes)[:, None] for x in (a, b))
+    return float(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-100))
+
+
+def _inseparable(one: Peak, other: Peak, a: Array, b: Array) -> bool:
+    """Whether even the purest main ion of each, of profiles `a` and `b`, shows the same peak."""
+    if _cosine(a, b) < _UNRESOLVED:
+        return False
+    traces = []
+    for peak, rival, own, others in (one, other, a, b), (other, one, b, a):
+        main = peak.spectrum >= _MAIN * peak.spectrum.max()
+        traces.append(own + np.min(rival.spectrum[main] / peak.spectrum[main]) * others)
+    return _cosine(*traces) > _SAME_IONS
 
 
 def are_twins(one: Peak, other: Peak, stretch: Stretch) -> bool:
@@ -107,4 +128,5 @@ def merged(one: Peak, other: Peak) -> Peak:
         presence=np.maximum(one.presence, other.presence),
         firsts=firsts,
         profiles=a + b,
+        measures=None,
     )

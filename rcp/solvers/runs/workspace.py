@@ -10,7 +10,7 @@ from rcp.solvers.registered.censoring import uncensored
 from rcp.solvers.registered.detection import NARROWEST
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.tolerant import KNOT_SPACING
-from rcp.solvers.runs.background import slowness, smooth_background
+from rcp.solvers.runs.background import less_peaks, slowness, smooth_background
 from rcp.solvers.runs.peak import Frame, Peak
 from rcp.solvers.runs.stretch import Stretch
 
@@ -33,7 +33,8 @@ class Workspace:
         self.renew_background()
 
     def renew_background(self) -> None:
-        noise, left = self.stretch.noise, self.values - self.signal
+        noise = self.stretch.noise
+        left = less_peaks(self.values, self.signal, noise)
         rise = np.abs(
             np.median(left[..., :: 1 + left.shape[2] // 15], axis=2) - self.stretch.lowest
         )
