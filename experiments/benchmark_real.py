@@ -69,7 +69,9 @@ def window_rows(folder: Path) -> Iterator[list[object]]:
             elif name == "gdgt" and solver == "rcp":
                 miss = np.abs(model.retention_times - real_data.GDGT_APEXES).max()
                 check = f"apexes within {miss:.1f} s"
-            yield [name, f"`{solver}`", f"{model.unexplained:.3%}", seconds, check]
+            marks = f"{len(model.warnings)}, {sum(map(bool, model.flags))}"
+            row = [name, f"`{solver}`", f"{model.unexplained:.3%}", seconds, check]
+            yield [*row, marks if solver == "rcp" else ""]
 
 
 def main() -> None:
@@ -81,7 +83,7 @@ def main() -> None:
             "Concentration error on co-eluting mixtures", ["Solver", *header], mixture_rows(folder)
         )
         header = ["Data", "Solver", "Unexplained", "Seconds", "Against the truth"]
-        print_table("Real windows", header, window_rows(folder))
+        print_table("Real windows", [*header, "Warnings, flags"], window_rows(folder))
 
 
 if __name__ == "__main__":
