@@ -1,6 +1,6 @@
 """A component's responses, and its calibration by the standards among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,8 @@ def calibrate(
     if line.slope > 0:
         allowed = np.fmax(_CARRY_OVER * known[kept][known[kept] > 0].min(), limits(line)[1])
         off[zeros] |= np.abs(y[zeros] - line.intercept) > allowed * line.slope
+    if len(sound := y[zeros[~off[zeros]]]) > 1:  # a neighbour may leak into some of them
+        line = replace(line, floor=max(line.floor, float(sound.std(ddof=1))))
     standards = (
         Standard(samples[k], float(known[k]), float(y[k]), bool(off[k]))
         for k in sorted([*above, *zeros])

@@ -13,7 +13,9 @@ UNIT = (
     rf"(?:(?i:{_AMOUNT}(?: ?/ ?| per )\d* ?\w+|{_AMOUNT}[ ·.*]\w+\^?(?:-1|⁻¹)|[mµμunpf]M"
     rf"|{_PREFIX}mol|[mµμunp]g|pp[mbt]v?|(?:wt|vol|mol)?[.-]? ?%(?: ?[wvm]/[wvm])?)|M)"
 )
-_NAME_AND_UNIT = re.compile(rf"(.*?\S)(?: ?[(\[] ?({UNIT}) ?[)\]]|(?: ?[/,] ?| in |[ _])({UNIT}))")
+_NAME_AND_UNIT = re.compile(
+    rf"(.*?\S)(?: ?[(\[] ?({UNIT}) ?[)\]]|(?: ?[/,] ?| in |_| (?!M$))({UNIT}))"
+)
 _TIME = re.compile(r"(?:(?:rt|t_?r) ?=? ?)?[~≈]? ?(-?\d*[.,]?\d+) ?(.*)", re.I)
 _COMPONENT = re.compile(r"(?:component|#) ?(\d+) ?(.*)", re.I)
 _WORD = re.compile(r"[(\[]?([a-z]+)\.?[)\]]?(?![\w/]),? ?(.*)", re.I)

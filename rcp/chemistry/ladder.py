@@ -10,7 +10,7 @@ from rcp._typing import Array
 from rcp.chemistry.headers import time_scale
 from rcp.chemistry.typed_tables import Source, naming, read_table
 from rcp.readers import labels
-from rcp.readers.tables.cells import Numbers, Table, is_number, quoted
+from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted
 
 _UNITS = ["", "hen", "do", "tri", "tetra", "penta", "hexa", "hepta", "octa", "nona"]
 _STEMS = {
@@ -49,8 +49,12 @@ def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
     if len(found := _rungs(table)) < 2:
         raise InputError("a ladder needs two or more rows of an alkane and its time, as 'C10,5.32'")
     start = found[0]
+    while start and _is_mistyped(table.row(start - 1)[1]):
+        start -= 1
     titles = table.row(start - 1)[1] if start else []
-    rows = [row for row in table.part(start) if sum(map(bool, row[1])) > 1]
+    rows = [
+        (line, c) for line, c in table.part(start) if sum(map(bool, c)) > 1 and not is_comment(c)
+    ]
     width = max(len(cells) for _, cells in rows)
     for line, cells in rows:
         if len(titles) > 1 and len(cells) > len(titles) and is_number(cells[-1]):
@@ -85,11 +89,21 @@ def _rungs(table: Table) -> list[int]:
     return [
         n
         for n, (_, cells) in enumerate(table)
-        if any(
+        if not is_comment(cells)
+        and any(
             _carbons(cell) and any(map(is_number, cells[:c] + cells[c + 1 :]))
             for c, cell in enumerate(cells)
         )
     ]
+
+
+def _is_mistyped(cells: list[str]) -> bool:
+    """Whether a row above the first sound one is meant for an alkane too, and is no header."""
+    return (
+        len(cells) > 1
+        and not is_comment(cells)
+        and (bool(_carbons(cells[0])) or is_number(cells[1]))
+    )
 
 
 def _columns(titles: list[str], rows: list[list[str]]) -> tuple[int, int]:

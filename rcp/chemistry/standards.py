@@ -15,7 +15,7 @@ from rcp._typing import Array
 from rcp.chemistry.headers import UNIT, Header, parse_header
 from rcp.chemistry.typed_tables import Source, read_table
 from rcp.model import Decomposition
-from rcp.readers.tables.cells import Numbers, Row, Table, is_number, is_summary, quoted
+from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted
 
 _UNKNOWN = {"-", "–", "—", "?", "unknown"}
 _PLACED = re.compile(r"[@＠] ?(\D{0,10}\d)")
@@ -33,9 +33,10 @@ def read_standards(source: Source, model: Decomposition, notes: list[str]) -> li
     names_compound = partial(_names_compound, names={name.casefold() for name in model.names})
     if isinstance(source, pd.DataFrame) and len(source.columns):
         first = source.iloc[:, 0]
-        labelled = source.index.name or not pd.api.types.is_numeric_dtype(source.index)
-        if names_compound(str(first.name)) or (labelled and pd.api.types.is_float_dtype(first)):
-            source = source.reset_index(allow_duplicates=True)
+        if names_compound(str(first.name)):
+            source = source.rename_axis("sample") if source.index.nlevels == 1 else source
+        elif not pd.api.types.is_float_dtype(first):  # it names the samples, whatever the index is
+            source = source.reset_index(drop=True)
 
     def header_rows(table: Table) -> list[int]:
         return [n for n, (_, cells) in enumerate(table) if any(map(names_compound, cells[1:]))]
@@ -47,20 +48,29 @@ def read_standards(source: Source, model: Decomposition, notes: list[str]) -> li
             f"'sample,caffeine @ 3.2', or by a name that the fit has: {listed(model.names, 8)}"
         )
     line, titles = table.row(starts[0])
-    rows = [row for row in table.part(starts[0] + 1) if any(row[1][1:]) and row[1] != titles]
+    rows = [row for row in table.part(starts[0] + 1) if _is_entry(row[1], titles, model.samples)]
     for _, cells in rows:
         cells += [""] * (len(titles) - len(cells))  # people leave out the last empty cells
     headers = {}
     for column in range(1, max(len(cells) for _, cells in [(line, titles), *rows])):
         title = titles[column] if column < len(titles) else ""
         # A column of remarks does no harm, but one of numbers was meant for something.
-        if names_compound(title) or any(is_number(_cell(row, column)) for row in rows):
+        if names_compound(title) or any(_is_amount(_cell(row, column)) for row in rows):
             headers[column] = _header(title, model, table.place(line, column), table.separator)
     _check_distinct([header.name for header in headers.values()])
     rows = [row for row in rows if any(_cell(row, column) for column in headers)]
     rows = _without_units(rows, headers, table)
     known = _concentrations(replace(table, lines=rows, margin=0), list(headers), model, notes)
     return [Compound(*pair) for pair in zip(headers.values(), known.T, strict=True)]
+
+
+def _is_entry(cells: list[str], titles: list[str], samples: list[str]) -> bool:
+    aside = is_comment(cells) or is_summary(cells) or cells == titles
+    return any(cells[1:]) and (not aside or bool(_samples_called(cells[0], samples)))
+
+
+def _is_amount(cell: str) -> bool:
+    return is_number(match[1] if (match := _WITH_UNIT.fullmatch(cell)) else cell)
 
 
 def _cell(row: Row, column: int) -> str:
@@ -141,8 +151,6 @@ def _concentrations(
     numbers = Numbers(body, columns)
     for line, cells in body:
         found = _samples_called(cells[0], model.samples)
-        if not found and is_summary(cells):
-            continue
         if len(found) != 1:
             candidates = [model.samples[k] for k in found] or model.samples
             raise InputError(

@@ -12,7 +12,7 @@ from rcp._errors import InputError
 from rcp._text import decode, listed, tidy
 from rcp.readers import limits
 from rcp.readers.tables import delimited, xlsx
-from rcp.readers.tables.cells import Table, is_comment, trimmed
+from rcp.readers.tables.cells import Table, trimmed
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -34,6 +34,9 @@ def naming(source: Any, what: str) -> Iterator[None]:
 def read_table(source: Source, wanted: Callable[[Table], bool]) -> Table:
     """The filled rows. Of a workbook's sheets, the one that is `wanted` is taken."""
     if isinstance(source, pd.DataFrame):
+        index = source.index
+        if index.name or not pd.api.types.is_numeric_dtype(index):
+            source = source.reset_index(allow_duplicates=True)
         rows = [source.columns, *source.astype(object).itertuples(index=False)]
         cells = [["" if pd.isna(value) is True else str(value) for value in row] for row in rows]
         return _cleaned(Table(list(enumerate(cells)), list))
@@ -66,12 +69,8 @@ def _sheet(path: Path, wanted: Callable[[Table], bool]) -> Table:
 
 
 def _cleaned(table: Table) -> Table:
-    """Without comments, empty rows, padding and an empty margin."""
+    """Without empty rows, padding and an empty margin."""
     rows = [(line, trimmed([tidy(cell) for cell in cells])) for line, cells in table]
-    rows = [(line, cells) for line, cells in rows if cells and not _is_remark(cells)]
+    rows = [(line, cells) for line, cells in rows if cells]
     margin = min((next(n for n, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
     return Table(rows, list, table.separator, margin)
-
-
-def _is_remark(cells: list[str]) -> bool:
-    return is_comment(cells) and not any("@" in cell for cell in cells[1:])
