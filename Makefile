@@ -7,7 +7,7 @@ EXPERIMENTS := snr rho warp-strength
 BENCHMARKS := accuracy instrument speed real answers paper reading runner
 
 .PHONY: test test-oldest lint reproduce-figures reference benchmark
-.PHONY: trace-figure second-reading second-reading-reference
+.PHONY: readme-figure trace-figure second-reading second-reading-reference
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 -q
@@ -29,6 +29,9 @@ lint: .venv/.dev
 
 reproduce-figures: .venv/.base
 	$(call reproduce,results)
+
+readme-figure: .venv/.base
+	$(BIN)/python -m experiments.readme_figure docs/whole-run.png
 
 # Needs MatCoupLy, which comes with the tools for development.
 trace-figure: .venv/.dev

@@ -12,12 +12,11 @@ from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_optio
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.fitting.door import MAX_RANK
+from rcp.fitting.whole_runs import OWN_OPTIONS, THRESHOLD
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
 from rcp.parallel import WorkersLost
 from rcp.readers.sources import find
-
-_WITHOUT_RANK = ("threshold", "jobs", "scheduler")
 
 _folder_options = together(
     click.option(
@@ -47,8 +46,9 @@ _folder_options = together(
 @click.option(
     "--threshold",
     metavar="S/N",
-    type=click.FloatRange(0, min_open=True),
-    help="The least signal-to-noise ratio of a compound. Lower it to find fainter ones.",
+    type=float,
+    help="The least signal-to-noise ratio of a compound; lower it to find fainter ones.  "
+    f"[default: {THRESHOLD:g}]",
 )
 @click.option(
     "--blanks",
@@ -72,7 +72,7 @@ def fit(rank: int | None, solver: str, seed: int, **params: Any) -> None:
       rcp fit runs/ --window 1050:1400 --rank 3 --baseline -o closer/
     """
     options = given_options(solver, params)
-    searching = {name: params[name] for name in _WITHOUT_RANK if params[name] is not None}
+    searching = {name: params[name] for name in OWN_OPTIONS if params[name] is not None}
     if searching and rank is not None:  # said here, before the data are read
         raise click.UsageError(f"--{next(iter(searching))} is for a fit without --rank")
     options |= searching | ({"blanks": params["blanks"]} if params["blanks"] else {})

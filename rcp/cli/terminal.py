@@ -26,9 +26,14 @@ def watching(activity: str) -> Iterator[None]:
     from tqdm import tqdm
 
     logged: set[str] = set()
+    counting = False
 
     def show(stage: str, done: int | None = None, total: int | None = None) -> None:
-        text = f"{activity}: {stage}"
+        nonlocal counting
+        if counting and total is None:  # a step within a counted one only moves the clock
+            line.update(0)
+            return
+        text, counting = f"{activity}: {stage}", done != total
         if line.disable:
             if text not in logged:
                 click.echo(text, err=True)
@@ -47,7 +52,7 @@ def watching(activity: str) -> Iterator[None]:
     columns, rows = shutil.get_terminal_size()
     layout: dict[str, Any] = {"bar_format": _OPEN_ENDED, "ncols": columns - 1, "nrows": rows}
     with (
-        tqdm(desc=activity, leave=False, disable=None, miniters=1, **layout) as line,
+        tqdm(desc=activity, leave=False, disable=None, miniters=0, **layout) as line,
         listening(show, show),
         warnings.catch_warnings(action="ignore", category=FitWarning),  # the model keeps them
     ):
@@ -64,6 +69,8 @@ def show_model(model: Decomposition) -> None:
     if rank > most:
         say(f"These are the {most} largest of {rank} compounds; compounds.csv has all.")
     say()
+    for line in summary.unsearched(model)[:_MOST]:
+        say(line)
     if doubtful := sum(bool(compound.doubts) for compound in compounds(model)):
         say(f"There is reason to doubt {summary.count(doubtful, 'compound')}: see compounds.csv.")
     for line in flagged[:_MOST]:

@@ -68,7 +68,7 @@ def _medians(values: Array) -> Array:
 
 def _doubts(model: Decomposition, r: int, found: int) -> list[str]:
     reasons = [
-        model._run.doubts[r] if model._run else "",
+        *(model._run.doubts[r].split("; ") if model._run else ()),
         "background: no higher than in the blanks" if r in model._annotations.background else "",
         "" if found else "not detected in any sample",
     ]

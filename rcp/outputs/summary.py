@@ -66,6 +66,16 @@ def flagged(model: Decomposition) -> list[str]:
     return [f"{s}: {flag}" for s, flag in zip(model.samples, model.flags, strict=True) if flag]
 
 
+def unsearched(model: Decomposition) -> list[str]:
+    """The stretches of time that a fit of whole runs passed over."""
+    decimals = time_decimals(model)
+    return [
+        f"No compound was sought from {start:.{decimals}f} to "
+        f"{f'{stop:.{decimals}f} {model.time_unit}'.rstrip()}, where the baseline is disturbed."
+        for start, stop in (model._run.disturbed if model._run else ())
+    ]
+
+
 def time_decimals(model: Decomposition) -> int:
     """The decimals that give a time to about a tenth of a scan."""
     low, high = time_span(model.times)

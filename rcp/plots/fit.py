@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.stats import binned_statistic
 
 from rcp._dataset import time_span
@@ -31,7 +32,7 @@ from rcp.plots.style import COLOURS, save, style
 
 _OVERVIEW = "chromatograms"
 _MAIN = COLOURS[0]
-_FAR = 5  # times the noise: a residual this large gets the darkest colour
+_FAR = 10  # times the noise: the colours reach at least this far, so that noise alone is pale
 _COLUMNS = 600  # of the residual's image, which are about its pixels
 _PEAK = 0.02  # the share of its height from which a peak says something of its warp
 
@@ -164,7 +165,7 @@ def _residuals(model: Decomposition) -> Figure:
         for times, curve in zip(model.times, curves, strict=True)
     ]
     extent = (low, high, len(image) - 0.5, -0.5)
-    scale = Normalize(0, _FAR if ratios else None)
+    scale = LogNorm(1, max(_FAR, np.nanmax(image)), clip=True) if ratios else Normalize(0)
     drawn = where.imshow(image, "Blues", scale, aspect="auto", extent=extent, interpolation="none")
     where.set_xlabel(axis_label(with_unit("time", model.time_unit)))
     figure.colorbar(
@@ -176,7 +177,8 @@ def _residuals(model: Decomposition) -> Figure:
         label="residual over the noise (1 is noise alone)"
         if ratios
         else "residual (norm over channels)",
-        extend="max" if ratios else "neither",
+        ticks=LogLocator(subs=(1, 3)) if ratios else None,
+        format="{x:g}",
     )
     sample_bars(size, model, np.sqrt(residuals.by_sample / np.maximum(residuals.count, 1)))
     size.set_xlabel("RMS residual")

@@ -22,7 +22,7 @@ WIDTH = 9  # inches
 _FLAGGED = COLOURS[5]
 _NAMED = 6  # samples that get a colour of their own; more share a scale
 _ROWS = 120  # samples that get a label of their own
-_PANELS = 12  # compounds of whole runs that get a panel
+_PANELS = 8  # compounds of whole runs that get a panel
 
 
 def shown_components(model: Decomposition) -> dict[int, str]:

@@ -144,10 +144,13 @@ def test_a_terminal_gets_a_bar_where_steps_are_counted(monkeypatch):
     monkeypatch.setattr("sys.stderr", screen)
     with terminal.watching("Fitting"):
         progress.report("first", 1, 4)
+        progress.report("within")
         progress.report("second", 3, 4)
+        progress.report("second", 4, 4)
         progress.report("third")
     for shown in r"first +25%.* 1/4", r"second +75%.* 3/4", r"third \[step 1,":
         assert re.search(shown, screen.getvalue())
+    assert "within" not in screen.getvalue()
 
 
 @pytest.mark.filterwarnings("error::rcp.FitWarning")

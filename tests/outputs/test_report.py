@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rcp
-from rcp.outputs.report import payload, report
+from rcp.outputs.report import report
 from rcp.outputs.summary import with_error
 from rcp.outputs.traces import measure
 from tests.model.examples import ODD_LABELS, example_data, example_model, example_runs
@@ -51,7 +51,7 @@ def test_the_page_refers_to_nothing_outside_itself(page):
 def test_a_page_without_room_for_all_samples_keeps_the_flagged_and_says_so(monkeypatch):
     model, data = example_runs(compounds=8, samples=12, seconds=40)
     model = replace(model, flags=tuple("odd" * (k == 4) for k in range(12)))
-    monkeypatch.setattr(payload, "BUDGET", 50_000)
+    monkeypatch.setattr("rcp.outputs.report.page.BUDGET", 50_000)
     page = report(model, measure(model, data), [])
     packed = re.search(r'id="payload">(.*?)</script>', page)[1]
     shown = [sample["index"] for sample in json.loads(packed)["samples"]]

@@ -12,6 +12,7 @@ class Cell(NamedTuple):
     kind: str = ""  # a class of report.css
     note: str = ""  # in small print
     doubt: str = ""  # a flag, which shows this under the pointer
+    unit: str = ""  # of the row or column that it heads
     # The cell, or the row or column that it heads, leads to this sample or compound.
     sample: int | None = None
     compound: int | None = None
@@ -48,6 +49,7 @@ def _cell(tag: str, cell: Cell) -> str:
     attributes = {
         "class": cell.kind or None,
         "data-value": f"{cell.value:.7g}" if math.isfinite(cell.value) else None,
+        "data-unit": escape(cell.unit) or None,
         "data-sample": cell.sample,
         "data-compound": cell.compound,
     }

@@ -16,17 +16,18 @@ from rcp.model import Decomposition
 from rcp.outputs import summary
 from rcp.outputs.compounds import Compound, compounds
 from rcp.outputs.report.markup import definitions, element, notices
-from rcp.outputs.report.payload import payload, shown_samples
+from rcp.outputs.report.payload import payload
 from rcp.outputs.report.results import Results
 from rcp.outputs.traces import Traces
 
+BUDGET = 23_000_000  # bytes of figures, curves and cells, so that the page stays under 25 MB
 _STYLES = ("vendor/uPlot.min.css", "report.css")
 _SCRIPTS = ("vendor/uPlot.iife.min.js", "fit.js", "charts.js", "tables.js", "viewer.js")
 _LIBRARIES = ("numpy", "scipy", "tensorly", "matcouply", "matplotlib")
 _CAPTIONS = {
     "calibration": "The standards, and the line through them.",
     "residuals": "What the model leaves unexplained. Noise is even in time. A spot is a compound "
-    "that the model lacks, or a peak that it fits badly.",
+    "that the model lacks, or a peak or a background that it fits badly.",
 }
 _WINDOW_CAPTIONS = _CAPTIONS | {
     "spectra": "Each component's spectrum, scaled to unit length.",
@@ -45,15 +46,17 @@ _RUN_CAPTIONS = _CAPTIONS | {
 
 def report(model: Decomposition, traces: Traces, figures: Iterable[Path]) -> str:
     """The page, with those of the PNG `figures` inside it that its own charts do not replace."""
-    found, samples = compounds(model), shown_samples(model, traces)
+    found = compounds(model)
+    captions = _RUN_CAPTIONS if model._run else _WINDOW_CAPTIONS
+    images = "\n".join(_figure(p, captions[p.stem]) for p in figures if p.stem in captions)
+    numbers, samples = payload(model, traces, found, BUDGET - len(images))
     doubts = {
-        "Warnings": list(dict.fromkeys(model.warnings)),
+        "Warnings": [*dict.fromkeys(model.warnings), *summary.unsearched(model)],
         "Calibration and names": exports.doubts(model),
         "Flagged samples": summary.flagged(model),
         "Compounds": _by_doubt(found),
     }
     count = sum(map(len, doubts.values()))
-    captions = _RUN_CAPTIONS if model._run else _WINDOW_CAPTIONS
     licence = f"/* uPlot:\n{_asset('vendor/uPlot.LICENSE')}*/"
     script = "\n".join([licence, *map(_asset, _SCRIPTS)])
     facts = summary.facts(model)
@@ -62,7 +65,7 @@ def report(model: Decomposition, traces: Traces, figures: Iterable[Path]) -> str
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         script=script,
         style="\n".join(map(_asset, _STYLES)),
-        payload=payload(model, traces, found, samples),
+        payload=numbers,
         scope=element("span", f"{summary.count(len(found), 'compound')} in {facts['Data']}."),
         doubt_count=f"{summary.count(count, 'thing')} to doubt" if count else "",
         limits="\n".join(element("p", line) for line in _limits(model, traces, samples)),
@@ -70,7 +73,7 @@ def report(model: Decomposition, traces: Traces, figures: Iterable[Path]) -> str
         doubts="\n".join(notices(title, lines) for title, lines in doubts.items())
         if count
         else element("p", "The fit gave no warning, and flagged no sample and no compound."),
-        figures="\n".join(_figure(p, captions[p.stem]) for p in figures if p.stem in captions),
+        figures=images,
         commands="\n".join(element("pre", command) for command in traces.commands),
         notes="\n".join(element("p", line) for line in (*traces.notes, *exports.methods(model))),
         facts=definitions(facts | _provenance(model)),

@@ -3,6 +3,7 @@
 import base64
 import json
 import zlib
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,30 +18,14 @@ from rcp.outputs import summary
 from rcp.outputs.compounds import Compound, detected
 from rcp.outputs.traces import Traces
 
-# Of the samples' curves and cells. The figures and the spectra have to fit in 25 MB too.
-BUDGET = 18_000_000  # bytes
-_BYTES_TO_A_PEAK = 200  # its cells in the tables
-_BYTES_TO_A_VALUE = 2.4  # what noisy traces come to, once packed
+_BYTES_TO_A_PEAK = 150  # its cells in the tables
 _FAINT = 1e-3  # of a spectrum's highest channel, below which a weight is not seen
 
 
-def shown_samples(model: Decomposition, traces: Traces) -> list[int]:
-    """All samples, or as many as the page has room for: the flagged, and others evenly spread."""
-    K, R = model.C.shape
-    scans = sum(map(len, model.times))
-    values = 3 * scans + (1 + 2 * traces.channels.shape[1]) * np.diff(traces.spans).sum()
-    room = int(K * BUDGET / (_BYTES_TO_A_VALUE * values + _BYTES_TO_A_PEAK * K * R))
-    room = min(max(room, 1), K)
-    flagged = [k for k in range(K) if model.flags[k]][: (room + 1) // 2]
-    others = np.setdiff1d(np.arange(K), flagged)
-    spread = np.linspace(0, len(others) - 1, room - len(flagged)).round().astype(int)
-    return sorted([*flagged, *others[spread].tolist()])
-
-
 def payload(
-    model: Decomposition, traces: Traces, compounds: list[Compound], samples: list[int]
-) -> str:
-    """JSON that is safe inside a script element."""
+    model: Decomposition, traces: Traces, compounds: list[Compound], room: int
+) -> tuple[str, list[int]]:
+    """JSON that is safe inside a script element, and the samples that fit in `room` bytes."""
     origin = min(float(times[0]) for times in model.times)  # single precision needs small times
     named = model.channels.dtype.kind == "U" or len(model.channels) < 5
     content = {
@@ -52,10 +37,30 @@ def payload(
         "channelValues": None if named else model.channels.tolist(),
         "continuous": is_continuous(model),
         "hasBackground": bool(model._run) or model._baseline is not None,
+        "disturbed": model._run.disturbed.tolist() if model._run else [],
+        "threshold": float(model.noise.threshold) if model.noise else 0,
         "spectra": _packed(_visible_spectra(model, traces).T),
         "compounds": _compounds(model, traces, compounds),
-        "samples": [_sample(model, traces, k, origin) for k in samples],
     }
+    size, samples = len(_json(content)), dict[int, Any]()
+    for k in _by_priority(model):
+        entry = _sample(model, traces, k, origin)
+        size += len(_json(entry)) + _BYTES_TO_A_PEAK * len(compounds)
+        if samples and size > room:
+            break
+        samples[k] = entry
+    shown = sorted(samples)
+    return _json(content | {"samples": [samples[k] for k in shown]}), shown
+
+
+def _by_priority(model: Decomposition) -> list[int]:
+    """Flagged samples and others by turns, so that any first few are spread over the series."""
+    spread = sorted(range(len(model.samples)), key=lambda k: f"{k:032b}"[::-1])
+    turns = zip_longest([k for k in spread if model.flags[k]], spread)
+    return list(dict.fromkeys(k for turn in turns for k in turn if k is not None))
+
+
+def _json(content: object) -> str:
     return json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 

@@ -155,7 +155,8 @@ class Results:
 
     def _compound(self, r: int, unit: str = "") -> Cell:
         compound = self.compounds[r]
-        return Cell(with_unit(compound.name, unit), doubt="; ".join(compound.doubts), compound=r)
+        text, doubt = with_unit(compound.name, unit), "; ".join(compound.doubts)
+        return Cell(text, doubt=doubt, unit=unit, compound=r)
 
     def _time(self, time: float) -> Cell:
         return _number(time, self.decimals)

@@ -77,6 +77,9 @@ function writeLabels(chart, labels) {
     const height = LABEL_HEIGHT * uPlot.pxRatio;
     const written = [];
     ctx.font = `${11 * uPlot.pxRatio}px ${FONT}`;
+    ctx.strokeStyle = "#fff";
+    ctx.lineWidth = 3 * uPlot.pxRatio;
+    ctx.lineJoin = "round";
     ctx.textAlign = "center";
     ctx.textBaseline = "bottom";
     for (const { text, x, y, colour = "#555", below = false } of labels) {
@@ -84,12 +87,13 @@ function writeLabels(chart, labels) {
       const half = ctx.measureText(text).width / 2 + 3;
       const { left, width } = chart.bbox;
       const centre = Math.min(Math.max(toX(x), left + half), left + width - half);
-      const foot = toY(y) + (below ? height : -2);
+      const foot = toY(y) + (below ? height : -height / 3);
       const covers = (other) =>
         Math.abs(other.centre - centre) < other.half + half && Math.abs(other.foot - foot) < height;
       if (written.some(covers)) continue;
       written.push({ centre, half, foot });
       ctx.fillStyle = colour;
+      ctx.strokeText(text, centre, foot);
       ctx.fillText(text, centre, foot);
     }
   });
@@ -124,12 +128,23 @@ function markTime(chart, time) {
   });
 }
 
-function peakLabels(chart, fit, { times, background, peaks }, chosen) {
+/** Grey, where no compound was sought. */
+function shade(chart, stretches) {
+  onCanvas(chart, (ctx, x) => {
+    ctx.fillStyle = "#00000012";
+    for (const [from, to] of stretches) ctx.fillRect(x(from), 0, x(to) - x(from), ctx.canvas.height);
+  });
+}
+
+/** The chosen compound's name, and those of the peaks that stand out at this zoom. */
+function peakLabels(chart, fit, { times, background, fitted, peaks }, chosen) {
   const height = (peak) => Math.abs(peak.values[peak.top]);
   const least = 0.03 * (chart.scales.y.max - chart.scales.y.min);
   const rank = (peak) => (peak.compound === chosen ? Number.MAX_VALUE : height(peak));
+  const crest = ({ start, top }) => Math.abs(fitted[start + top] - background[start + top]);
+  const standsOut = (peak) => height(peak) > Math.max(least, crest(peak) / 2);
   return peaks
-    .filter((peak) => peak.detected && (peak.compound === chosen || height(peak) > least))
+    .filter((peak) => peak.detected && (peak.compound === chosen || standsOut(peak)))
     .sort((a, b) => rank(b) - rank(a))
     .map(({ compound, start, top, values }) => ({
       text: fit.compounds[compound].name.replace(/^component (\d+)$/, "$1").replace(/(.{23})..+/, "$1…"),
@@ -165,6 +180,11 @@ function drawChromatogram(box, fit, curves, { height, chosen, yLabel, yRange, sm
   ].filter(([, values]) => values);
   const time = { label: fit.timeLabel, value: (_, t) => t?.toFixed(fit.timeDecimals) ?? "–" };
   const label = (chart) => writeLabels(chart, peakLabels(chart, fit, curves, chosen()));
+  const beneath = (chart) => {
+    shade(chart, fit.disturbed);
+    fillPeaks(chart, curves, chosen());
+    markTime(chart, curves.sought);
+  };
   const drag = { x: true, y: true, uni: 30, dist: 4 };
   const options = {
     height,
@@ -179,10 +199,7 @@ function drawChromatogram(box, fit, curves, { height, chosen, yLabel, yRange, sm
       ? [{ ...axis(undefined, true), size: 20 }, { ...axis(undefined, true), size: 42, space: 24 }]
       : [{ ...axis(fit.timeLabel), size: 24 }, { ...axis(yLabel), size: 52 }],
     series: [time, ...lines.map(([series]) => series)],
-    hooks: {
-      drawAxes: [(chart) => fillPeaks(chart, curves, chosen()), (chart) => markTime(chart, curves.sought)],
-      draw: small ? [] : [label],
-    },
+    hooks: { drawAxes: [beneath], draw: small ? [] : [label] },
   };
   const chart = drawChart(box, options, [curves.times, ...lines.map(([, values]) => values)]);
   // uPlot swallows the click that ends a drag.

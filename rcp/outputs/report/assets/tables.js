@@ -55,7 +55,8 @@ function markCells({ sample, compound }) {
     if (!row) return [];
     const cell = row.parentElement.cells[column.cellIndex];
     cell.classList.add("chosen");
-    return [[tab.dataset.title, cell.textContent]];
+    const unit = column.dataset.unit ?? row.dataset.unit;
+    return [[unit ? `${tab.dataset.title} (${unit})` : tab.dataset.title, cell.textContent]];
   });
 }
 

@@ -115,6 +115,9 @@ function highestPeak(compounds) {
 }
 
 function setUpViewer() {
+  if (fit.threshold) {
+    byId("threshold").textContent = `Values under ${shortNumber(fit.threshold, 3)} were stored as 0.`;
+  }
   byId("compound").append(...fit.compounds.map(({ name }, r) => new Option(name, r)));
   for (const sample of fit.samples.values()) {
     const box = make("div", {});
