@@ -31,7 +31,7 @@ class Header:
 
 
 def parse_header(text: str, time_unit: str) -> Header:
-    name, at, place = (part.strip() for part in text.replace("＠", "@").rpartition("@"))
+    name, at, place = (part.strip() for part in text.rpartition("@"))
     if not at:
         name, place = place, ""
     unit = ""

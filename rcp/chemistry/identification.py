@@ -17,7 +17,7 @@ from rcp.chemistry.typed_tables import Source
 from rcp.model import Decomposition
 from rcp.readers.labels import MASS
 
-_RECORDS = 8 * identities.HITS  # to a component, of which some are replicates
+RECORDS = 8 * identities.HITS  # to a component, of which some are replicates
 
 
 def identify(
@@ -72,7 +72,7 @@ def identify(
     if ladder is not None:
         indices = retention_indices(usual_times(model), ladder, model.time_unit)
     masses, spectra = nominal_spectra(model)
-    matches = search(masses, spectra, read_msp(library), _RECORDS)
+    matches = search(masses, spectra, read_msp(library), RECORDS)
     model._annotate(
         library=Path(library).name,
         hits=identities.hits(matches, masses, spectra, indices),

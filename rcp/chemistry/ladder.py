@@ -25,6 +25,7 @@ _STEMS = {
 }  # fmt: skip
 _FORMULA = re.compile(r"(?:n[- ]?)?c[- ]?(\d{1,3})(?: ?h\d+)?")
 _NAME = re.compile(r"(?:n[- ])?([a-z]+)ane?")
+_WITH_UNIT = re.compile(r"([\d.,]+) ?([A-Za-z]+)")
 _MOST_CARBONS = 120
 
 
@@ -45,7 +46,8 @@ def retention_indices(times: Array, ladder: Source, time_unit: str) -> Array:
 
 def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
     """The carbon numbers, in order, and their times in `time_unit`."""
-    table = read_table(source, lambda table: len(_rungs(table)) > 1)
+    table = read_table(source, lambda table: len(_rungs(_without_units(table)[0])) > 1)
+    table, units = _without_units(table)
     if len(found := _rungs(table)) < 2:
         raise InputError("a ladder needs two or more rows of an alkane and its time, as 'C10,5.32'")
     start = found[0]
@@ -80,8 +82,21 @@ def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
             f"cannot follow C{carbon_numbers[n]:g} at {times[n]:g}; each alkane must stand once, "
             "and elute after the shorter ones"
         )
-    typed = labels.time_unit(*titles[time : time + 1])
-    return carbon_numbers, times * time_scale(typed, time_unit)
+    units |= {labels.time_unit(*titles[time : time + 1])} - {""}
+    if len(units) > 1:
+        raise InputError(f"its times are in {' and '.join(sorted(units))}; keep to one unit")
+    return carbon_numbers, times * time_scale("".join(units), time_unit)
+
+
+def _without_units(table: Table) -> tuple[Table, set[str]]:
+    """The table with "5.3" for "5.3 min", and the units that were met."""
+    rows, units = list(table), set()
+    for _, cells in rows:
+        for n, cell in enumerate(cells):
+            if (match := _WITH_UNIT.fullmatch(cell)) and (unit := labels.time_unit(match[2])):
+                cells[n] = match[1]
+                units.add(unit)
+    return replace(table, lines=rows, margin=0), units
 
 
 def _rungs(table: Table) -> list[int]:

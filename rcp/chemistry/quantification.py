@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from rcp._errors import FitWarning, InputError
-from rcp._text import listed, tidy
+from rcp._text import listed
 from rcp.chemistry import exports, remarks
 from rcp.chemistry.calibration import calibrate, responses
 from rcp.chemistry.concentrations import concentrations
 from rcp.chemistry.headers import parse_header
 from rcp.chemistry.matching import Matcher
 from rcp.chemistry.standards import Compound, read_standards, resolved
-from rcp.chemistry.typed_tables import Source, naming
+from rcp.chemistry.typed_tables import Source, naming, plain
 from rcp.model import Decomposition
 from rcp.model.annotations import InternalStandard
 from rcp.model.names import component_names
@@ -113,7 +113,7 @@ def _calibrate(model: Decomposition, standards: Source, internal_name: str | Non
     compounds = read_standards(standards, model, notes)
     internal, names = None, {}
     if internal_name is not None:
-        reference = _take_internal(compounds, tidy(str(internal_name)), model)
+        reference = _take_internal(compounds, plain(str(internal_name)), model)
         internal = _internal_standard(reference, compounds, model, notes)
         names[internal.component] = reference.header.name
     measured = responses(model, internal)
@@ -174,10 +174,10 @@ def _internal_standard(
 
 def _merged_names(model: Decomposition, new: dict[int, str]) -> dict[int, str]:
     """Earlier names stay, unless one has moved to another component."""
-    plain = component_names(len(model.names))
+    numbered = component_names(len(model.names))
     for r, name in new.items():
-        if name.casefold() in plain and name.casefold() != plain[r]:
-            raise InputError(f"{name!r} matches {plain[r]}; give it a name of its own")
+        if name.casefold() in numbered and name.casefold() != numbered[r]:
+            raise InputError(f"{name!r} matches {numbered[r]}; give it a name of its own")
     keys = {name.casefold() for name in new.values()}
     earlier = model._annotations.given_names
     return {r: name for r, name in earlier.items() if name.casefold() not in keys} | new

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from rcp._errors import InputError
-from rcp._text import listed, tidy
+from rcp._text import listed
 from rcp._typing import Array
 from rcp.chemistry.headers import UNIT, Header, parse_header
-from rcp.chemistry.typed_tables import Source, read_table
+from rcp.chemistry.typed_tables import Source, plain, read_table
 from rcp.model import Decomposition
 from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted
 
 _UNKNOWN = {"-", "–", "—", "?", "unknown"}
-_PLACED = re.compile(r"[@＠] ?(\D{0,10}\d)")
+_PLACED = re.compile(r"@ ?(\D{0,10}\d)")
 _WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})")
 _UNIT_ALONE = re.compile(rf"[(\[]?({UNIT})[)\]]?")
 
@@ -30,7 +30,7 @@ class Compound:
 
 
 def read_standards(source: Source, model: Decomposition, notes: list[str]) -> list[Compound]:
-    names_compound = partial(_names_compound, names={name.casefold() for name in model.names})
+    names_compound = partial(_names_compound, names=set(map(_folded, model.names)))
     if isinstance(source, pd.DataFrame) and len(source.columns):
         first = source.iloc[:, 0]
         if names_compound(str(first.name)):
@@ -97,7 +97,7 @@ def _header(title: str, model: Decomposition, place: str, separator: str) -> Hea
 
 def resolved(title: str, model: Decomposition) -> Header:
     """A header that has a time or a component."""
-    names = [name.casefold() for name in model.names]
+    names = [_folded(name) for name in model.names]
     if title.casefold() in names:  # whatever in it looks like a unit
         return Header(title, component=names.index(title.casefold()))
     header = parse_header(title, model.time_unit)
@@ -171,7 +171,7 @@ def _concentrations(
 
 def _samples_called(typed: str, samples: list[str]) -> list[int]:
     """By the strictest spelling that finds any: as typed, in any case, as a file, as a number."""
-    for spelling in (tidy, _folded, _as_number):
+    for spelling in (plain, _folded, _as_number):
         for text in (typed, typed.removeprefix("'"), *_as_file(typed)):
             if found := [k for k, name in enumerate(samples) if spelling(name) == spelling(text)]:
                 return found
@@ -184,7 +184,7 @@ def _as_file(text: str) -> list[str]:
 
 
 def _folded(text: str) -> str:
-    return tidy(text).casefold()
+    return plain(text).casefold()
 
 
 def _as_number(text: str) -> object:

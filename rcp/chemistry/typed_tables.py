@@ -17,6 +17,12 @@ from rcp.readers.tables.cells import Table, trimmed
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _MAX_BYTES = 50_000_000
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+
+
+def plain(text: str) -> str:
+    """Tidied, and with ASCII for the full-width signs that East Asian keyboards give."""
+    return tidy(text).translate(_FULL_WIDTH)
 
 
 @contextmanager
@@ -70,7 +76,7 @@ def _sheet(path: Path, wanted: Callable[[Table], bool]) -> Table:
 
 def _cleaned(table: Table) -> Table:
     """Without empty rows, padding and an empty margin."""
-    rows = [(line, trimmed([tidy(cell) for cell in cells])) for line, cells in table]
+    rows = [(line, trimmed([plain(cell) for cell in cells])) for line, cells in table]
     rows = [(line, cells) for line, cells in rows if cells]
     margin = min((next(n for n, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
     return Table(rows, list, table.separator, margin)

@@ -23,6 +23,7 @@ def indices(tmp_path):
     "text",
     [
         CLEAN,
+        "C10,150 s\nC11,240 s\nC13,480s",
         "10 2.5\n11 4\n13 8",
         "Ladder of 3 May\n\nRT (s);RI\n480;1300\n150,0;1000\n240;1100\n",
         "No.\tName\tRet. time [min]\tArea\n"

@@ -45,6 +45,7 @@ def test_encodings_separators_and_decimal_marks_do_not_matter(write, encoding, m
         {"sample,": "# sample,"},
         {"low": " LOW ", "Höhe 2": "Ho\u0308he  2.cdf", "007": "7"},
         {"1.5,": "1.5"},
+        {"(µM) @": "（µM） ＠", "0.25": "０．２５"},
         {"1.5,": "1.5,-"},
         {"0.25": "0.25 uM"},
         {" (µM)": "", "@ 6\n": "@ 6\n,µM,\n"},
