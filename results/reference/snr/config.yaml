@@ -7,7 +7,8 @@ runs: 50
 solvers:
 - {name: rcp-als, starts: 1, max_iter: 500, tol: 1.0e-06, nonnegative: ABC, shared_warp: false, growth: 1.0,
   label: rcp-als}
-- {name: shift-parafac, starts: 3, max_iter: 200, tol: 0.0001, nonnegative: ABC, label: shift-parafac}
+- {name: shift-parafac, starts: 3, max_iter: 200, tol: 0.0001, nonnegative: ABC, whole_shifts: false,
+  label: shift-parafac}
 - {name: parafac2, starts: 5, max_iter: 500, tol: 1.0e-08, nonnegative: false, label: parafac2}
 - {name: rcp, warp: exponential, shared_warp: false, coupling: auto, baseline: false, nonnegative: ABC,
   starts: 10, max_iter: 100, tol: 1.0e-05, label: rcp}
