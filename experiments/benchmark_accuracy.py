@@ -10,7 +10,7 @@ import numpy as np
 from experiments.measuring import each_seed, fit, print_table, simulated
 from rcp.simulation.generator import Truth
 from rcp.simulation.metrics import eps_b, oracle
-from rcp.solvers.registered import driver
+from rcp.solvers.registered import searches
 from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.search import Search
 from rcp.solvers.registered.sketch import Sketch
@@ -44,12 +44,20 @@ class Informed(Search):
         values = np.array([np.interp(knots, truth.time, b) for b in truth.templates.T])
         curves = Splines(Splines.through(values).coefs.clip(0))
         C = truth.C / np.sqrt(np.mean(truth.data**2))
-        state = State(self.sketch.axes.T @ truth.A, C, truth.params.copy(), curves, family)
+        A = self.sketch.axes.T @ (truth.A / self.sketch.units[:, None])
+        state = State(A, C, truth.params.copy(), curves, family)
         return self.descend(state.normalised())
 
 
+def only_on_a_sketch(self: searches.Searches, *args: Any) -> list[searches.Found]:
+    return [self.on_a_sketch(*args)[0]]
+
+
 def from_the_truth(truth: Truth) -> Any:
-    with patch.object(driver, "Search", partial(Informed, truth)):
+    with (
+        patch.object(searches, "Search", partial(Informed, truth)),
+        patch.object(searches.Searches, "ranked", only_on_a_sketch),
+    ):
         return fit(truth.data, truth.A.shape[1], warp="exponential", starts=1)
 
 
