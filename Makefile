@@ -4,7 +4,7 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 AS_PINS := grep -oE '"[a-z][^"]*>=[0-9.]+' | sed -E 's/"|\[.*\]//g; s/>=/==/'
 EXPERIMENTS := snr rho warp-strength
-BENCHMARKS := accuracy instrument speed real answers paper reading runner
+BENCHMARKS := accuracy instrument speed real answers chemistry paper reading runner
 
 .PHONY: test test-oldest lint reproduce-figures reference benchmark
 .PHONY: readme-figure trace-figure second-reading second-reading-reference

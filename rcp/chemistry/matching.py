@@ -139,10 +139,10 @@ class Matcher:
             for r in shown
         ]
         place = "" if header.time is None else f" at {self._time(header.time)}"
-        example = f"{header.name} @ component {shown[0] + 1 if shown else 1}"
+        example = f"{header.name} @ component N"
         return InputError(
             f"{header.name!r}{place} {cause}. The candidates:{''.join(lines) or ' none'}\n"
-            f"Check its time and concentrations, or choose by a header such as {example!r}"
+            f"Check its time and concentrations, or choose one by the header {example!r}"
         )
 
     def _verdict(self, known: Array, r: int) -> str:

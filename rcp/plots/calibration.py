@@ -32,11 +32,12 @@ def draw_calibration(model: Decomposition, path: Path) -> Path | None:
     with style():
         figure = Figure(figsize=(max(3.4 * columns, 4.8), 3.7 * rows + 0.3))
         grid = figure.subplots(2 * rows, columns, height_ratios=[2.4, 1] * rows, squeeze=False)
+        titles = tick_labels([names[calibration.component] for calibration in shown])
         for n in range(rows * columns):
             top, bottom = grid[2 * (n // columns) :, n % columns][:2]
             if n < len(shown):
                 _draw(shown[n], top, bottom)
-                top.set(title=axis_label(names[shown[n].component]), ylabel=axis_label(response))
+                top.set(title=titles[n], ylabel=axis_label(response))
             else:
                 top.remove()
                 bottom.remove()
@@ -56,16 +57,17 @@ def _draw(calibration: Calibration, top: Axes, bottom: Axes) -> None:
     wide = x.max() >= _WIDE_RANGE * x.min() and y.min() > 0
     end = 1.05 * max(s.concentration for s in calibration.standards)
     grid = np.geomspace(x.min() / 1.3, end * 1.3, 200) if wide else np.linspace(0, end, 200)
+    bottom.sharex(top)
+    top.tick_params(labelbottom=False)
     top.plot(grid, line.intercept + line.slope * grid, color=_BLUE, lw=1)
     top.plot(x, y, "o", color=_BLUE, ms=4, label="standard")
     if wide:
         top.set(xscale="log", yscale="log")
     else:
+        top.locator_params(axis="x", nbins=5)
         zeros = [s.response for s in calibration.standards if not (s.concentration or s.outlier)]
         top.plot(np.zeros(len(zeros)), zeros, "o", color=_BLUE, ms=4)
 
-    bottom.sharex(top)
-    top.tick_params(labelbottom=False)
     bottom.axhline(0, color=_BLUE, lw=1)
     bottom.plot(x, 100 * (back_calculated(line, y) / x - 1), "o", color=_BLUE, ms=4)
     if line.dof:
