@@ -18,7 +18,8 @@ SHOWN = 3  # runs
 def draw(model: rcp.Decomposition, data: rcp.Dataset) -> Figure:
     figure = Figure(figsize=(9, 4))
     close = [str(k) for k in range(SHOWN)]
-    panels = figure.subplot_mosaic([["whole"] * SHOWN, close])
+    layout = "W" * SHOWN + ";" + "".join(close)
+    panels = figure.subplot_mosaic(layout)
     for name, axes in panels.items():
         k = int(name) if name in close else 0
         times, total = data.times[k], data.slices[k].sum(axis=0)
@@ -27,7 +28,7 @@ def draw(model: rcp.Decomposition, data: rcp.Dataset) -> Figure:
         highest = np.max(total[(times >= start) & (times <= stop)])
         axes.set(xlim=(start, stop), ylim=(0, 1.05 * highest), yticks=[], xlabel="time (s)")
         axes.set_title(f"Run {k + 1}, closer", loc="left")
-    whole = panels["whole"]
+    whole = panels["W"]
     whole.axvspan(*CLOSE_UP, color="0.94", zorder=0)
     whole.set_title(f"Run 1 of {len(data.samples)} simulated GC-MS runs", loc="left")
     whole.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, borderaxespad=0)

@@ -32,6 +32,11 @@ def detected(model: Decomposition) -> Array:
     return ~np.isnan(model.retention_times)
 
 
+def absences(model: Decomposition) -> Array:
+    """(K, R) what stands for a peak that is not `detected`. A run that misses it cannot tell."""
+    return np.where(np.isinf(model.area_errors), "undetermined", NOT_DETECTED)
+
+
 def compounds(model: Decomposition) -> list[Compound]:
     found, names, labels = detected(model).sum(axis=0), model.names, model.channels.tolist()
     run, indices = model._run, model._annotations.retention_indices

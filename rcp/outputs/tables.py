@@ -14,7 +14,7 @@ from rcp.chemistry import exports
 from rcp.model import Decomposition
 from rcp.model.names import area_unit, component_names, with_unit
 from rcp.model.signals import peak
-from rcp.outputs.compounds import NOT_DETECTED, Compound, compounds, detected
+from rcp.outputs.compounds import Compound, absences, compounds, detected
 
 TABLES = (
     *("peak_table", "compounds", "areas", "retention_times", "spectra", "fitted_peaks"),
@@ -62,7 +62,7 @@ def _results(model: Decomposition) -> dict[str, Table]:
 
 def _peak_table(model: Decomposition, found: list[Compound]) -> Table:
     header = ["component", "name", with_unit("time", model.time_unit), "doubts", *model.samples]
-    cells = np.where(detected(model), model.areas.astype(object), NOT_DETECTED).T.tolist()
+    cells = np.where(detected(model), model.areas.astype(object), absences(model)).T.tolist()
     return header, (
         [r + 1, c.name, c.time, "; ".join(c.doubts), *cells[r]] for r, c in enumerate(found)
     )

@@ -115,3 +115,9 @@ def test_names_and_concentrations_are_written_as_text(tmp_path):
     assert found["compounds"]["name"][0] == "'=<i>phenol"
     assert found["concentrations"].columns[1].startswith("'=<i>phenol")
     assert (tmp_path / "spectra.msp").read_bytes().count(b"Num Peaks:") == 4
+
+
+def test_a_compound_that_a_run_does_not_reach_is_not_called_absent(tmp_path):
+    model = example_model(rank=1, full=True)
+    model = replace(model, area_errors=np.array([[1e-3], [1e3], [np.inf]]))
+    assert tables(model, tmp_path)["peak_table"].iloc[0, -2:].tolist() == ["n.d.", "undetermined"]

@@ -53,3 +53,12 @@ def test_a_missing_value_is_a_gap_and_no_dip():
     total = data.slices[0].sum(axis=0)
     data.slices[0][0, 13] = data.slices[0][:, 20] = total[20] = np.nan
     assert_allclose(measure(model, data).totals[0], total, atol=1e-6)
+
+
+def test_a_spectrometer_s_skew_is_undone_as_in_the_fit():
+    model, data = example_runs(compounds=4, samples=2, seconds=30)
+    one_scan = np.full(len(model.A), np.diff(model.times[0])[0])
+    traces = measure(replace(model, _run=replace(model._run, delays=one_scan)), data)
+    plain = measure(model, data).totals[0]
+    assert traces.totals[0].argmax() == plain.argmax() - 1
+    assert "skew" in traces.notes[-1]

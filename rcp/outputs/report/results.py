@@ -11,11 +11,10 @@ from rcp.chemistry.identities import mirrors
 from rcp.model import Decomposition
 from rcp.model.names import area_unit, with_unit
 from rcp.outputs import summary
-from rcp.outputs.compounds import NOT_DETECTED, Compound, detected
+from rcp.outputs.compounds import NOT_DETECTED, Compound, absences, detected
 from rcp.outputs.report.markup import Cell, element, table
 
 _ACROSS = 6  # compounds that get a column each; more get a row each
-_ABSENT = Cell(NOT_DETECTED, kind="absent")
 
 Rows = list[list[Cell]]
 
@@ -26,6 +25,7 @@ class Results:
     def __init__(self, model: Decomposition, compounds: list[Compound], samples: list[int]) -> None:
         self.model, self.compounds, self.samples = model, compounds, samples
         self.detected, self.decimals = detected(model), summary.time_decimals(model)
+        self.absences = absences(model)
 
     def html(self) -> str:
         return "\n".join(
@@ -104,10 +104,13 @@ class Results:
 
     def _area(self, k: int, r: int) -> Cell:
         area, error = self.model.areas[k, r], self.model.area_errors[k, r]
-        return Cell(summary.with_error(area, error), area) if self.detected[k, r] else _ABSENT
+        return self._absent(k, r) or Cell(summary.with_error(area, error), area)
 
     def _retention_time(self, k: int, r: int) -> Cell:
-        return self._time(self.model.retention_times[k, r]) if self.detected[k, r] else _ABSENT
+        return self._absent(k, r) or self._time(self.model.retention_times[k, r])
+
+    def _absent(self, k: int, r: int) -> Cell | None:
+        return None if self.detected[k, r] else Cell(str(self.absences[k, r]), kind="absent")
 
     def _compounds(self) -> Rows:
         model, found = self.model, self.compounds

@@ -2,16 +2,20 @@
 
 const largest = (values) => values.reduce((most, y) => Math.max(most, Math.abs(y)), 0);
 
+// Plain loops, as these run over millions of values.
 async function unpack({ scale, bytes }) {
-  const deflated = Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const letters = atob(bytes);
+  const deflated = new Uint8Array(letters.length);
+  for (let j = 0; j < letters.length; j++) deflated[j] = letters.charCodeAt(j);
+  const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const count = planes.length / 4;
-  const word = new DataView(new ArrayBuffer(4));
-  const values = new Float64Array(count);
-  for (let j = 0; j < count; j++) {
-    for (let byte = 0; byte < 4; byte++) word.setUint8(byte, planes[byte * count + j]);
-    values[j] = scale * word.getFloat32(0, true);
+  const n = planes.length / 4;
+  const words = new Uint32Array(n);
+  const singles = new Float32Array(words.buffer);
+  const values = new Float64Array(n);
+  for (let j = 0; j < n; j++) {
+    words[j] = planes[j] | (planes[n + j] << 8) | (planes[2 * n + j] << 16) | (planes[3 * n + j] << 24);
+    values[j] = scale * singles[j];
   }
   return values;
 }
