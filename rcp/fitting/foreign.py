@@ -36,7 +36,7 @@ def usual_peaks(times: Array, curves: Array, model: Decomposition, width: float)
 
 
 def foreign_peaks(times: Array, curves: Array, usual: Array, sizes: Array, unit: str) -> list[str]:
-    """A flag for each sample, or "". `sizes` (K,) are the samples' powers over the highest fitted."""
+    """Each sample's flag, or "". `sizes` (K,) are their powers over the highest fitted."""
     flags, expected = [], _UNUSUAL * np.interp(times, *usual)
     for curve, size in zip(curves, sizes, strict=True):
         limit = expected * max(size, 1) + _LEAST + _SCATTERS * np.median(np.abs(curve))

@@ -54,7 +54,8 @@ class Polish:
                 point = softened(point, softness)
             noise = self.noise(point)
             point = self.reweighted(point, noise, not learnt or softness is not None)
-            if n == 1 and point.objective.inflation > _UNUSUAL:
+            # A window of a whole run has had its background taken out already.
+            if n == 1 and point.objective.inflation > _UNUSUAL and self.problem.known is None:
                 point = best_baseline(point)
             if n < _ROUNDS and (softness is not None or noise._grows):
                 descent = minimise(

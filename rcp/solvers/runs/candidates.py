@@ -28,6 +28,7 @@ _LOW, _SLOW = 0.3, 2  # slow noise is this many times the height that this share
 _BASELINE_TERMS = 2  # of each window, on top of the stretch's background
 _SURE = 4  # z score from which a channel's height counts
 _TOWERING = 5  # times the threshold
+_HIGHEST, _MAJOR = 0.8, 0.2  # of the highest peak left nearby, and of the highest one fitted
 _LOBES = 3.5  # in σ: within this, a peak's response has turned negative on both sides
 _HUMP, _EDGE = 0.1, 0.9  # of the response at the top
 _MAD = 1.48  # a Gaussian's standard deviation over its median absolute value
@@ -126,7 +127,10 @@ class Candidates:
         reach, rows = _AROUND * self.space.sigma, np.flatnonzero(spectrum)
         places, a = self.between(time - reach, time + reach), spectrum[rows].astype(np.float32)
         match = Match(a @ self.products[:, rows, places], (a * a) @ self.norms[:, rows, places])
-        return Along(places, match, self.space.sigma / self.step)
+        major = np.full(len(self.times), np.inf)
+        if self.space.time.shape[1] < 2 * reach:
+            major = _MAJOR * self.space.signal.max(axis=(1, 2)) / np.abs(a).max()
+        return Along(places, match, major, self.space.sigma / self.step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +139,7 @@ class Along:
 
     places: slice
     match: Match  # (K, n)
+    major: Array  # (K,): from which height a peak is a major one of a short window
     sigma: float  # in places
 
     @cached_property
@@ -147,16 +152,19 @@ class Along:
         white = 1 / np.sqrt(np.median(self.match.norm, axis=1) + 1e-30)
         return np.maximum(_MAD * np.median(np.abs(self.heights), axis=1), white)
 
-    def signal_to_noise(self, k: int, place: int) -> float:
-        """A peak's z score over the scatter of those around it.
+    def signal_to_noise(self) -> Array:
+        """(K, n): a peak's z score over the scatter of those around it.
 
         Among many unfitted peaks all z scores are alike, since misfit bounds them. There a peak
-        may show itself by towering above the others.
+        may show itself by towering above the others. In a short window the major peaks are
+        themselves the scatter, so the highest is taken at its own z score.
         """
-        z, at = self.match.z, place - self.places.start
-        scatter = _MAD * np.median(np.abs(z), axis=1)
-        by_height = min(z[k, at], self.heights[k, at] / self.noise[k] / _TOWERING)
-        return float(max(z[k, at] / max(scatter[k], np.median(scatter), 1), by_height))
+        z, heights = self.match.z, self.heights
+        scatter = _MAD * np.median(np.abs(z), axis=1, keepdims=True)
+        by_scatter = z / np.maximum(scatter, max(np.median(scatter), 1))
+        by_height = np.minimum(z, heights / self.noise[:, None] / _TOWERING)
+        highest = heights > np.maximum(_HIGHEST * heights.max(axis=1), self.major)[:, None]
+        return np.where(highest, z, np.maximum(by_scatter, by_height))
 
     def is_background(self, k: int, place: int) -> bool:
         """A peak's response falls below zero on both sides, and not far. A hump's stays up, and a

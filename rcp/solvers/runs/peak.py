@@ -17,6 +17,8 @@ _RISE = 0.02  # of its height: a template that climbs this much again has reache
 _TOP = 0.02  # of the peaks' sum of squares: a seventh of their height
 _STRONG = 0.03  # of a spectrum's strongest channel
 _FOLLOWS = 0.8  # cosine between a channel's residual and a profile
+_MAIN = 0.1  # of a spectrum's strongest channel
+_BY_SAMPLE = ("amounts", "places", "stretches", "presence", "firsts", "profiles")
 _FLOOR = 1e-7  # of its height, below which a template's coefficients are dropped
 
 
@@ -85,6 +87,30 @@ class Peak:
         inside = (offsets >= curve.low) & (offsets <= curve.high)
         return curve(offsets[..., None, :])[..., 0, :] * inside
 
+    def of(self, samples: Array) -> "Peak":
+        """As it is in some of the samples."""
+        return replace(self, **{name: getattr(self, name)[samples] for name in _BY_SAMPLE})
+
+    def updated(self, part: "Peak", samples: Array, scans: int) -> "Peak":
+        """With the shape of `part`, which was fitted to `samples`, on a stretch of so many `scans`."""
+        if len(samples) == len(self.amounts):
+            return part
+        length = max(self.profiles.shape[1], part.profiles.shape[1])
+        main = self.spectrum >= _MAIN * self.spectrum.max()
+        own, new = self.spectrum[main], part.spectrum[main]
+        scale = own @ own / max(own @ new, _MAIN)  # so that the main channels keep their heights
+        merged = {name: getattr(self, name).copy() for name in _BY_SAMPLE}
+        merged["firsts"][samples] = part.firsts
+        firsts = merged["firsts"] = np.minimum(merged["firsts"], scans - length)
+        merged["amounts"], merged["profiles"] = (
+            self.amounts * scale,
+            self.on(firsts, length) * scale,
+        )
+        part = replace(part, firsts=firsts[samples], profiles=part.on(firsts[samples], length))
+        for name, values in merged.items():
+            values[samples] = getattr(part, name)
+        return replace(part, **merged)
+
     def on(self, firsts: Array, length: int) -> Array:
         """(K, length): the profiles on a window that begins at `firsts` (K,)."""
         index = (firsts - self.firsts)[:, None] + np.arange(length)
@@ -111,6 +137,7 @@ class Misfit:
 class Frame:
     """A window of a stretch, whose times the engine sees as 0 to 1."""
 
+    samples: Array  # (K,) of the stretch's
     firsts: Array  # (K,) scans
     length: int
     rows: Array  # its channels

@@ -17,10 +17,14 @@ from rcp.solvers.runs.workspace import Workspace
 _PASSES = 2  # over the stretch, each with the background found anew
 _NEIGHBOURS = 3  # the most that are refitted with a new peak
 _BARRED = 1.5  # in σ, around a place that has been tried
+_SEEDS = 5  # the most at one place in a pass, so that the cost does not grow with the samples
+_UNCLEAR = 0.7  # of the threshold
 _DETECTED, _ACTIVE = 2, 3.5  # z scores from which a channel is in a spectrum, and in a refit
 _SPIKE = 0.25  # of its height, in the two scans beside it
 _NO_SPIKE = 1.2  # σ in scans, below which a peak looks like a spike
 _SPARED = 0.3  # of the lesser one's χ²: what making two peaks one may cost
+_TELLING, _NEWEST = 25, 3  # samples in a refit; and how many times as many the newest peak chooses
+_CROWD, _ALIKE = 3, 0.5  # so many peaks at one place, of such cosines, hide any lower one
 _REAL = 0.25  # presence, in some sample, below which a refit has left a peak with nothing
 _FARTHEST = 1.2  # times the reach
 
@@ -31,6 +35,7 @@ class Search:
     def __init__(self, space: Workspace, threshold: float) -> None:
         self.space, self.threshold = space, threshold
         self.candidates = Candidates(space)
+        self.seeded: list[float] = []  # the times of this pass's seeds
 
     def run(self) -> None:
         space, candidates, least = self.space, self.candidates, self.threshold**2
@@ -39,12 +44,17 @@ class Search:
             if n:
                 space.renew_background()
                 candidates.update()
-            barred = np.zeros(candidates.evidence.shape, bool)
+                self.seeded.clear()
+            barred, tried = (np.zeros(candidates.evidence.shape, bool) for _ in range(2))
             while (evidence := candidates.evidence * ~barred).max() > chance:
                 # The highest first, so that no peak is sought on the flank of one not yet fitted.
                 order = (evidence > chance) * evidence * (candidates.heights + 1e-30)
                 k, place = map(int, np.unravel_index(order.argmax(), order.shape))
                 self._try(k, place, barred)
+                # Two changes can undo each other, so no place gets a third turn.
+                near = np.abs(candidates.times[k] - candidates.times[k, place]) <= space.sigma
+                barred[k] |= near & tried[k]
+                tried[k] |= near
 
     def _try(self, k: int, place: int, barred: Array) -> None:
         """Grow a peak at `place` of sample k, or add to the places that are `barred`."""
@@ -54,14 +64,21 @@ class Search:
         spectrum = main_channels(z, norms)
         along = candidates.along(spectrum, time)
         near = np.abs(candidates.times - time) <= _BARRED * self.space.sigma
-        clear = along.signal_to_noise(k, place) >= self.threshold
-        peak = (
-            clear and not along.is_background(k, place) and not self._is_spike(k, place, spectrum)
-        )
-        if peak and not self._grow(k, time, spectrum, z * (z > _DETECTED) / np.sqrt(norms)):
-            # The same peak would be refused in the other samples.
-            same = along.match.z.clip(0) ** 2 > candidates.evidence[:, along.places] / 4
-            barred[:, along.places] |= near[:, along.places] & same
+        ratios = along.signal_to_noise()
+        # What is refused here would be in the other samples that show the same spectrum.
+        share = along.match.z.clip(0) ** 2 / (candidates.evidence[:, along.places] + 1e-30)
+        share *= near[:, along.places]
+        if ratios[k, place - along.places.start] < self.threshold:
+            barred[:, along.places] |= (share > 0.25) & (ratios < _UNCLEAR * self.threshold)
+        elif not along.is_background(k, place) and not self._is_spike(k, place, spectrum):
+            self.seeded.append(time)
+            if not self._grow(k, time, spectrum, z * (z > _DETECTED) / np.sqrt(norms)):
+                barred[:, along.places] |= share > 0.25
+            if (
+                np.sum(np.abs(np.subtract(self.seeded, time)) <= _BARRED * self.space.sigma)
+                >= _SEEDS
+            ):
+                barred |= near
         # A place is tried again only if a change has explained a good part of it.
         if not candidates.evidence[k, place] < before / 2:
             barred[k] |= near[k]
@@ -88,11 +105,15 @@ class Search:
 
         False if it turns out to be no peak of its own.
         """
-        space, seed = self.space, self._seed(k, time, main)
+        space, spectrum = self.space, unit_columns(spectrum)
+        here = (peak for peak in space.peaks if abs(peak.time - time) < _BARRED * space.sigma)
+        if sum(peak.spectrum @ spectrum > _ALIKE for peak in here) >= _CROWD:
+            return False
+        seed = self._seed(k, time, main)
         if seed is None:
             return False
         free, count = self._neighbours(seed), len(space.peaks)
-        guesses, whole = [*free, seed], replace(seed, spectrum=unit_columns(spectrum))
+        guesses, whole = [*free, seed], replace(seed, spectrum=spectrum)
         for twin in self._within_reach(seed):
             if are_twins(whole, twin, space.stretch):
                 free = [twin, *(peak for peak in free if peak is not twin)]
@@ -141,18 +162,22 @@ class Search:
 
         If there is one guess fewer, it stands for the last two of `free`.
         """
-        frame = self.space.frame(guesses, np.zeros(0, int))
-        z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z
+        samples = _telling(guesses)
+        held, tried = ([peak.of(samples) for peak in peaks] for peaks in (free, guesses))
+        frame = self.space.frame(tried, np.zeros(0, int), samples=samples)
+        z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z[samples]
         active = np.any([peak.spectrum for peak in (*free, *guesses)], axis=0)
         frame = replace(frame, rows=np.flatnonzero(active | (z > _ACTIVE).any(axis=(0, 2))))
-        tolerant = self.candidates.tolerant(frame, free)
+        tolerant = self.candidates.tolerant(frame, held)
         weights = tolerant.weights
-        point = tolerant.refitted(frame.state(guesses, weights.problem.time))
-        fitted = [peak for peak in frame.peaks(point) if peak and peak.presence.max() > _REAL]
-        before = frame.misfit(weights, free)
+        point = tolerant.refitted(frame.state(tried, weights.problem.time))
+        found = zip(guesses, frame.peaks(point), strict=True)
+        real = [(guess, part) for guess, part in found if part and part.presence.max() > _REAL]
+        before, after = (frame.misfit(weights, peaks) for peaks in (held, [p for _, p in real]))
         spared = _SPARED * before.explained[-2:].min() if len(guesses) < len(free) else 0
-        if not frame.misfit(weights, fitted).within(before, before.chi2 + spared):
+        if not after.within(before, before.chi2 + spared):
             return free
+        fitted = [guess.updated(part, samples, self.space.time.shape[1]) for guess, part in real]
         self._exchange(free, fitted)
         return fitted
 
@@ -162,3 +187,16 @@ class Search:
             spans = np.array([self.space.extent(peak) for peak in changed])
             rows = np.flatnonzero(np.any([peak.spectrum for peak in changed], axis=0))
             self.candidates.update(spans.min(), spans.max(), rows)
+
+
+def _telling(peaks: list[Peak]) -> Array:
+    """The samples on which to refit `peaks`: all, or in a long series those that hold most of them.
+
+    The others keep their profiles until the last fit, which has every sample.
+    """
+    K = len(peaks[0].amounts)
+    if K <= 2 * _TELLING:
+        return np.arange(K)
+    ranks = [np.argsort(np.argsort(-peak.heights * peak.presence)) for peak in peaks]
+    ranks[-1] = ranks[-1] / _NEWEST
+    return np.sort(np.argsort(np.min(ranks, axis=0), kind="stable")[:_TELLING])

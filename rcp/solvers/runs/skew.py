@@ -49,7 +49,9 @@ def delays(found: list[float], place: Array) -> Array:
     if len(found) < _FEWEST_PEAKS:
         return 0 * place
     slope = np.median(found)
-    error = 1.86 * np.median(np.abs(found - slope)) / len(found) ** 0.5  # that of a median
+    error = (
+        1.86 * np.median(np.abs(np.array(found) - slope)) / len(found) ** 0.5
+    )  # that of a median
     clear = abs(slope) > max(_SIGNIFICANT * error, _SLIGHT)
     return clear * np.clip(slope, -1.5, 1.5) * (place - np.median(place) / 2)
 

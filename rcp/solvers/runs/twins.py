@@ -60,7 +60,8 @@ def united(one: Peak, other: Peak, stretch: Stretch) -> Peak | None:
         one, other = other, one
     if are_twins(one, other, stretch):
         return merged(one, other)
-    if both := _both(one, other):
+    near = abs(one.time - other.time) < (_STRAY + stretch.scatter) * stretch.sigma
+    if near and (both := _both(one, other)):
         # Peaks that rise and fall together in every sample have parted one spectrum between them.
         _, a, b = both
         alike = _LIKE_PROFILES if b.max() < _MINOR * a.max() else _SAME_PROFILES

@@ -63,24 +63,34 @@ class Workspace:
         after = np.minimum(peak.feet[1] * wide, _FARTHEST_FOOT[1] * self.sigma)
         return float((peak.places[held] + before).min()), float((peak.places[held] + after).max())
 
-    def frame(self, peaks: list[Peak], rows: Array, *also: tuple[float, float]) -> Frame:
-        """The window that holds `peaks`, and `also` those spans of time."""
+    def frame(
+        self,
+        peaks: list[Peak],
+        rows: Array,
+        *also: tuple[float, float],
+        samples: Array | None = None,
+    ) -> Frame:
+        """The window that holds `peaks`, and `also` those spans of time, in all or some `samples`."""
+        samples = np.arange(len(self.time)) if samples is None else samples
+        time = self.time[samples]
         spans = np.array([*map(self.extent, peaks), *also])
         bare, (_, I, J) = _BARE * self.sigma, self.values.shape
-        firsts = (self.time < spans.min() - bare).sum(axis=1)
-        length = int(((self.time <= spans.max() + bare).sum(axis=1) - firsts).max())
+        firsts = (time < spans.min() - bare).sum(axis=1)
+        length = int(((time <= spans.max() + bare).sum(axis=1) - firsts).max())
         length = min(max(length, 5), J)
         firsts = np.minimum(firsts, J - length)
-        ends = np.take_along_axis(self.time, firsts[:, None] + [0, length - 1], axis=1)
+        ends = np.take_along_axis(time, firsts[:, None] + [0, length - 1], axis=1)
         low, high = max(ends.min(), spans.min() - 2 * bare), min(ends.max(), spans.max() + 2 * bare)
         finest = max(min([self.sigma, *(p.sigma for p in peaks)]), _FINEST * self.sigma, NARROWEST)
         intervals = max(int((high - low) / (KNOT_SPACING * finest)), 4)
-        return Frame(firsts, length, rows, I, float(low), float(max(high, low + 1)), intervals)
+        return Frame(
+            samples, firsts, length, rows, I, float(low), float(max(high, low + 1)), intervals
+        )
 
     def cut(self, array: Array, frame: Frame) -> Array:
         """(K, rows, length): the part of `array` (K, I, J) in `frame`."""
         windows = sliding_window_view(array, frame.length, axis=2)
-        return windows[np.arange(len(array))[:, None], frame.rows, frame.firsts[:, None]]
+        return windows[frame.samples[:, None], frame.rows, frame.firsts[:, None]]
 
     def problem(self, frame: Frame, free: list[Peak], terms: int) -> Problem:
         """The data in `frame`, less the background and all peaks but the `free` ones."""
@@ -90,7 +100,7 @@ class Workspace:
             beside -= spectra @ np.stack([p.on(frame.firsts, frame.length) for p in free], axis=1)
         known, seen = beside + self.cut(self.background, frame), self.cut(self.seen, frame)
         scans = frame.firsts[:, None] + np.arange(frame.length)
-        time = frame.unit(np.take_along_axis(self.time, scans, axis=1))
+        time = frame.unit(np.take_along_axis(self.time[frame.samples], scans, axis=1))
         data = self.cut(self.values, frame) - known
         problem = Problem(data, time, None if seen.all() else seen, terms, np.abs(beside), known)
         problem.masked(data)
