@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv/oldest
+PEERS := .venv/peers
 AS_PINS := grep -oE '"[a-z][^"]*>=[0-9.]+' | sed -E 's/"|\[.*\]//g; s/>=/==/'
 EXPERIMENTS := snr rho warp-strength
-BENCHMARKS := accuracy instrument speed real answers chemistry paper reading runner
+BENCHMARKS := accuracy instrument runs speed real answers chemistry paper reading runner
 
 .PHONY: test test-oldest lint reproduce-figures reference benchmark
 .PHONY: readme-figure trace-figure second-reading second-reading-reference
@@ -49,7 +50,8 @@ second-reading-reference: .venv/.base
 	$(call second_reading,results/reference/second-reading)
 
 # Those on real data are skipped unless RCP_TEST_DATA names its folder.
-benchmark: .venv/.dev
+benchmark: export RCP_PEERS := $(PEERS)/bin/python
+benchmark: .venv/.dev $(PEERS)/.installed
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m experiments.benchmark_$$name; done
 
 simulate = $(BIN)/rcp simulate configs/$(1).yaml -o $(2) --overwrite
@@ -71,6 +73,12 @@ endef
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rcp needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv .venv
+
+# The automatic tools bring dependencies of their own, so they get their own environment.
+$(PEERS)/.installed: | $(BIN)/python
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet 'PyMassSpec==2.7.*' mocca2==0.1.18
+	@touch $@
 
 .venv/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -35,7 +35,9 @@ def pymassspec(runs: Any) -> dict[str, Any]:
         for peak in peaks:
             peak.area = peak_sum_area(matrix, peak)
         experiments.append(Experiment(str(k), peaks))
-    aligned = align_with_tree(PairwiseAlignment(exprl2alignment(experiments), 10, 0.3), min_peaks=2)
+    aligned = align_with_tree(
+        PairwiseAlignment(exprl2alignment(experiments), 10.0, 0.3), min_peaks=2
+    )
     rows = [aligned.peakpos[aligned.expr_code.index(str(k))] for k in range(data.shape[2])]
     largest = [
         max(filter(None, column), key=lambda p: p.area) for column in zip(*rows, strict=True)
@@ -56,7 +58,7 @@ def mocca2(runs: Any) -> dict[str, Any]:
         return Data2D(runs["time"], runs["channels"], runs["data"][:, :, k].astype(float))
 
     blank, dataset = int(np.argmax(runs["is_blank"])), MoccaDataset()
-    samples = np.flatnonzero(~runs["is_blank"])
+    samples = np.flatnonzero(~runs["is_blank"]).tolist()
     keys = [dataset.add_chromatogram(Chromatogram(run(k), run(blank))) for k in samples]
     dataset.process_all(ProcessingSettings(), verbose=False, cores=1)
     compounds = dataset.compounds

@@ -12,7 +12,7 @@ from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_optio
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, watching
 from rcp.fitting.door import MAX_RANK
-from rcp.fitting.whole_runs import OWN_OPTIONS, THRESHOLD
+from rcp.fitting.whole_runs import OWN_OPTIONS, USUAL_THRESHOLD
 from rcp.model import Decomposition, load_model
 from rcp.model.storage import model_file
 from rcp.parallel import WorkersLost
@@ -48,7 +48,7 @@ _folder_options = together(
     metavar="S/N",
     type=float,
     help="The least signal-to-noise ratio of a compound; lower it to find fainter ones.  "
-    f"[default: {THRESHOLD:g}]",
+    f"[default: {USUAL_THRESHOLD:g}]",
 )
 @click.option(
     "--blanks",

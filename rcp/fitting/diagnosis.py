@@ -13,6 +13,7 @@ from rcp._errors import FitWarning, InputError
 from rcp._linalg import cosines
 from rcp._typing import Array
 from rcp.fitting.background import shows_background
+from rcp.fitting.finishing import split
 from rcp.model import Decomposition
 from rcp.model.apexes import resolved_peaks
 from rcp.solvers.contract import Solution
@@ -23,6 +24,7 @@ _BY_CHANCE = 5  # times the χ² that a component with nothing to fit would take
 _NEGATIVE = 0.02  # of the sum of squares
 _UNCORRELATED = 8  # scans after which a detector's filter has forgotten its noise
 _CHI2_QUARTILE = 0.1015
+_UNFITTED, _UNFITTED_NOISE = 0.1, 20  # of the highest peak fitted, and times the noise
 _ADVICE = "the rank is probably too high"
 
 
@@ -42,6 +44,26 @@ def flat_samples(data: Dataset) -> list[str]:
     ]
     more = f" and {len(flat) - 5} more" if len(flat) > 5 else ""
     return [f"all values are zero or constant in sample {', '.join(flat[:5])}{more}"] * bool(flat)
+
+
+def unfitted_peaks(solution: Solution, data: Dataset) -> list[str]:
+    """Of a fit with no rank: a high peak left in the residual, away from the solvent front."""
+    assert solution.run and solution.noise
+    front, tallest, found = solution.run.disturbed, 0.0, []
+    for k, (signal, residual) in enumerate(split(solution, data)):
+        tallest, time = max(tallest, signal.max()), data.times[k][1:-1]
+        left = np.minimum(
+            np.minimum(residual[:, :-2], residual[:, 2:]), residual[:, 1:-1]
+        )  # no spike
+        clear = left > np.maximum(signal[:, 1:-1], _UNFITTED_NOISE * solution.noise.floor[:, [k]])
+        heights = np.max(left, axis=0, where=clear, initial=0)
+        heights *= ~np.any((front[:, :1] <= time) & (time <= front[:, 1:]), axis=0)
+        found.append((heights.max(), time[heights.argmax()], data.samples[k]))
+    height, time, sample = max(found)
+    return [
+        f"a peak near {f'{time:.4g} {data.time_unit}'.rstrip()} in sample {sample!r} is in no "
+        "compound, and there may be more; see the residuals, and fit such a window with a rank"
+    ] * bool(height > _UNFITTED * tallest)
 
 
 def data_concerns(data: Dataset, rank: int, options: Mapping[str, Any]) -> list[str]:

@@ -111,7 +111,8 @@ def fit(
         solution = whole_runs.solve(data, settings, options["noise"])
         recorded = {"rank": None, "threshold": settings.threshold, **given}
         model = finish(solution, data, scale, solver, recorded)
-        return diagnosis.warned(with_background(model, blanks), diagnosis.flat_samples(data))
+        concerns = diagnosis.flat_samples(data) + diagnosis.unfitted_peaks(solution, data)
+        return diagnosis.warned(with_background(model, blanks), concerns)
 
     concerns = diagnosis.data_concerns(data, rank, options)
     solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)

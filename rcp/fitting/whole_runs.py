@@ -18,10 +18,10 @@ from rcp.solvers.registered.threads import one_thread
 from rcp.solvers.runs import drift, held
 from rcp.solvers.runs.assembly import assembled, compounds
 from rcp.solvers.runs.doubts import doubts
+from rcp.solvers.runs.search import USUAL_THRESHOLD
 from rcp.solvers.runs.survey import Survey
 from rcp.solvers.runs.task import Findings, find_compounds
 
-THRESHOLD = 10.0  # signal to noise: the usual limit of quantification
 OWN_OPTIONS = ("threshold", "jobs", "scheduler")
 MAX_TRACES = 400_000  # channels × samples; a worker then needs about 12 GB
 MAX_VALUES = 500_000_000
@@ -55,7 +55,7 @@ class Settings:
             raise InputError(
                 f"scheduler must be an address such as tcp://HOST:PORT, not {scheduler!r}"
             )
-        threshold = number(3, 1e9)("threshold", own.get("threshold", THRESHOLD))
+        threshold = number(3, 1e9)("threshold", own.get("threshold", USUAL_THRESHOLD))
         return cls(threshold, None if jobs is None else whole(-1)("jobs", jobs), scheduler)
 
 

@@ -53,9 +53,9 @@ def test_samples_may_drift_by_several_widths():
     assert_recovered(rcp.fit(truth.data()), truth)
 
 
-def test_each_compound_may_drift_over_four_widths_in_its_own_way():
+def test_each_compound_may_drift_three_widths_either_way_in_its_own_way():
     truth = peaks(APART)
-    drift = WIDTH * np.random.default_rng(1).uniform(-2, 2, truth.centres.shape)
+    drift = WIDTH * np.random.default_rng(1).uniform(-3, 3, truth.centres.shape)
     truth = truth.but(centres=truth.centres + drift)
     assert_recovered(rcp.fit(truth.data()), truth)
 
@@ -91,8 +91,8 @@ def test_a_rising_background_is_no_compound(truth, rise):
     assert_recovered(rcp.fit(dataset(truth.measured() + background)), truth)
 
 
-def test_peaks_may_double_in_width_along_the_run():
-    truth = peaks(APART).but(sigma=np.linspace(2, 4, 6))
+def test_peaks_may_triple_in_width_along_the_run():
+    truth = peaks(APART).but(sigma=np.linspace(1.5, 5, 6))
     model = rcp.fit(truth.data())
     assert_recovered(model, truth)
     np.testing.assert_allclose(model._run.widths, 2.355 * truth.sigma, rtol=0.05)
@@ -130,3 +130,29 @@ def test_a_spectrometers_skew_does_not_split_a_peak():
     model = rcp.fit(dataset(counts.astype(float)))
     assert_recovered(model, truth)
     np.testing.assert_allclose(model._run.delays - model._run.delays[0], delays, atol=0.05)
+
+
+@pytest.mark.parametrize("last", [340, 370])
+def test_a_gradient_is_followed_to_the_end_of_the_run(last):
+    rng, truth = np.random.default_rng(1), peaks((50, 110, 170, 260, last))
+    sizes = rng.uniform(300, 600, (5, 1, 1)) * rng.uniform(size=(30, 1)) ** 4
+    background = sizes * np.linspace(0, 1, truth.scans) ** 2
+    model = rcp.fit(dataset(truth.measured() + background))
+    assert_recovered(model, truth)
+    assert np.std(np.array(list(model.baseline)) - background) < 1
+
+
+@pytest.mark.parametrize("channels", [1, 30])
+def test_a_row_of_like_peaks_neither_hides_itself_nor_passes_for_drift(channels):
+    truth = peaks(tuple(range(30, 380, 25)), channels=channels)
+    spectra = truth.spectra + 0.5
+    truth = truth.but(spectra=spectra / np.linalg.norm(spectra, axis=0))
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_high_peaks_that_are_left_out_give_a_warning():
+    truth = peaks((60, 150, 240, 330))
+    truth = truth.but(areas=np.tile([4000, 1000, 4000, 4000], (5, 1)))
+    ratios = rcp.fit(truth.data())._run.signal_to_noise
+    with pytest.warns(rcp.FitWarning, match="a peak near 1[45].* is in no compound"):
+        rcp.fit(truth.data(), threshold=2 * ratios[1])

@@ -18,7 +18,7 @@ def no_fit(monkeypatch):
 def test_a_higher_threshold_drops_the_weakest_compounds():
     truth = peaks((60, 150, 240, 330))
     data = truth.but(areas=truth.areas * [1, 0.03, 10, 0.03]).data()
-    for threshold, kept in (10, [60, 150, 240, 330]), (150, [60, 240]):
+    for threshold, kept in (10, [60, 150, 240, 330]), (150, [60, 240]), (300, [60, 240]):
         run = rcp.fit(data, threshold=threshold)._run
         assert run.times.tolist() == pytest.approx(kept, abs=2)
         assert run.signal_to_noise.min() >= threshold

@@ -10,6 +10,7 @@ from rcp.model.run import spline_basis
 
 _WIDEST = 15  # in σ: the base of the widest thing that is still a peak
 KNOT_SPACING = 8  # in σ
+_STEEPER = 1.3  # by which a slope may grow from one half window to the next
 _DOUBT = 0.1  # of a fitted peak
 _NOISE_BAND = 4  # standard deviations from the bottom of the noise to its top
 
@@ -32,9 +33,23 @@ def block_means(values: Array, size: int) -> Array:
 
 def bottom(blocks: Array, sigma: float, slow: float = 1) -> Array:
     """The morphological opening of `blocks`: it follows slopes and passes under peaks."""
-    window = 2 * round(_WIDEST / 2 * slow * sigma / block_size(sigma)) + 1
-    eroded = minimum_filter1d(blocks, window, mode="nearest")
-    return maximum_filter1d(eroded, window, mode="nearest")
+    half = round(_WIDEST / 2 * slow * sigma / block_size(sigma))
+    eroded = minimum_filter1d(blocks, 2 * half + 1, mode="nearest")
+    level = maximum_filter1d(eroded, 2 * half + 1, mode="nearest")
+    if blocks.shape[-1] > 4 * half:
+        for way in 1, -1:
+            _carry_slope(level[..., ::way], blocks[..., ::way], half)
+    return level
+
+
+def _carry_slope(level: Array, blocks: Array, half: int) -> None:
+    """An opening runs level over the `half` window at its start, as if a peak were cut off there.
+    Let a slope that the next two half windows show go on."""
+    first, second, third = (level[..., n * half, None] for n in (1, 2, 3))
+    rise = np.minimum(first - second, _STEEPER * (second - third)).clip(0) * _STEEPER
+    line = first + rise * np.linspace(1, 0, half, endpoint=False, dtype=level.dtype)
+    under = np.minimum.accumulate(blocks[..., :half], axis=-1)
+    level[..., :half] = np.maximum(level[..., :half], np.minimum(line, under))
 
 
 def less_peaks(values: Array, signal: Array, noise: Noise) -> Array:

@@ -28,7 +28,7 @@ _LOW, _SLOW = 0.3, 2  # slow noise is this many times the height that this share
 _BASELINE_TERMS = 2  # of each window, on top of the stretch's background
 _SURE = 4  # z score from which a channel's height counts
 _TOWERING = 5  # times the threshold
-_HIGHEST, _MAJOR = 0.8, 0.2  # of the highest peak left nearby, and of the highest one fitted
+_HIGHEST, _MAJOR = 0.8, 0.1  # of the highest peak left nearby, and of the highest one fitted
 _LOBES = 3.5  # in σ: within this, a peak's response has turned negative on both sides
 _HUMP, _EDGE = 0.1, 0.9  # of the response at the top
 _MAD = 1.48  # a Gaussian's standard deviation over its median absolute value
@@ -123,14 +123,16 @@ class Candidates:
         near = np.flatnonzero(((self.times >= low) & (self.times <= high)).any(axis=0))
         return slice(near[0], near[-1] + 1) if len(near) else slice(0, 0)
 
+    @property
+    def major(self) -> float:
+        """The height from which a peak is one of the stretch's major ones."""
+        return _MAJOR * max((peak.heights.max() for peak in self.space.peaks), default=0.0)
+
     def along(self, spectrum: Array, time: float) -> "Along":
         reach, rows = _AROUND * self.space.sigma, np.flatnonzero(spectrum)
         places, a = self.between(time - reach, time + reach), spectrum[rows].astype(np.float32)
         match = Match(a @ self.products[:, rows, places], (a * a) @ self.norms[:, rows, places])
-        major = np.full(len(self.times), np.inf)
-        if self.space.time.shape[1] < 2 * reach:
-            major = _MAJOR * self.space.signal.max(axis=(1, 2)) / np.abs(a).max()
-        return Along(places, match, major, self.space.sigma / self.step)
+        return Along(places, match, self.major, self.space.sigma / self.step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +141,7 @@ class Along:
 
     places: slice
     match: Match  # (K, n)
-    major: Array  # (K,): from which height a peak is a major one of a short window
+    major: float  # a height
     sigma: float  # in places
 
     @cached_property
@@ -156,7 +158,7 @@ class Along:
         """(K, n): a peak's z score over the scatter of those around it.
 
         Among many unfitted peaks all z scores are alike, since misfit bounds them. There a peak
-        may show itself by towering above the others. In a short window the major peaks are
+        may show itself by towering above the others. Where major peaks stand close, they are
         themselves the scatter, so the highest is taken at its own z score.
         """
         z, heights = self.match.z, self.heights

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.search import USUAL_THRESHOLD
 from rcp.solvers.runs.survey import Survey
 
 _FAINT = 2  # times the threshold
@@ -11,7 +12,7 @@ _MISSED = 0.25  # of its height
 _NOISE_BY_SCAN = 3  # times that of a peak's height, which pools scans and channels
 _BROAD = 2.5  # times the usual width
 _ALIKE = 0.95  # cosine between spectra
-_CLOSE = 5  # in σ
+_CLOSE, _FAR = 5, 20  # in σ: for two that stand in one sample, and for two that never do
 _EDGE = 2  # in σ
 
 
@@ -21,12 +22,12 @@ def doubts(peaks: list[Peak], survey: Survey, threshold: float) -> tuple[str, ..
     for r, peak in enumerate(peaks):
         measures = peak.measures
         assert measures
-        near = range(*np.searchsorted(times, peak.time + np.array([-1, 1]) * _CLOSE * peak.sigma))
-        alike = [s for s in near if s != r and peak.spectrum @ peaks[s].spectrum > _ALIKE]
+        near = range(*np.searchsorted(times, peak.time + np.array([-1, 1]) * _FAR * peak.sigma))
+        alike = [s for s in near if s != r and _may_be_one(peak, peaks[s])]
         missed = measures.missed > _MISSED + 3 * _NOISE_BY_SCAN / measures.signal_to_noise
         reasons = {
             "near the detection threshold": measures.signal_to_noise < _FAINT * threshold,
-            "its peak is fitted poorly": peak.precision < threshold
+            "its peak is fitted poorly": peak.precision < min(threshold, USUAL_THRESHOLD)
             or not measures.settled
             or missed,
             "lies under larger peaks in all its channels": measures.share < _HIDDEN,
@@ -37,3 +38,9 @@ def doubts(peaks: list[Peak], survey: Survey, threshold: float) -> tuple[str, ..
         }
         out.append("; ".join(reason for reason, holds in reasons.items() if holds))
     return tuple(out)
+
+
+def _may_be_one(one: Peak, other: Peak) -> bool:
+    close = abs(one.time - other.time) < _CLOSE * one.sigma
+    together = np.minimum(one.presence, other.presence).max() > 0.5
+    return bool(one.spectrum @ other.spectrum > _ALIKE and (close or not together))

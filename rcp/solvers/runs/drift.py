@@ -70,11 +70,12 @@ def against(
     knots = even_knots(*span, _KNOT_SPACING * sigma)
     coefs, strays = [], []
     for run in runs:
-        votes = np.hstack([_votes(run, reference, sigma) for reference in references])
+        each = [_votes(run, reference, sigma) for reference in references]
+        votes = np.hstack(each)
         votes[2] /= len(references)
-        own, left = _smoothed(knots, votes, _path(votes, span, sigma), sigma)
+        own = _smoothed(knots, votes, _path(votes, span, sigma), sigma)
         coefs.append(own)
-        strays.append(left)
+        strays += [_strays(knots, own, some, sigma) for some in each]
     left, weight = np.hstack(strays)
     return Drift(knots, np.array(coefs), _spread(left / sigma, weight))
 
@@ -116,12 +117,12 @@ def _path(votes: Array, span: tuple[float, float], sigma: float) -> Array:
     return grid[path[::-1]][blocks] * sigma
 
 
-def _smoothed(knots: Array, votes: Array, path: Array, sigma: float) -> tuple[Array, Array]:
-    """A spline through the votes near `path`; and (2, m) what they leave, with their weights."""
+def _smoothed(knots: Array, votes: Array, path: Array, sigma: float) -> Array:
+    """A spline through the votes near `path`."""
     near = np.abs(votes[1] - path) < _OWN * sigma
     (times, delays, weights), fitted, n = votes[:, near], path[near], len(knots) - 4
     if not len(times):
-        return np.zeros(n), np.zeros((2, 0))
+        return np.zeros(n)
     basis, (first, second) = (
         spline_basis(knots, times),
         (np.diff(np.eye(n), d, axis=0) for d in (1, 2)),
@@ -135,7 +136,19 @@ def _smoothed(knots: Array, votes: Array, path: Array, sigma: float) -> tuple[Ar
             (basis.T * robust @ basis).toarray() + prior, basis.T @ (robust * delays)
         )
         fitted = basis @ coefs
-    return coefs, np.array([delays - fitted, weights])
+    return coefs
+
+
+def _strays(knots: Array, coefs: Array, votes: Array, sigma: float) -> Array:
+    """(2, m): how far each peak's nearest vote is from the drift, and its weight.
+
+    Its other votes are for neighbours with like spectra, as all are in a single channel.
+    """
+    times, delays, weights = votes
+    left = delays - (times - _aligned(knots, coefs, times))
+    order = np.lexsort((np.abs(left), times))
+    nearest = order[np.unique(times[order], return_index=True)[1]]
+    return np.array([left, weights])[:, nearest[np.abs(left[nearest]) < _OWN * sigma]]
 
 
 def _spread(values: Array, weights: Array) -> float:

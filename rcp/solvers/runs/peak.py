@@ -92,7 +92,7 @@ class Peak:
         return replace(self, **{name: getattr(self, name)[samples] for name in _BY_SAMPLE})
 
     def updated(self, part: "Peak", samples: Array, scans: int) -> "Peak":
-        """With the shape of `part`, which was fitted to `samples`, on a stretch of so many `scans`."""
+        """With the shape of `part`, fitted to `samples`, on a stretch of so many `scans`."""
         if len(samples) == len(self.amounts):
             return part
         length = max(self.profiles.shape[1], part.profiles.shape[1])

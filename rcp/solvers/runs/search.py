@@ -14,6 +14,7 @@ from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.twins import TOUCHING, are_twins, merged, overlap, united
 from rcp.solvers.runs.workspace import Workspace
 
+USUAL_THRESHOLD = 10.0  # signal to noise: the limit of quantification
 _PASSES = 2  # over the stretch, each with the background found anew
 _NEIGHBOURS = 3  # the most that are refitted with a new peak
 _BARRED = 1.5  # in σ, around a place that has been tried
@@ -26,6 +27,7 @@ _SPARED = 0.3  # of the lesser one's χ²: what making two peaks one may cost
 _TELLING, _NEWEST = 25, 3  # samples in a refit; and how many times as many the newest peak chooses
 _CROWD, _ALIKE = 3, 0.5  # so many peaks at one place, of such cosines, hide any lower one
 _REAL = 0.25  # presence, in some sample, below which a refit has left a peak with nothing
+_CLEAR_OF = 0.3  # overlap
 _FARTHEST = 1.2  # times the reach
 
 
@@ -120,7 +122,25 @@ class Search:
                 guesses = [*free[1:], merged(twin, seed)]
                 break
         self.unite(self._refit(free, guesses))
+        if len(space.peaks) == count and guesses[-1] is seed and self._stands_unrefitted(seed):
+            self._exchange([], [seed])
         return len(space.peaks) > count
+
+    def _stands_unrefitted(self, seed: Peak) -> bool:
+        """Whether a major peak explains the data as it was seeded.
+
+        A refit distrusts channels that hold further compounds. Where peaks of like spectra stand
+        close, that is all channels, and none could be the first to be fitted.
+        """
+        others = self.space.peaks
+        if seed.heights.max() < self.candidates.major or any(
+            overlap(seed, p) > _CLEAR_OF for p in others
+        ):
+            return False
+        frame = self.space.frame([seed], np.flatnonzero(seed.spectrum))
+        weights = self.candidates.tolerant(frame, []).weights
+        before, after = (frame.misfit(weights, peaks) for peaks in ([], [seed]))
+        return after.within(before, before.chi2 - self.threshold**2)
 
     def _seed(self, k: int, time: float, spectrum: Array) -> Peak | None:
         space, rows = self.space, np.flatnonzero(spectrum)
@@ -197,6 +217,6 @@ def _telling(peaks: list[Peak]) -> Array:
     K = len(peaks[0].amounts)
     if K <= 2 * _TELLING:
         return np.arange(K)
-    ranks = [np.argsort(np.argsort(-peak.heights * peak.presence)) for peak in peaks]
-    ranks[-1] = ranks[-1] / _NEWEST
+    ranks = np.array([(-p.heights * p.presence).argsort().argsort() for p in peaks], float)
+    ranks[-1] /= _NEWEST
     return np.sort(np.argsort(np.min(ranks, axis=0), kind="stable")[:_TELLING])

@@ -9,7 +9,7 @@ from rcp.solvers.registered.threads import one_thread
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.measuring import groups, measure
 from rcp.solvers.runs.peak import Peak
-from rcp.solvers.runs.search import Search
+from rcp.solvers.runs.search import USUAL_THRESHOLD, Search
 from rcp.solvers.runs.stretch import Stretch
 from rcp.solvers.runs.workspace import Workspace
 
@@ -32,7 +32,7 @@ class Findings:
 @one_thread
 def find_compounds(stretch: Stretch, threshold: float) -> Findings:
     space = Workspace(stretch)
-    search = Search(space, threshold)
+    search = Search(space, min(threshold, USUAL_THRESHOLD))  # smaller neighbours are still fitted
     search.run()
     space.renew_background()
     margin = (_OVERLAP + stretch.scatter) * stretch.sigma
@@ -68,5 +68,5 @@ def _is_compound(peak: Peak, sigma: float, threshold: float) -> bool:
     """A peak under others must be measured well. One that stands out is kept however it fits."""
     assert peak.measures
     clear = peak.measures.signal_to_noise >= threshold and peak.sigma < _HUMP * sigma
-    least = SIGNIFICANT if peak.measures.share > _STANDS_OUT else threshold
+    least = SIGNIFICANT if peak.measures.share > _STANDS_OUT else min(threshold, USUAL_THRESHOLD)
     return clear and peak.precision >= least

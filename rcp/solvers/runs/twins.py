@@ -19,6 +19,7 @@ _UNRESOLVED = 0.7  # cosine between two peaks 1.2 σ apart
 _VALLEY = 0.9  # of the lower apex: a sum of two peaks that dips below this shows both
 _SELDOM = 0.2  # share of the rarer one's samples in which both stand
 _STRAY = 2  # in σ: how far a compound may be from its usual place, before compounds' own drift
+_RANGE = 4.5  # times that drift's scatter: from a compound's earliest sample to its latest
 _FOOT = 100  # a ratio of heights up to which a peak's foot matters more to a lower one
 
 
@@ -102,7 +103,7 @@ def are_twins(one: Peak, other: Peak, stretch: Stretch) -> bool:
         return False
     both = np.minimum(one.presence, other.presence) * (np.minimum(one.heights, other.heights) > 0)
     if both.sum() <= _SELDOM * min(one.presence.sum(), other.presence.sum()):
-        return abs(one.time - other.time) < (_STRAY + 3 * stretch.scatter) * stretch.sigma
+        return abs(one.time - other.time) < (_STRAY + _RANGE * stretch.scatter) * stretch.sigma
     return bool(np.average(_apart(one, other), weights=both) < 0.5)
 
 

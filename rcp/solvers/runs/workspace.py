@@ -70,7 +70,7 @@ class Workspace:
         *also: tuple[float, float],
         samples: Array | None = None,
     ) -> Frame:
-        """The window that holds `peaks`, and `also` those spans of time, in all or some `samples`."""
+        """The window that holds `peaks` and `also` those spans, in all or some `samples`."""
         samples = np.arange(len(self.time)) if samples is None else samples
         time = self.time[samples]
         spans = np.array([*map(self.extent, peaks), *also])
