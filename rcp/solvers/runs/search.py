@@ -11,6 +11,7 @@ from rcp.solvers.registered.detection import MatchedFilter, chance_evidence
 from rcp.solvers.registered.seeding import Seeder, main_channels
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.peak import Peak
+from rcp.solvers.runs.shadows import without_shadow
 from rcp.solvers.runs.twins import TOUCHING, are_twins, merged, overlap, united
 from rcp.solvers.runs.workspace import Workspace
 
@@ -176,6 +177,15 @@ class Search:
                     if (fitted := self._refit(free, [*around, both])) is not free:
                         waiting += fitted
                         break
+
+    def return_shadows(self) -> None:
+        peaks = self.space.peaks
+        for _ in peaks[:]:
+            pairs = ([one, other] for one in peaks for other in self._within_reach(one))
+            found = next(((old, new) for old in pairs if (new := without_shadow(*old))), None)
+            if not found:
+                break
+            self._exchange(*found)
 
     def _refit(self, free: list[Peak], guesses: list[Peak]) -> list[Peak]:
         """Fit `guesses` in place of the `free` peaks, unless those fit better; and give them.

@@ -41,6 +41,7 @@ def find_compounds(stretch: Stretch, threshold: float) -> Findings:
         if n:  # a last fit can show two peaks to be one
             search.candidates.update()
             search.unite(space.peaks)
+            search.return_shadows()
         for group in groups(space.peaks, space.sigma):
             if any(low <= peak.time <= high and not peak.measures for peak in group):
                 measure(search.candidates, group)

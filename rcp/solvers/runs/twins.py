@@ -23,7 +23,7 @@ _RANGE = 4.5  # times that drift's scatter: from a compound's earliest sample to
 _FOOT = 100  # a ratio of heights up to which a peak's foot matters more to a lower one
 
 
-def _both(one: Peak, other: Peak) -> tuple[Array, Array, Array] | None:
+def in_common(one: Peak, other: Peak) -> tuple[Array, Array, Array] | None:
     """The first scans, and both profiles from there; None if they have no scan in common."""
     gaps = other.firsts - one.firsts
     if gaps.min() >= one.profiles.shape[1] or -gaps.max() >= other.profiles.shape[1]:
@@ -41,7 +41,7 @@ def _together(one: Peak, other: Peak) -> tuple[Array, Array, Array]:
 
 def overlap(one: Peak, other: Peak) -> float:
     """From 0 to 1: how far a change in `other` would move `one`."""
-    if not (both := _both(one, other)):
+    if not (both := in_common(one, other)):
         return 0.0
     a, b = (
         profiles * (peak.presence / (peak.heights + 1e-100))[:, None]
@@ -62,7 +62,7 @@ def united(one: Peak, other: Peak, stretch: Stretch) -> Peak | None:
     if are_twins(one, other, stretch):
         return merged(one, other)
     near = abs(one.time - other.time) < (_STRAY + stretch.scatter) * stretch.sigma
-    if near and (both := _both(one, other)):
+    if near and (both := in_common(one, other)):
         # Peaks that rise and fall together in every sample have parted one spectrum between them.
         _, a, b = both
         alike = _LIKE_PROFILES if b.max() < _MINOR * a.max() else _SAME_PROFILES
