@@ -133,7 +133,7 @@ def finish(
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
     lacking = [""] * len(levels)
-    if noise:
+    if chi2:  # a model of format 1, or of another solver, has no noise to judge by
         times, curves = foreign.surplus(chi2, model)
         usual = (
             fitted._residuals.usual_peaks

@@ -23,7 +23,10 @@ _REPORT = re.compile(
     re.I,
 )
 # What `rcp fit` writes beside model.npz, in formats that could be taken for runs.
-_FIT_FILES = re.compile(r"model\.npz|(areas|retention_times|spectra|profiles|templates|warps)\.csv")
+_FIT_FILES = re.compile(
+    r"(model|traces)\.npz|(areas|retention_times|spectra|profiles|templates|warps"
+    r"|compounds|peak_table|fitted_peaks|concentrations|calibration|identities)\.csv"
+)
 
 
 @dataclass

@@ -26,6 +26,7 @@ class Tolerant:
     weights: Entrywise
     width: float  # the peaks' σ in scans
     sigma: float  # and as a share of the window
+    crowded: bool = False  # whether further compounds may stay unfitted, as in a whole run
 
     def refitted(self, state: State) -> Point:
         """A few steps from `state`. Channels that hold further compounds count for less in them."""
@@ -34,7 +35,8 @@ class Tolerant:
         surplus = np.maximum(self.weights.channel_misfit(point.projection) - K * J, 0)
         trust = 1 / (1 + surplus / (K * _PEAK_SCANS * self.width))
         sparsity = Sparsity.of(point.state.A, point.projection.normal)
-        sparsity = sparsity.times(trust)
+        if self.crowded:  # or a channel that they share would drop out for good
+            sparsity = sparsity.times(trust)
         point = point.under(sparsity=sparsity, weights=self.weights.trusting(trust))
         return minimise(point, STEPS, ENOUGH * point.cost, _DAMPING).point
 

@@ -113,7 +113,7 @@ class Candidates:
         """The window in which the `free` peaks are refitted, under these weights."""
         problem, sigma = self.space.problem(frame, free, _BASELINE_TERMS), self.space.sigma
         weights = Entrywise(problem, self.space.cut(self.weights, frame).astype(float))
-        return Tolerant(weights, sigma, sigma / (frame.high - frame.low))
+        return Tolerant(weights, sigma, sigma / (frame.high - frame.low), crowded=True)
 
     def match(self, places: slice) -> Match:
         return Match(self.products[..., places], self.norms[..., places])

@@ -13,6 +13,7 @@ from rcp.solvers.runs.search import USUAL_THRESHOLD, Search
 from rcp.solvers.runs.stretch import Stretch
 from rcp.solvers.runs.workspace import Workspace
 
+_ROUNDS = 3  # of last fits; the later ones are only for peaks that have changed
 _HUMP = 4  # times the usual width, past which a peak is background
 _MAIN = 0.3  # of a spectrum's strongest channel
 _STANDS_OUT = 0.7  # share of the signal in such a channel
@@ -37,7 +38,7 @@ def find_compounds(stretch: Stretch, threshold: float) -> Findings:
     space.renew_background()
     margin = (_OVERLAP + stretch.scatter) * stretch.sigma
     low, high = stretch.core[0] - margin, stretch.core[1] + margin
-    for n in range(2):
+    for n in range(_ROUNDS):
         if n:  # a last fit can show two peaks to be one
             search.candidates.update()
             search.unite(space.peaks)

@@ -64,7 +64,11 @@ def test_intervals_hold_under_an_instruments_noise():
         truth, data = window(seed, (1e7, 1e6, 1e5))
         model = rcp.fit(data, 3, baseline=True)
         compounds, components = match_compounds(truth, model.A, model.retention_times)
-        shares.append(covered(model, truth.areas[:, compounds[np.argsort(components)]]))
+        shares.append(
+            covered(
+                model.areas, model.area_errors, truth.areas[:, compounds[np.argsort(components)]]
+            )
+        )
     assert 0.88 <= np.mean(shares) <= 0.995
 
 
@@ -111,7 +115,9 @@ def test_intervals_hold_under_correlated_noise_and_no_shape_change_is_seen():
         truth = simulated(seed)
         noise = lfilter([0.6], [1, -0.8], truth.data - clean(truth), axis=1)
         model = rcp.fit(clean(truth) + noise, 3, warp="exponential")
-        shares.append(covered(model, truth.C * np.trapezoid(truth.B, axis=1)))
+        shares.append(
+            covered(model.areas, model.area_errors, truth.C * np.trapezoid(truth.B, axis=1))
+        )
         assert model.coupling == "hard"
     assert np.mean(shares) >= 0.88
 
