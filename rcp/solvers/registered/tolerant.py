@@ -27,6 +27,7 @@ class Tolerant:
     width: float  # the peaks' σ in scans
     sigma: float  # and as a share of the window
     crowded: bool = False  # whether further compounds may stay unfitted, as in a whole run
+    sparse: bool = True  # whether spectra may be drawn to zero in their faint channels
 
     def refitted(self, state: State) -> Point:
         """A few steps from `state`. Channels that hold further compounds count for less in them."""
@@ -37,7 +38,9 @@ class Tolerant:
         sparsity = Sparsity.of(point.state.A, point.projection.normal)
         if self.crowded:  # or a channel that they share would drop out for good
             sparsity = sparsity.times(trust)
-        point = point.under(sparsity=sparsity, weights=self.weights.trusting(trust))
+        point = point.under(
+            sparsity=sparsity if self.sparse else None, weights=self.weights.trusting(trust)
+        )
         return minimise(point, STEPS, ENOUGH * point.cost, _DAMPING).point
 
     def evaluated(self, state: State, held: bool = False) -> Point:

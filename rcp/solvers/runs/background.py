@@ -11,7 +11,7 @@ from rcp.model.run import spline_basis
 _WIDEST = 15  # in σ: the base of the widest thing that is still a peak
 KNOT_SPACING = 8  # in σ
 _STEEPER = 1.3  # by which a slope may grow from one half window to the next
-_DOUBT = 0.1  # of a fitted peak
+DOUBT = 0.1  # of a fitted peak
 _NOISE_BAND = 4  # standard deviations from the bottom of the noise to its top
 
 
@@ -55,7 +55,7 @@ def _carry_slope(level: Array, blocks: Array, half: int) -> None:
 def less_peaks(values: Array, signal: Array, noise: Noise) -> Array:
     """`values` less as much of the fitted `signal` as is sure: its noise must not dig a hole."""
     size = np.abs(signal)
-    return values - signal + np.float32(_DOUBT) * size + 2 * np.sqrt(np.float32(noise.gain) * size)
+    return values - signal + np.float32(DOUBT) * size + 2 * np.sqrt(np.float32(noise.gain) * size)
 
 
 def without_peaks(values: Array, sd: Array, sigma: float, slow: float) -> Array:

@@ -11,6 +11,7 @@ from rcp.solvers.registered.detection import Match
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.tolerant import Tolerant
 from rcp.solvers.registered.weights import Entrywise
+from rcp.solvers.runs.outline.keeping import ShapedTolerant
 from rcp.solvers.runs.peak import Frame, Peak
 from rcp.solvers.runs.workspace import Workspace
 
@@ -29,6 +30,8 @@ _BASELINE_TERMS = 2  # of each window, on top of the stretch's background
 _SURE = 4  # z score from which a channel's height counts
 _TOWERING = 5  # times the threshold
 _HIGHEST, _MAJOR = 0.8, 0.1  # of the highest peak left nearby, and of the highest one fitted
+_ABOVE_QUIET = 100  # times the run's quietest noise: the least for a major peak
+_FILLED, _DENSE = 0.01, 0.4  # a spectrum above this, in this share of its channels, is not sparse
 _LOBES = 3.5  # in σ: within this, a peak's response has turned negative on both sides
 _HUMP, _EDGE = 0.1, 0.9  # of the response at the top
 _MAD = 1.48  # a Gaussian's standard deviation over its median absolute value
@@ -46,6 +49,8 @@ class Candidates:
         variance = noise._variance(height + rise) + (self.misfit * height) ** 2
         variance += self._on_the_flanks(height)
         # Slow noise, and compounds too small to resolve, lift the lowest heights too.
+        if space.peaks:
+            height = np.abs(uniform_filter1d(space.values - space.background - space.signal, 3))
         variance += (
             _SLOW * np.quantile(height[..., :: 1 + J // 60], _LOW, axis=2, keepdims=True)
         ) ** 2
@@ -109,11 +114,17 @@ class Candidates:
         flanks = self._on_the_flanks(np.abs(signal) + problem.beside)
         return _LAST * flanks + (self.misfit * problem.beside) ** 2
 
-    def tolerant(self, frame: Frame, free: list[Peak]) -> Tolerant:
-        """The window in which the `free` peaks are refitted, under these weights."""
+    def tolerant(
+        self, frame: Frame, free: list[Peak], guesses: list[Peak] | None = None
+    ) -> Tolerant:
+        """The window in which the `free` peaks, or `guesses` in their place, are refitted."""
         problem, sigma = self.space.problem(frame, free, _BASELINE_TERMS), self.space.sigma
         weights = Entrywise(problem, self.space.cut(self.weights, frame).astype(float))
-        return Tolerant(weights, sigma, sigma / (frame.high - frame.low), crowded=True)
+        outlined = np.array([peak.outlined for peak in guesses or free])
+        dense = any(p.outlined and np.mean(p.spectrum > _FILLED) > _DENSE for p in guesses or free)
+        return ShapedTolerant(
+            weights, sigma, sigma / (frame.high - frame.low), True, not dense, outlined=outlined
+        )
 
     def match(self, places: slice) -> Match:
         return Match(self.products[..., places], self.norms[..., places])
@@ -132,7 +143,9 @@ class Candidates:
         reach, rows = _AROUND * self.space.sigma, np.flatnonzero(spectrum)
         places, a = self.between(time - reach, time + reach), spectrum[rows].astype(np.float32)
         match = Match(a @ self.products[:, rows, places], (a * a) @ self.norms[:, rows, places])
-        return Along(places, match, self.major, self.space.sigma / self.step)
+        quiet = self.space.stretch.quiet
+        major = self.major if quiet is None else max(self.major, _ABOVE_QUIET * spectrum @ quiet)
+        return Along(places, match, major, self.space.sigma / self.step)
 
 
 @dataclass(frozen=True, eq=False)

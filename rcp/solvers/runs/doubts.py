@@ -13,6 +13,7 @@ _NOISE_BY_SCAN = 3  # times that of a peak's height, which pools scans and chann
 _BROAD = 2.5  # times the usual width
 _ALIKE = 0.95  # cosine between spectra
 _CLOSE, _FAR = 5, 20  # in σ: for two that stand in one sample, and for two that never do
+_CLOSE_IN_OUTLINE = 2.5  # in σ: farther apart, their shapes have parted them
 _EDGE = 2  # in σ
 
 
@@ -41,6 +42,7 @@ def doubts(peaks: list[Peak], survey: Survey, threshold: float) -> tuple[str, ..
 
 
 def _may_be_one(one: Peak, other: Peak) -> bool:
-    close = abs(one.time - other.time) < _CLOSE * one.sigma
+    least = _CLOSE_IN_OUTLINE if one.outlined and other.outlined else _CLOSE
+    close = abs(one.time - other.time) < least * one.sigma
     together = np.minimum(one.presence, other.presence).max() > 0.5
     return bool(one.spectrum @ other.spectrum > _ALIKE and (close or not together))

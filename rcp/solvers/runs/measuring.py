@@ -8,10 +8,11 @@ from scipy.ndimage import uniform_filter1d
 
 from rcp.solvers.registered.misfit import overdispersion
 from rcp.solvers.registered.optimiser import minimise
-from rcp.solvers.registered.polish import Polish, Polished
+from rcp.solvers.registered.polish import Polished
 from rcp.solvers.registered.seeding import first_softness
 from rcp.solvers.registered.solution import concluded
 from rcp.solvers.runs.candidates import Candidates
+from rcp.solvers.runs.outline.keeping import ShapedPolish
 from rcp.solvers.runs.peak import Frame, Measures, Peak, topped_up
 from rcp.solvers.runs.twins import TOUCHING, overlap
 
@@ -58,19 +59,22 @@ def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
     left *= (left * np.sqrt(weights.at()) > _UNEXPLAINED) & (left > _UNEXPLAINED * np.abs(signal))
     problem = replace(problem, allowance=candidates.allowance(problem, signal) + left**2)
     white = replace(noise, _channels=noise._channels[frame.rows])
-    polish = Polish(problem, white, False, None, "auto", _STEPS, _TOL * problem.counts.sum())
-    fitted = _measured(frame, polish.run(point, False), True)
+    outlined = np.array([peak.outlined for peak in group])
+    polish = ShapedPolish(
+        problem, white, False, None, "auto", _STEPS, _TOL * problem.counts.sum(), outlined=outlined
+    )
+    fitted = _measured(frame, group, polish.run(point, False), True)
     before = frame.misfit(weights, group)
     if not frame.misfit(weights, fitted).within(before, _ASTRAY * before.chi2):
         # Where much is unexplained the last fit can go astray. The search's own then stands.
         descent = minimise(point.under(inflation=max(overdispersion(point)[0], 1)), 1, np.inf)
         unpolished = Polished(descent, white, first_softness(len(group)), problem)
-        fitted = _measured(frame, unpolished, False)
+        fitted = _measured(frame, group, unpolished, False)
     space.exchange(group, fitted)
     return fitted
 
 
-def _measured(frame: Frame, polished: Polished, settled: bool) -> list[Peak]:
+def _measured(frame: Frame, group: list[Peak], polished: Polished, settled: bool) -> list[Peak]:
     end, softness = concluded(polished), polished.softness
     point = polished.descent.point
     raised = np.linalg.norm(topped_up(point), axis=0) / (
@@ -79,7 +83,11 @@ def _measured(frame: Frame, polished: Polished, settled: bool) -> list[Peak]:
     errors = (end.errors * raised).T * (frame.high - frame.low)
     soft = np.zeros(len(errors)) if softness is None else np.sqrt(softness.peaked)
     return [
-        replace(peak, measures=Measures(errors[r], soft[r], end.inflation[r], settled))
+        replace(
+            peak,
+            measures=Measures(errors[r], soft[r], end.inflation[r], settled),
+            outlined=group[r].outlined,
+        )
         for r, peak in enumerate(frame.peaks(point, end.last.profiles))
         if peak
     ]

@@ -49,6 +49,7 @@ class Peak:
     firsts: Array  # (K,) the scan at which `profiles` begin
     profiles: Array  # (K, n) as fitted, with the deviations
     measures: Measures | None = None
+    outlined: float = 0.0  # the misfit of the outline that found it, if one did
     # If it is a model's: its usual amount, and the standard deviations of its place and stretch.
     usual: tuple[float, float, float] = (0, 0, 0)
 
@@ -94,7 +95,7 @@ class Peak:
     def updated(self, part: "Peak", samples: Array, scans: int) -> "Peak":
         """With the shape of `part`, fitted to `samples`, on a stretch of so many `scans`."""
         if len(samples) == len(self.amounts):
-            return part
+            return replace(part, outlined=self.outlined)
         length = max(self.profiles.shape[1], part.profiles.shape[1])
         main = self.spectrum >= _MAIN * self.spectrum.max()
         own, new = self.spectrum[main], part.spectrum[main]
@@ -109,7 +110,7 @@ class Peak:
         part = replace(part, firsts=firsts[samples], profiles=part.on(firsts[samples], length))
         for name, values in merged.items():
             values[samples] = getattr(part, name)
-        return replace(part, **merged)
+        return replace(part, outlined=self.outlined, **merged)
 
     def on(self, firsts: Array, length: int) -> Array:
         """(K, length): the profiles on a window that begins at `firsts` (K,)."""

@@ -10,6 +10,8 @@ from rcp._typing import Array
 from rcp.solvers.registered.detection import MatchedFilter, chance_evidence
 from rcp.solvers.registered.seeding import Seeder, main_channels
 from rcp.solvers.runs.candidates import Candidates
+from rcp.solvers.runs.measuring import groups
+from rcp.solvers.runs.outline.growth import EXACT
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.shadows import without_shadow
 from rcp.solvers.runs.twins import TOUCHING, are_twins, merged, overlap, united
@@ -42,6 +44,10 @@ class Search:
 
     def run(self) -> None:
         space, candidates, least = self.space, self.candidates, self.threshold**2
+        for group in groups(space.peaks, space.sigma):  # or their misfit would be seeded
+            if max(peak.outlined for peak in group) > EXACT:
+                self._refit(group, group)
+        self.unite(space.peaks)
         chance = np.clip(chance_evidence(space.values.shape[1]), least / 3, least / 2)
         for n in range(_PASSES):
             if n:
@@ -198,7 +204,7 @@ class Search:
         z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z[samples]
         active = np.any([peak.spectrum for peak in (*free, *guesses)], axis=0)
         frame = replace(frame, rows=np.flatnonzero(active | (z > _ACTIVE).any(axis=(0, 2))))
-        tolerant = self.candidates.tolerant(frame, held)
+        tolerant = self.candidates.tolerant(frame, held, tried)
         weights = tolerant.weights
         point = tolerant.refitted(frame.state(tried, weights.problem.time))
         found = zip(guesses, frame.peaks(point), strict=True)

@@ -19,6 +19,7 @@ class Stretch:
     scatter: float  # in σ: how far single compounds stray from their run's drift
     noise: Noise
     lowest: Array  # (K, I) the level of each trace at which the noise is its floor
+    quiet: Array | None  # (I,) the least noise, with its slow part; None for full mass spectra
 
     @property
     def reach(self) -> float:

@@ -31,7 +31,20 @@ _DIP = 60  # standard deviations by which the solvent front falls below the back
 _DIP_SHARE = 0.1  # of the highest peak beside it: a valley between peaks is no dip
 _SKEW_SAMPLES = 12  # from which a spectrometer's skew is read
 _NEIGHBOURS = 9  # of a model's compounds, over which the usual width is taken
+_OVER_LOWEST = 5  # the most that noise's median height is of its lowest fifth's
+_QUIET, _QUIETEST = 10, 0.05  # in σ: pieces of a trace; and the share of them that is quietest
+_FEW_IONS = 8  # more of them part compounds by their spectra, with no outline
 _FRONT = 9  # in σ: how far to each side of its dip the front disturbs
+
+
+@dataclass(frozen=True, eq=False)
+class _Sketch:
+    """Of one sample."""
+
+    landmarks: drift.Landmarks
+    lowest: Array  # (I,) each trace's level
+    dips: Array  # their times
+    quiet: Array  # (I,) each trace's least noise, with its slow part
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +102,7 @@ class Survey:
         return values
 
     @cached_property
-    def _sketches(self) -> list[tuple[drift.Landmarks, Array, Array]]:
-        """Each sample's landmarks, the lowest level (I,) of each trace, and the times of dips."""
+    def _sketches(self) -> list[_Sketch]:
         sigma, out = self.usual_sigma, []
         size = block_size(sigma)
         for k, floor in enumerate(self.noise.floor.T):
@@ -102,8 +114,9 @@ class Survey:
             )
             rise = np.abs(level - lowest[:, None])[None]
             sd = np.sqrt(self.noise._variance(rise, self.noise._samples[k : k + 1])[0] / size)
-            # Slow noise and a curved background lift all heights, and so their median.
-            z = heights / np.maximum(sd, np.median(heights[:, ::3], axis=1, keepdims=True))
+            # Slow noise lifts all heights, and so their median. A row of peaks spares the lowest.
+            low, middle = np.quantile(heights[:, ::3], [0.2, 0.5], axis=1, keepdims=True)
+            z = heights / np.maximum(sd, np.minimum(middle, _OVER_LOWEST * low))
             z *= z > _CLEAR
             strength = np.sqrt(np.einsum("ij,ij->j", z, z))
             tops = find_peaks(np.log1p(strength), height=np.log(_LANDMARK), prominence=0.3)[0]
@@ -111,12 +124,20 @@ class Survey:
             weight = strength[around] ** 2
             places = np.sum(weight * times[around], axis=1) / weight.sum(axis=1)
             landmarks = drift.Landmarks.of(places, (heights * (z > 0))[:, tops].T)
-            out.append((landmarks, lowest, times[_dips(blocks, level, floor, sigma / size)]))
+            dips = times[_dips(blocks, level, floor, sigma / size)]
+            quiet = np.maximum(_quiet(blocks, sigma / size), floor / size**0.5)
+            out.append(_Sketch(landmarks, lowest, dips, quiet))
         return out
 
     @property
     def landmarks(self) -> list[drift.Landmarks]:
-        return [sketch[0] for sketch in self._sketches]
+        return [sketch.landmarks for sketch in self._sketches]
+
+    @cached_property
+    def quiet(self) -> Array | None:
+        if self.noise._counts and len(self.channels) > _FEW_IONS:
+            return None
+        return np.median([sketch.quiet for sketch in self._sketches], axis=0)
 
     def disturbed(self, aligned: Array) -> Array:
         """(m, 2) the solvent front: where a third of the runs dip below their background."""
@@ -125,8 +146,8 @@ class Survey:
             np.arange(int(aligned.min()), int(aligned.max()) + 1),
         )
         count = np.zeros(len(grid))
-        for (_, _, dips), time, usual in zip(self._sketches, self.time, aligned, strict=True):
-            marks = np.isin(grid, np.interp(dips, time, usual).round())
+        for sketch, time, usual in zip(self._sketches, self.time, aligned, strict=True):
+            marks = np.isin(grid, np.interp(sketch.dips, time, usual).round())
             count += maximum_filter1d(marks, 2 * round(reach) + 1)
         edges = np.flatnonzero(np.diff(np.r_[False, 3 * count >= len(aligned), False]))
         return (grid[0] + edges).reshape(-1, 2).astype(float)
@@ -162,7 +183,7 @@ class Survey:
     def stretches(self, aligned: Array, cuts: Array, scatter: float) -> Iterator[Stretch]:
         """One at a time, as each holds a copy of its data."""
         K, _, J = self.problem.data.shape
-        lowest = np.array([sketch[1] for sketch in self._sketches], np.float32)
+        lowest = np.array([sketch.lowest for sketch in self._sketches], np.float32)
         for low, high in pairwise(cuts):
             sigma = self.sigma((low + high) / 2)
             margin = (_MARGIN + 2 * scatter) * sigma
@@ -178,7 +199,9 @@ class Survey:
             time = np.array([aligned[k, scans[k]] for k in range(K)])
             if self.delays.any():
                 values = skew.deskewed(values, self.delays)
-            yield Stretch(values, time, firsts, (low, high), sigma, scatter, self.noise, lowest)
+            yield Stretch(
+                values, time, firsts, (low, high), sigma, scatter, self.noise, lowest, self.quiet
+            )
 
 
 def _in_scans(data: Dataset) -> tuple[Problem, float, float, Array]:
@@ -192,6 +215,17 @@ def _in_scans(data: Dataset) -> tuple[Problem, float, float, Array]:
         step,
         np.broadcast_to(problem.time * ((end - start) / step), problem.observed.shape),
     )
+
+
+def _quiet(blocks: Array, sigma: float) -> Array:
+    """(I,): how much each trace scatters about a parabola, where it is quietest."""
+    I, J = blocks.shape
+    length = min(max(round(_QUIET * sigma), 8), J)
+    parts = blocks[:, : J // length * length].reshape(I, -1, length).astype(float)
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 3))[0]
+    left = parts - parts @ basis @ basis.T
+    squares = np.quantile(np.vecdot(left, left), _QUIETEST, axis=1, method="lower")
+    return np.sqrt(squares / max(length / 2 - 2, 1))  # by chance they have half the usual
 
 
 def _dips(blocks: Array, level: Array, floor: Array, sigma: float) -> Array:

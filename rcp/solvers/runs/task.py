@@ -8,15 +8,16 @@ from rcp.model.apexes import SIGNIFICANT
 from rcp.solvers.registered.threads import one_thread
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.measuring import groups, measure
+from rcp.solvers.runs.outline.handover import with_clear_peaks
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.search import USUAL_THRESHOLD, Search
 from rcp.solvers.runs.stretch import Stretch
-from rcp.solvers.runs.workspace import Workspace
 
 _ROUNDS = 3  # of last fits; the later ones are only for peaks that have changed
 _HUMP = 4  # times the usual width, past which a peak is background
 _MAIN = 0.3  # of a spectrum's strongest channel
 _STANDS_OUT = 0.7  # share of the signal in such a channel
+_PURER = 3  # times its share along its spectrum: the most that a dense one has in any channel
 _OVERLAP = 2  # in σ: a compound this near to the next stretch may be claimed by both
 
 
@@ -32,7 +33,8 @@ class Findings:
 
 @one_thread
 def find_compounds(stretch: Stretch, threshold: float) -> Findings:
-    space = Workspace(stretch)
+    space = with_clear_peaks(stretch)
+    stretch = space.stretch
     search = Search(space, min(threshold, USUAL_THRESHOLD))  # smaller neighbours are still fitted
     search.run()
     space.renew_background()
@@ -61,6 +63,9 @@ def _rated(peak: Peak, candidates: Candidates) -> Peak:
     left = abs(space.values[top] - space.background[top] - space.signal[top])
     missed = float(left / (abs(space.signal[top]) + 1e-30))
     share = float(np.max(peak.heights[k] * peak.spectrum[main] / (np.abs(total) + 1e-30)))
+    if space.stretch.quiet is not None:  # under a like spectrum, its own looks purer than it is
+        along = abs(peak.spectrum @ space.signal[k, :, apex]) + 1e-30
+        share = min(share, float(_PURER * peak.heights[k] / along))
     return replace(
         peak, measures=replace(peak.measures, signal_to_noise=ratio, missed=missed, share=share)
     )

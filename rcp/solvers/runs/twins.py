@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rcp._typing import Array
+from rcp.solvers.runs.outline.repairs import INSEPARABLE
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.stretch import Stretch
 
@@ -104,6 +105,8 @@ def are_twins(one: Peak, other: Peak, stretch: Stretch) -> bool:
     both = np.minimum(one.presence, other.presence) * (np.minimum(one.heights, other.heights) > 0)
     if both.sum() <= _SELDOM * min(one.presence.sum(), other.presence.sum()):
         return abs(one.time - other.time) < (_STRAY + _RANGE * stretch.scatter) * stretch.sigma
+    if one.outlined and other.outlined and abs(one.time - other.time) > INSEPARABLE * one.sigma:
+        return False
     return bool(np.average(_apart(one, other), weights=both) < 0.5)
 
 

@@ -10,7 +10,7 @@ from rcp.solvers.registered.censoring import uncensored
 from rcp.solvers.registered.detection import NARROWEST
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.tolerant import KNOT_SPACING
-from rcp.solvers.runs.background import less_peaks, slowness, smooth_background
+from rcp.solvers.runs.background import DOUBT, less_peaks, slowness, smooth_background
 from rcp.solvers.runs.peak import Frame, Peak
 from rcp.solvers.runs.stretch import Stretch
 
@@ -35,6 +35,9 @@ class Workspace:
     def renew_background(self) -> None:
         noise = self.stretch.noise
         left = less_peaks(self.values, self.signal, noise)
+        for peak in self.peaks:
+            if peak.outlined:  # it is known better, and on a slope the rest would stay in
+                _add(left, peak, peak.outlined - DOUBT)
         rise = np.abs(
             np.median(left[..., :: 1 + left.shape[2] // 15], axis=2) - self.stretch.lowest
         )
@@ -44,16 +47,10 @@ class Workspace:
     def exchange(self, old: list[Peak], new: list[Peak]) -> None:
         for peak in old:
             self.peaks.remove(peak)
-            self._add(peak, -1)
+            _add(self.signal, peak, -1)
         for peak in new:
             self.peaks.append(peak)
-            self._add(peak, 1)
-
-    def _add(self, peak: Peak, sign: int) -> None:
-        rows = np.flatnonzero(peak.spectrum)
-        windows = sliding_window_view(self.signal, peak.profiles.shape[1], axis=2, writeable=True)
-        part = (sign * peak.spectrum[rows, None] * peak.profiles[:, None]).astype(np.float32)
-        windows[np.arange(len(part))[:, None], rows, peak.firsts[:, None]] += part
+            _add(self.signal, peak, 1)
 
     def extent(self, peak: Peak) -> tuple[float, float]:
         """The times between which `peak` lies in the samples that hold it."""
@@ -107,6 +104,13 @@ class Workspace:
         return (
             problem if self.hidden is None else replace(problem, zeros=self.cut(self.hidden, frame))
         )
+
+
+def _add(values: Array, peak: Peak, factor: float) -> None:
+    rows = np.flatnonzero(peak.spectrum)
+    windows = sliding_window_view(values, peak.profiles.shape[1], axis=2, writeable=True)
+    part = (factor * peak.spectrum[rows, None] * peak.profiles[:, None]).astype(np.float32)
+    windows[np.arange(len(part))[:, None], rows, peak.firsts[:, None]] += part
 
 
 def _bridged(values: Array, seen: Array) -> Array:

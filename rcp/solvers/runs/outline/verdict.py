@@ -1,0 +1,63 @@
+"""Which of an outline's peaks are compounds, and which make up for shapes or for the background."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from rcp._typing import Array
+from rcp.solvers.runs.outline.descent import Fit
+from rcp.solvers.runs.outline.seeds import HUMP
+
+_CORE = 0.2  # of its height: the part of a peak by which it is judged
+_MAIN = 0.3  # of a spectrum's strongest channel
+_NEAR = 0.7  # in σ, from a peak's apex to its crest
+# What a peak needs if it has a crest, and if it has none: its standard errors, and its clearness.
+_SEEN, _HIDDEN = (3, 3), (15, 5)
+_DOMINANT = 0.7, 5  # share of the signal, and standard errors
+_BROAD, _CLEAR_IF_BROAD = 1.8, 10  # times the usual σ; and a clearness
+_ABOVE_BROAD = 3  # times the height of the broad peaks under it, which may be background
+
+
+class Verdict:
+    """`needed` (R,) are the peaks that the outline must keep, and `real` those to hand over."""
+
+    def __init__(self, fit: Fit) -> None:
+        outline, traces = fit.outline, fit.traces
+        left = outline.A.T @ (traces.under(fit.signal).peaks - fit.signal)
+        core = fit.profiles > _CORE * outline.heights[:, :, None]
+        # How far each peak's top stands above the tops of what the fit leaves there.
+        worst = np.abs(traces.tops(left) * core).max(axis=2) + np.sqrt(np.median(traces.noise))
+        clear = traces.tops(fit.profiles).max(axis=2) / worst
+        chi2 = np.vecdot(left**2 * core, traces.weights[:, None]) / (core.sum(axis=2) + 1e-9)
+        z = fit.significance / np.sqrt(np.maximum(chi2, 1))
+
+        usual_z, usual_clear = (
+            np.exp(np.average(np.log(x.clip(1e-3)), axis=0, weights=outline.heights**2 + 1e-100))
+            for x in (z, clear)
+        )
+        shown = _has_a_crest(fit) & (usual_z > _SEEN[0]) & (usual_clear > _SEEN[1])
+        shown |= np.any((z > _HIDDEN[0]) & (clear > _HIDDEN[1]), axis=0)
+        total = np.max(np.linalg.norm(fit.signal, axis=1)[:, None] * core, axis=2)
+        dominant = (fit.profiles.max(axis=2) > _DOMINANT[0] * total) & (z > _DOMINANT[1])
+        self.needed: Array = shown | dominant.any(axis=0)
+
+        widths = outline.sigmas / traces.sigma
+        others = (outline.A.T @ outline.A - np.eye(outline.rank)) * (widths > _BROAD)
+        under = np.max(others @ fit.profiles * core, axis=2)
+        self.real: Array = shown & np.any(outline.heights > _ABOVE_BROAD * under, axis=0)
+        self.real &= widths < np.where(usual_clear > _CLEAR_IF_BROAD, HUMP, _BROAD)
+
+
+def _has_a_crest(fit: Fit) -> Array:
+    """(R,): whether it makes a top or a shoulder, in some main channel of some sample."""
+    outline, traces, out = fit.outline, fit.traces, []
+    bends, own = (-np.diff(x, 2, prepend=0, append=0) for x in (fit.signal, fit.profiles))
+    crests = bends == maximum_filter1d(bends, 3)
+    for r, spectrum in enumerate(outline.A.T):
+        main, reach = (
+            spectrum >= _MAIN * spectrum.max(),
+            _NEAR * max(outline.sigmas[r], traces.size),
+        )
+        near = np.abs(traces.time - outline.params[:, r, :1]) < reach
+        mine = own[:, r, None] * spectrum[main, None] > bends[:, main].clip(0) / 2
+        out.append(np.any(crests[:, main] & near[:, None] & mine))
+    return np.array(out)
