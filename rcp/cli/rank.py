@@ -34,6 +34,10 @@ def rank(
     out. A rank is supported if it predicts them clearly better than every lower rank, and its fits
     agree.
 
+    The held-out error is a share of those entries' sum of squares, which a major peak dominates.
+    So ranks are judged by error / noise, the mean of each squared error over the local noise's
+    variance. It is about 1 or less once nothing is left to explain.
+
     \b
     Example:
       rcp rank runs/ --window 1050:1400 --max-rank 5 --baseline
@@ -58,9 +62,13 @@ def rank(
     except WorkersLost as error:
         raise click.ClickException(str(error)) from None
 
-    scores = zip(comparison.ranks, comparison.errors, comparison.agreement, strict=True)
-    rows = [[str(n), f"{errors.mean():.3%}", f"{alike.max():.3f}"] for n, errors, alike in scores]
-    show_table([["rank", "held-out error", "agreement"], *rows])
+    columns = {
+        "rank": map(str, comparison.ranks),
+        "held-out error": map("{:.3%}".format, comparison.unexplained.mean(axis=1)),
+        "agreement": map("{:.3f}".format, comparison.agreement.max(axis=1)),
+        "error / noise": map("{:.2f}".format, comparison.errors.mean(axis=1)),
+    }
+    show_table([list(columns), *map(list, zip(*columns.values(), strict=True))])
     click.echo(comparison.reason)
     draw_ranks(comparison, output)
     click.echo(f"Figure: {click.format_filename(output)}")

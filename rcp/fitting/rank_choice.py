@@ -31,15 +31,17 @@ class Trial:
 
     rank: int
     fold: int
-    errors: Array  # squared, at the held-out entries, over their mean square; both over the noise
+    errors: Array  # squared, at the held-out entries, over the noise's variance
     spectra: Array  # (I, R)
     profiles: Array  # (ΣJ_k, R), times the amounts
+    unexplained: float = np.nan  # the share of the held-out sum of squares that is not predicted
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     ranks: list[int]
-    errors: Array  # (ranks, FOLDS): the share of the held-out sum of squares not predicted
+    errors: Array  # (ranks, FOLDS): mean squares over the noise's, which decide
+    unexplained: Array  # (ranks, FOLDS): shares of the sum of squares, in which a trace is lost
     agreement: Array  # (ranks, pairs of folds): cosine of the least alike pair of components
     suggested: int
     reason: str  # a sentence
@@ -61,10 +63,11 @@ def trial(
         np.concatenate([m[h] for m, h in zip(matrices, hidden, strict=True)])
         for matrices in (data.slices, slices, _deviations(data))
     )
-    truth, guess = truth / sd, guess / sd
-    errors = (guess - truth) ** 2 * len(truth) / (truth @ truth + 1e-300)
+    # These are no shares: a peak that is predicted in an empty channel has only the floor to match.
+    errors = ((guess - truth) / sd) ** 2
+    unexplained = float(np.sum((guess - truth) ** 2) / (truth @ truth + 1e-300))
     profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
-    return Trial(rank, fold, errors.astype(np.float32), model.A, profiles)
+    return Trial(rank, fold, errors.astype(np.float32), model.A, profiles, unexplained)
 
 
 def _deviations(data: Dataset) -> list[Array]:
@@ -95,10 +98,11 @@ def compare(trials: Iterable[Trial]) -> Comparison:
                 suggested = rank
         if least is None or errors.mean() < least.mean():
             least = errors
-    shares = [[t.errors.mean() for t in folds] for folds in by_rank.values()]
+    means = np.array([[t.errors.mean() for t in folds] for folds in by_rank.values()])
+    shares = np.array([[t.unexplained for t in folds] for folds in by_rank.values()])
     reason = _reason(suggested, gains, {rank: max(own) for rank, own in agreement.items()})
     alike = np.array([*agreement.values()])
-    return Comparison(list(by_rank), np.array(shares), alike, suggested, reason)
+    return Comparison(list(by_rank), means, shares, alike, suggested, reason)
 
 
 def _reason(suggested: int, gains: dict[int, float], agreement: dict[int, float]) -> str:

@@ -11,7 +11,7 @@ from rcp.plots.style import COLOURS, save, style
 
 
 def draw_ranks(comparison: Comparison, path: Path) -> None:
-    ranks, errors = comparison.ranks, 100 * comparison.errors.clip(1e-16)
+    ranks, errors = comparison.ranks, comparison.errors.clip(1e-16)
     with style():
         figure = Figure(figsize=(7.5, 3.1))
         left, right = figure.subplots(1, 2)
@@ -23,7 +23,7 @@ def draw_ranks(comparison: Comparison, path: Path) -> None:
             dashes = axes.plot(ranks, each, "_", color=COLOURS[0], markersize=12)
             axes.plot(ranks, overall, "o-", color=COLOURS[0])
             axes.set(xlabel="Rank", xticks=ranks[:: len(ranks) // 15 + 1])
-        left.set(ylabel="Held-out sum of squares left (%)", title="Prediction")
+        left.set(ylabel="Squared held-out error / noise", title="Prediction")
         _plain_log_scale(left, errors.min(), errors.max())
         enough = right.axhline(AGREEING, color="0.5", linestyle=":")
         right.set(ylim=(-0.03, 1.05), ylabel="Least alike component (cosine)")

@@ -37,3 +37,13 @@ def test_a_mistake_is_refused_before_any_reading(rank, tmp_path, flags, message)
     (tmp_path / "unreadable.npz").write_bytes(b"")
     result = rank(f"unreadable.npz --max-rank 2 {flags}")
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_peak_predicted_in_an_empty_channel_leaves_the_error_a_share(rank):
+    rng, times = np.random.default_rng(0), np.arange(40)
+    peaks = np.exp(-(((times - np.c_[[15, 24]]) / 4) ** 2))
+    data = 1e5 * np.einsum("ir,rj,kr->ijk", np.eye(2).repeat(3, 0), peaks, 1 + rng.random((5, 2)))
+    np.save("apart.npy", data + rng.normal(size=data.shape))
+    lines = rank("apart.npy --max-rank 2 -j 1 --solver cp").stdout.splitlines()
+    (_, share, _, too_low), (_, _, _, right) = (line.split() for line in lines[1:3])
+    assert 20 < float(share.rstrip("%")) < 100 and float(right) < 2 and float(too_low) > 1000
