@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rcp.cli.options import jobs_option
+from rcp.cli.options import jobs_option, scheduler_option
 
 if TYPE_CHECKING:
     from rcp.simulation.results import Results
@@ -52,11 +52,7 @@ def init(name: str | None) -> None:
 )
 @jobs_option
 @_overrides
-@click.option(
-    "--scheduler",
-    metavar="ADDRESS",
-    help="Run on the Dask cluster at tcp://HOST:PORT, not on this machine.",
-)
+@scheduler_option
 @click.option("--overwrite", is_flag=True, help="Discard the folder's results and start again.")
 def simulate(
     config: Path,

@@ -30,7 +30,7 @@ def transform(model: Decomposition, data: Any) -> Decomposition:
     span = registration.span if registration else time_span(model.times)
     labelled = isinstance(data, Dataset)
     data = as_dataset(data)
-    rows = _matching_rows(data, model)
+    rows = matching_rows(data, model)
     if not labelled:
         data = replace(data, times=[_times(len(t), model, span) for t in data.times])
     data = _in_window(data, model.time_unit, span, concerns)
@@ -61,7 +61,7 @@ def _times(length: int, model: Decomposition, span: tuple[float, float]) -> Arra
     return first if shared and len(first) == length else np.linspace(*span, length)
 
 
-def _matching_rows(data: Dataset, model: Decomposition) -> Array:
+def matching_rows(data: Dataset, model: Decomposition) -> Array:
     """For each of the model's channels, its row in the data, or -1 for a mass that they lack."""
     new, old = _keys(data.channels), _keys(model.channels)
     unlabelled = list(range(1, len(old) + 1)) in (new, old)

@@ -9,6 +9,8 @@ from scipy.sparse import csr_array
 from rcp._typing import Array
 from rcp.warps import Splines
 
+MOST_SKEW = 1.5  # scans, by which a channel is moved at most
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -50,6 +52,11 @@ class Run:
     def widths(self) -> Array:
         """(R,) full widths at half height."""
         return np.array([half_height_width(template) for template in self.templates])
+
+    def delays_in_scans(self, step: float) -> Array:
+        """(I,) the delays that are undone in a run whose scans are `step` apart."""
+        delays = np.zeros(self.background.shape[1]) if self.delays is None else self.delays
+        return np.clip(delays / step, -MOST_SKEW, MOST_SKEW)
 
     def template(self, r: int, offsets: Array) -> Array:
         """Template r at these `offsets` from its apex."""

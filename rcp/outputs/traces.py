@@ -10,7 +10,7 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.fitting.transforming import _matching_rows
+from rcp.fitting.transforming import matching_rows
 from rcp.model import Decomposition
 from rcp.model.channels import selective_channels
 from rcp.model.profiles import piece
@@ -20,7 +20,6 @@ from rcp.solvers.runs.skew import deskewed
 TRACES_FILE = "traces.npz"
 _REACH = 4  # widths at half height, shown on each side of an apex
 _LEAST_REACH = 12  # scans
-_MOST_SKEW = 1.5  # scans, as in the fit
 _DESKEWED = (
     "The spectrometer measures its channels one after another. The measured traces are corrected "
     "for that skew, as they were for the fit."
@@ -51,17 +50,17 @@ def measure(model: Decomposition, data: Dataset | None) -> Traces:
     if data is None:
         return traces
     # `transform` may have put the channels in another order, and left out channels and scans.
-    rows, totals, excerpts = _matching_rows(data, model), [], []
-    delays = model._run.delays if model._run and np.any(model._run.delays) else None
+    rows, totals, excerpts = matching_rows(data, model), [], []
+    skewed = model._run if model._run and np.any(model._run.delays) else None
     for k, (matrix, times) in enumerate(zip(data.slices, data.times, strict=True)):
         matrix = matrix[np.ix_(rows, np.searchsorted(times, model.times[k]))]
         matrix[rows < 0] = 0
-        if delays is not None:  # or else each channel would lie beside its fit
-            in_scans = delays / np.median(np.diff(model.times[k]))
-            matrix = deskewed(matrix[None], in_scans.clip(-_MOST_SKEW, _MOST_SKEW))[0]
+        if skewed:  # or else each channel would lie beside its fit
+            step = float(np.median(np.diff(model.times[k])))
+            matrix = deskewed(matrix[None], skewed.delays_in_scans(step))[0]
         totals.append(_total(model, k, matrix).astype(np.float32))
         excerpts.append(traces.cut(k, matrix).astype(np.float32))
-    notes = data.notes if delays is None else (*data.notes, _DESKEWED)
+    notes = (*data.notes, _DESKEWED) if skewed else data.notes
     return replace(traces, totals=totals, excerpts=excerpts, notes=notes)
 
 
