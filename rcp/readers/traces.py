@@ -1,6 +1,6 @@
 """Single chromatograms, each with its own times, as the channels of one run."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +14,7 @@ from rcp._typing import Array
 from rcp.readers import contents, limits
 from rcp.readers.contents import Content
 from rcp.readers.contract import UNNAMED, OtherSignal, Request, about
-from rcp.readers.parts import Part, Signal, distinct
+from rcp.readers.parts import Part, Signal, as_samples, distinct
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,25 @@ def as_contents(traces: Sequence[Trace], request: Request) -> list[Content]:
             content = Content(trace.name, partial(stack, [trace], request), words, minor)
             (alone if minor else whole).append(content)
     return whole + alone
+
+
+def richest_first(traces: Sequence[Trace]) -> list[Trace]:
+    """Detectors with several channels come before single signals, such as their total."""
+    sizes = Counter(trace.detector for trace in traces)
+    return sorted(traces, key=lambda own: -sizes[own.detector] if own.detector else -1)
+
+
+def read_runs(names: Sequence[str], runs: Sequence[Sequence[Trace]], request: Request) -> Part:
+    """The chromatograms of each run that one file holds, as its samples."""
+    parts = []
+    for name, own in zip(names, runs, strict=True):
+        found = as_contents(richest_first(own), request.for_sample(name) if runs[1:] else request)
+        with about(f"sample {name!r}" if runs[1:] else ""):
+            lone = len(found) == len(runs) == 1
+            parts.append(
+                read_lone(found[0], request) if lone else contents.read_one(found, request)
+            )
+    return as_samples([name or "1" for name in names], parts)
 
 
 def read_lone(signal: Content | Trace, request: Request) -> Part:

@@ -32,6 +32,16 @@ def masshunter(title="+EI TIC Scan my run.D", scale=1):
     return f'#"{title}"\n#Point|X(Minutes)|Y(Counts)\n' + rows("{n}|{t}|{y}", scale)
 
 
+def chromtab(run="run", *signals):
+    head = (
+        f'"Path"|"File"|"Date Acquired"|"Sample"|"Misc"\n"C:\\data\\"|"{run}.D"|"1 May"|"7"|" "\n'
+    )
+    return head + "".join(
+        f'"{kind}: {run}.D\\{file}"\n' + rows("{t:.3f}|{y:.3f}", n)
+        for n, (kind, file) in enumerate(signals or [("TIC", "data.ms")], 1)
+    )
+
+
 def chromeleon(columns="Step (s)|Value (mAU)", template="{t:.6f}|n.a.|{y:.6f}"):
     return (
         "File Path|chrom://pc/run\nChannel|UV_VIS_1\n\nInjection Information:\nInjection|7\n"
@@ -76,6 +86,7 @@ ONE_CHANNEL = {
     "chromeleon.txt": chromeleon(),
     "chromeleon 6.txt": chromeleon().replace("Chromatogram Data:", "Raw Data:"),
     "tic_front.csv": "D:\\data\\1.D 01 Jan 20  01:00 pm\nStart of data points\n" + rows("{t}|{y}"),
+    "CHROMTAB.CSV": chromtab(),
     "FID1A.CSV": rows("{t}|{y}"),
     "usual.arw": empower(),
     "renamed.txt": empower(),

@@ -84,6 +84,15 @@ def transition(product, times, heights):
     return chromatogram(f"SRM SIC Q1=300 Q3={product}", 1001473, times, heights)
 
 
+def test_the_bands_of_one_detector_are_its_channels(save):
+    bands = [
+        chromatogram(f"DAD1 {letter}: Sig={nm},16 Ref=360,100", 1000812, [1, 2], [nm, 1])
+        for letter, nm in (("A", 254), ("B", 272))
+    ]
+    data = rcp.load(save(chromatogram("TIC", 1000235, [1, 2], [5, 7]), *bands))
+    assert (data.channels.tolist(), values(data)) == ([254, 272], [[254, 1], [272, 1]])
+
+
 def test_each_transition_is_a_channel_and_the_total_is_not(save):
     total = chromatogram("TIC", 1000235, [1, 2, 3], [5, 7, 9])
     pump = chromatogram("Pump Pressure", 1003019, [1, 2], [200, 201])

@@ -121,6 +121,36 @@ def test_masshunter_file_of_several_runs_and_channels(save):
     assert np.sum(data.slices, axis=2).tolist() == [[8, 16], [24, 32]]
 
 
+def test_masshunter_signals_of_any_title_belong_to_their_run(save):
+    signals = "BinPump1 - A:Pressure", "+ESI TIC Scan Frag=70.0V", "VWD1 - A:Wavelength=254 nm"
+    text = "".join(exports.masshunter(f"{own} my run.d ", n) for n, own in enumerate(signals))
+    assert values(rcp.load(save(text))) == [PEAK]
+    data = rcp.load(save(text), variable="vwd1")
+    assert (data.channels.tolist(), values(data)) == ([254], [DOUBLE])
+    ions = [exports.masshunter(f"+ESI EIC({mz}) Scan Frag=70.0V my run.d") for mz in (73.1, 99)]
+    assert rcp.load(save(text + "".join(ions))).channels.tolist() == [73.1, 99]
+
+
+def test_masshunter_with_commas_as_separator_and_decimal_mark(save):
+    text = exports.masshunter().replace("|1.0|", "|1|").replace("1.0", "1,0").replace("|", ",")
+    data = rcp.load(save(text))
+    np.testing.assert_allclose([data.times[0], *data.slices[0]], [TIMES, PEAK])
+    assert "decimal commas" in refusal(save(text.replace(",5\n", ",5,5\n")))
+
+
+def test_chromtab_has_a_sample_to_each_run_and_a_channel_to_each_ion(save):
+    ions = [(f"Ion {mz}.00 ({mz - 1}.70 to {mz}.70)", "data.ms") for mz in (57, 91)]
+    signals = ("TIC", "data.ms"), ("Signal", "FID1A.ch"), *ions
+    text = exports.chromtab("a 1.5", *signals) + exports.chromtab("b", *signals)
+    path = save(text.replace("|", ","), "CHROMTAB.CSV")
+    data = rcp.load(path)
+    assert (data.samples, data.channels.tolist()) == (["a 1.5", "b"], [57, 91])
+    assert np.sum(data.slices, axis=2).tolist() == [[24, 32]] * 2 and noted(data, "'TIC', 'FID1A'")
+    assert rcp.load(path, variable="fid").slices[1].tolist() == [DOUBLE]
+    spectrum = exports.chromtab("a", ("Scan 12 (1.005 min)", "data.ms"))
+    assert "without a chromatogram" in refusal(save(spectrum))
+
+
 def test_chromeleon_3d_field_with_grouped_thousands(save):
     text = exports.chromeleon("Integr.Time (s)|190.0|192.0|", "{t:.6f}|0.05|-1,234.500000|{y}|")
     data = rcp.load(save(text))

@@ -152,6 +152,16 @@ def test_a_cut_signal_is_not_stretched_over_the_run(tmp_path):
     assert "truncated" in refusal(path.parent)
 
 
+@pytest.mark.parametrize(("stated", "cut"), [(5, 8), (5, 3), (1, 3)])
+def test_a_cut_fid_signal_is_refused(tmp_path, stated, cut):
+    fields = {0: counted("179"), 278: struct.pack(">I2f", stated, 60_000, 300_000)}
+    path, body = tmp_path / "run.D" / "FID1A.ch", np.arange(5, dtype="<f8").tobytes()
+    fields[4732] = struct.pack(">d", 2)
+    data = rcp.load(save(path, 6144, fields, body))
+    assert (data.times[0].tolist(), values(data)) == ([1, 2, 3, 4, 5], [[0, 2, 4, 6, 8]])
+    assert "truncated" in refusal(save(path, 6144, fields, body[:-cut]))
+
+
 def test_the_size_is_checked_before_fine_bins_are_made(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_VALUES", 1000)
     assert "too large" in refusal(write_ms(tmp_path / "run.D" / "data.ms"))

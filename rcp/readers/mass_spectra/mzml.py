@@ -39,10 +39,12 @@ _SPECTRA = {
 }
 _FRAGMENTS = {"MS:1000580", "MS:1000581"}
 _SRM, _SIM = {"MS:1001473", "MS:1001474"}, {"MS:1001472"}
+_TARGETED = "srm", "sim"
 _SUMS, _OPTICAL = {"MS:1000235", "MS:1000628"}, {"MS:1000811", "MS:1000812", "MS:1000813"}
 _STATUS = {"MS:1003019", "MS:1003020", "MS:1002715", "MS:1000821", "MS:1000820", "MS:1000822"}
 _FUNCTION = re.compile(r"\b(function|experiment|channel)=(\d+)")  # of Waters and Sciex
 _OTHER_DEVICE = re.compile(r"\bcontrollerType=[34]\b")  # Thermo's diode arrays
+_BAND = re.compile(r"(\w+) .*\bSig=(\d+(?:\.\d+)?)")  # Agilent's "DAD1 A: Sig=272,16 Ref=off"
 
 Terms = dict[str, dict[str, str]]  # each term's attributes, by accession
 Arrays = dict[str, Callable[[], Array]]  # by the accession of what they hold
@@ -62,9 +64,9 @@ def read(path: Path, request: Request) -> Part:
                     collector.add(_scan(element, terms, groups, place))
                 elif element.tag == "chromatogram" and _is_signal(name, terms):
                     found.append(_trace(element, terms, groups, place))
-        targeted = traces.as_contents([own for own in found if own.detector], request)
-        others = traces.as_contents([own for own in found if not own.detector], request)
-        return collector.read(targeted, others)
+        targeted = [own for own in found if own.detector in _TARGETED]
+        others = [own for own in found if own.detector not in _TARGETED]
+        return collector.read(*(traces.as_contents(own, request) for own in (targeted, others)))
 
 
 def _terms(element: Element, groups: dict[str, Terms]) -> Terms:
@@ -162,6 +164,8 @@ def _trace(element: Element, terms: Terms, groups: dict[str, Terms], place: str)
         words = "sir selected ion ms chromatograms"
         return trace(name, detector="sim", channel=first, channel_unit=MASS, words=words)
     words = UV_WORDS if _OPTICAL & terms.keys() else ""
+    if band := _BAND.match(name):
+        return trace(name, detector=band[1], channel=float(band[2]), channel_unit="nm", words=words)
     return trace(name, words=words, minor=bool(_SUMS & terms.keys()) or name in ("TIC", "BPC"))
 
 

@@ -22,6 +22,8 @@ from rcp.readers.vendors import binary
 
 _MASS_STEP = 0.05  # to which a .ms file stores its masses
 _CLOSED_VERSIONS = b"\x0230", b"\x03130"  # of .ch files that end in two zero bytes
+# This one, of FIDs above all, has a count in its header and then 8 bytes to a point.
+_DOUBLES_VERSION, _COUNT, _DOUBLES_START = b"\x03179", slice(0x116, 0x11A), 0x1800
 _SCAN_TYPES = {2: "sim", 256: "srm", 1024: "other", 2048: "other", 4096: "other"}
 _POLARITIES = {0: "positive", 1: "negative"}
 _KIND_WORDS = "full scan sim srm mrm ms1 ms2 positive negative"
@@ -77,14 +79,19 @@ def _signals(run: binary.Run, names: list[str], request: Request, spare: bool) -
 def _is_cut(path: Path) -> bool:
     """rainbow would stretch what is left of a signal over the whole run's times."""
     with path.open("rb") as stream:
-        if not stream.read(4).startswith(_CLOSED_VERSIONS):
-            return False
+        header = stream.read(_COUNT.stop)
         stream.seek(-2, 2)
-        return any(stream.read())
+        if header.startswith(_CLOSED_VERSIONS):
+            return any(stream.read())
+    if not header.startswith(_DOUBLES_VERSION):
+        return False
+    # Some writers count blocks of points, so only too few points tell.
+    points, rest = divmod(path.stat().st_size - _DOUBLES_START, 8)
+    return rest > 0 or points < int.from_bytes(header[_COUNT])
 
 
 def _truncated() -> tuple[Array, Array]:
-    raise InputError("a .ch file is truncated: its closing mark is missing")
+    raise InputError("a .ch file is truncated: it ends before its last point")
 
 
 def _masshunter(run: binary.Run, path: Path, request: Request) -> Part:

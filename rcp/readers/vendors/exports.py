@@ -10,9 +10,17 @@ from dataclasses import replace
 from rcp.readers.contract import Request
 from rcp.readers.parts import Part
 from rcp.readers.tables.cells import Table, trimmed
-from rcp.readers.vendors import chemstation, chromeleon, empower, ezchrom, masshunter, shimadzu
+from rcp.readers.vendors import (
+    chemstation,
+    chromeleon,
+    chromtab,
+    empower,
+    ezchrom,
+    masshunter,
+    shimadzu,
+)
 
-_VENDORS = shimadzu, masshunter, chromeleon, ezchrom, empower, chemstation
+_VENDORS = shimadzu, masshunter, chromtab, chromeleon, ezchrom, empower, chemstation
 _HEAD = 300
 
 

@@ -110,10 +110,7 @@ def _read_run(sections: list[tuple[str, Table]], request: Request) -> Part:
     arrays = [own for own in signals if key(own.name) == "pda3d"]
     found = [Content(own.name, partial(_diode_array, own, request), UV_WORDS) for own in arrays]
     single = [_trace(own) for own in signals if key(own.name) != "pda3d"]
-    # Detectors with several channels come first.
-    shared = [own.detector for own in single]
-    single.sort(key=lambda own: -shared.count(own.detector) if own.detector else -1)
-    found += traces.as_contents(single, request)
+    found += traces.as_contents(traces.richest_first(single), request)
     if all(own.minor for own in found) and not (found and request.variable):
         raise NoData("it is a Shimadzu export without a chromatogram; export that too")
     return contents.read_one(found, request)
