@@ -105,6 +105,11 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(items[:most]) + more
 
 
+def rounded(value: float, digits: int) -> str:
+    """To that many significant digits, as 820 and not 8.2e+02."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def wide_encoding(raw: bytes) -> str | None:
     """UTF-16 or UTF-32 with its byte order, if the text's start shows one."""
     for mark, encoding in _MARKS.items():

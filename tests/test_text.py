@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rcp._text import code_page, decode, is_unicode
+from rcp._text import code_page, decode, is_unicode, rounded
 
 TEXT = "time,signal (µV)\r\n0.5,café 試料\r\n"
 
@@ -50,3 +50,7 @@ def test_a_given_encoding_settles_it_unless_there_is_a_mark():
 def test_any_bytes_give_text_that_can_be_written_again(raw):
     text = decode(raw)
     assert text.encode("utf-8").decode("utf-8") == text
+
+
+def test_a_rounded_number_has_no_needless_exponent():
+    assert [rounded(x, 2) for x in (818.2, 0.02219, 3e-9)] == ["820", "0.022", "3e-09"]

@@ -83,7 +83,7 @@ def _blocks(path: Path) -> Iterator[tuple[str, bool]]:
     encoding = wide or "latin-1"
     with path.open("rb") as file, io.TextIOWrapper(file, encoding, errors="replace") as lines:
         while block := lines.read(_BLOCK) + lines.readline():
-            report("library (kB)", file.tell() // 1000, size // 1000)
+            report("the library", file.tell() // 1000, size // 1000)
             text = block if wide else decode(block.encode("latin-1"))
             yield text.replace("\ufeff", ""), False  # joined files have a mark each
     yield "", True

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rcp._text import listed
+from rcp._text import listed, rounded
 from rcp.chemistry import identities, regression
 from rcp.chemistry.calibration import points
 from rcp.chemistry.concentrations import ABOVE_RANGE, NO_INTERNAL_STANDARD, concentrations
@@ -48,7 +48,7 @@ def _line_doubts(calibration: Calibration) -> Iterator[str]:
         if standard.outlier:
             yield (
                 f"the standard {standard.sample!r} is far off the line and was left out; it is "
-                f"labelled {label:g}{unit} and reads {read:.3g}{unit}"
+                f"labelled {label:g}{unit} and reads {rounded(float(read), 3)}{unit}"
             )
         elif label and abs(read / label - 1) > (_AT_LOWEST if label == lowest else _ACCURACY):
             poor.append(f"{standard.sample!r} by {read / label - 1:+.0%}")

@@ -10,7 +10,7 @@ from rcp._dataset import Dataset
 from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_option, together
 from rcp.cli.solver_options import given_options, solver_options
-from rcp.cli.terminal import show_model, watching
+from rcp.cli.terminal import show_model, show_warnings, watching
 from rcp.fitting.door import MAX_RANK
 from rcp.fitting.whole_runs import OWN_OPTIONS, USUAL_THRESHOLD
 from rcp.model import Decomposition, load_model
@@ -115,9 +115,11 @@ def _check_folder(params: dict[str, Any], *also_read: Path) -> None:
 
 
 def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool) -> None:
+    from rcp.chemistry.remarks import calibration_doubts
     from rcp.outputs.folder import REPORT, write_folder
 
     show_model(model)
+    show_warnings(calibration_doubts(model))
     click.echo("Writing tables and figures...", err=True)
     write_folder(model, folder, overwrite, command_line(), data)
     areas = "peak_table.csv" if model._run else "areas.csv"

@@ -6,7 +6,7 @@ import click
 
 from rcp.cli.fit_folder import fit_argument, open_fit, save_fit
 from rcp.cli.options import Recorded
-from rcp.cli.terminal import say, show_table, watching
+from rcp.cli.terminal import say, show_table, show_warnings, watching
 
 _MOST_ROWS = 30
 
@@ -50,6 +50,5 @@ def identify(fit: Path, library: Path, ladder: Path | None) -> None:
         show_table([["name", "component", "time", "score"], *rows])
     shown = f"; the first {len(rows)} are shown" * (len(rows) < len(named))
     say(f"Named {len(named)} of {len(model.names)} components{shown}.")
-    for doubt in remarks.identity_doubts(model):
-        say(f"Warning: {doubt}", err=True)
+    show_warnings(remarks.identity_doubts(model))
     save_fit(model, folder, "Identities", "identities.csv")

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
+from rcp._text import rounded
 from rcp.cli.fit_folder import fit_argument, open_fit, save_fit
 from rcp.cli.options import Recorded
-from rcp.cli.terminal import say, show_table, watching
+from rcp.cli.terminal import show_table, show_warnings, watching
 
 
 @click.command(cls=Recorded)
@@ -51,12 +52,11 @@ def quantify(fit: Path, standards: Path, internal_standard: str | None) -> None:
             f"{line.retention_time:.5g}",
             str(line.standards),
             f"{line.lowest:g} to {line.highest:g} {line.unit}".strip(),
-            *(f"{value:.2g}".replace("nan", "") for value in (line.lod, line.loq)),
+            *(rounded(value, 2).replace("nan", "") for value in (line.lod, line.loq)),
             f"{line.r_squared:.4f}".replace("nan", ""),
         ]
         for line in lines.itertuples()
     ]
     show_table([["compound", "component", "time", "standards", "range", "LOD", "LOQ", "R²"], *rows])
-    for doubt in remarks.calibration_doubts(model):
-        say(f"Warning: {doubt}", err=True)
+    show_warnings(remarks.calibration_doubts(model))
     save_fit(model, folder, "Concentrations", "concentrations.csv")

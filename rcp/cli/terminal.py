@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -77,8 +77,12 @@ def show_model(model: Decomposition) -> None:
         say(f"Flagged sample {line}")
     if len(flagged) > _MOST:
         say(f"{len(flagged)} samples are flagged in all: see areas.csv.")
-    for warning in dict.fromkeys(model.warnings):
-        say(f"Warning: {warning}", err=True)
+    show_warnings(model.warnings)
+
+
+def show_warnings(lines: Iterable[str]) -> None:
+    for line in dict.fromkeys(lines):
+        say(f"Warning: {line}", err=True)
 
 
 def show_table(rows: list[list[str]]) -> None:

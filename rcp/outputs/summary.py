@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rcp._dataset import time_span
+from rcp._text import rounded
 from rcp.model import Decomposition
 from rcp.model.names import channel_name, with_unit
 from rcp.model.noise import Noise
@@ -31,12 +32,13 @@ def facts(model: Decomposition) -> dict[str, str]:
 
 def _noise(noise: Noise) -> str:
     low, usual, high = np.quantile(noise.floor, [0, 0.5, 1])
-    spread = f" ({low:.2g} to {high:.2g} by channel and sample)" if high > 1.5 * low else ""
+    ends = f" ({rounded(low, 2)} to {rounded(high, 2)} by channel and sample)"
+    spread = ends if high > 1.5 * low else ""
     parts = {
-        f"standard deviation {usual:.2g} away from the peaks{spread}": True,
-        f"counting noise of gain {noise.gain:.2g}": noise.gain,
+        f"standard deviation {rounded(usual, 2)} away from the peaks{spread}": True,
+        f"counting noise of gain {rounded(noise.gain, 2)}": noise.gain,
         f"{100 * noise.proportional:.2g}% of the signal": noise.proportional,
-        f"values under {noise.threshold:.3g} stored as 0": noise.threshold,
+        f"values under {rounded(noise.threshold, 3)} stored as 0": noise.threshold,
     }
     return "; ".join(text for text, shown in parts.items() if shown)
 

@@ -43,6 +43,17 @@ def test_names_and_concentrations_are_added_to_the_folder():
     assert "Name: decane" in Path("fit/spectra.msp").read_text()
 
 
+def test_a_new_run_beyond_the_standards_is_warned_of():
+    peak = np.outer([1, 2], np.exp(-(((np.arange(60) - 30) / 5) ** 2)))
+    noise = np.random.default_rng(0).normal(0, 0.03, (2, 60, 4))
+    np.save("runs.npy", peak[..., None] * [1, 2, 4, 3] + noise)
+    np.save("new.npy", peak[..., None] * 9 + noise[..., :1])
+    model = rcp.fit(rcp.load("runs.npy"), 1)
+    rcp.quantify(model, pd.DataFrame({"sample": [1, 2, 3], "tea @ 30": [100, 200, 400]}))
+    model.save("tea.npz")
+    assert "tea: above the highest standard" in run("transform tea.npz new.npy -o new").stderr
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
