@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from rcp._text import rounded
 from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import figure_option, jobs_option
 from rcp.cli.solver_options import given_options, solver_options
@@ -36,7 +37,7 @@ def rank(
 
     The held-out error is a share of those entries' sum of squares, which a major peak dominates.
     So ranks are judged by error / noise, the mean of each squared error over the local noise's
-    variance. It is about 1 or less once nothing is left to explain.
+    variance. It is about 1 where only noise is left, and stays far above that on very quiet data.
 
     \b
     Example:
@@ -66,7 +67,7 @@ def rank(
         "rank": map(str, comparison.ranks),
         "held-out error": map("{:.3%}".format, comparison.unexplained.mean(axis=1)),
         "agreement": map("{:.3f}".format, comparison.agreement.max(axis=1)),
-        "error / noise": map("{:.2f}".format, comparison.errors.mean(axis=1)),
+        "error / noise": (rounded(error, 3) for error in comparison.errors.mean(axis=1)),
     }
     show_table([list(columns), *map(list, zip(*columns.values(), strict=True))])
     click.echo(comparison.reason)

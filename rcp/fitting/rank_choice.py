@@ -109,8 +109,8 @@ def _reason(suggested: int, gains: dict[int, float], agreement: dict[int, float]
     """What speaks for the suggested rank, and against those above it."""
     if suggested in gains:
         pro = (
-            f"predicts held-out data with {min(gains[suggested], 0.99):.0%} less error than any "
-            f"lower rank, and its fits agree ({agreement[suggested]:.2f})"
+            f"predicts held-out data with {min(gains[suggested], 0.99):.0%} less error / noise "
+            f"than any lower rank, and its fits agree ({agreement[suggested]:.2f})"
         )
     else:
         pro = "is the lowest"
