@@ -154,3 +154,12 @@ def test_faulty_mzxml_is_refused_with_its_scan(tmp_path, old, new, message):
     text = mzxml(mzxml_scan("PT1S", {50: 1})).replace(old, new)
     found = refusal(write(tmp_path / "run.mzXML", text))
     assert found.startswith("scan '1': ") and message in found
+
+
+def test_scan_events_of_mzxml_are_not_mixed(tmp_path):
+    scans = [
+        mzxml_scan(f"PT{t}S", {200: t} if event == 1 else {556: 9}, f'scanEvent="{event}"')
+        for t, event in enumerate([1, 1, 3, 1], 1)
+    ]
+    data = rcp.load(write(tmp_path / "run.mzXML", mzxml(*scans)))
+    assert values(data) == [[1, 2, 4]] and noted(data, "'scan function 3'")

@@ -41,7 +41,9 @@ def _scan(scan: Element, place: str) -> scans.Scan:
     filtered, line = scans.thermo_filter(scan.get("filterLine", ""))
     stated = _TYPES.get(scan.get("scanType", "").lower(), filtered)
     polarity = _POLARITIES.get(scan.get("polarity", ""), "")
-    kind = scans.kind_of(level, stated, polarity, line if level < 2 else "", precursor)
+    event = scan.get("scanEvent", "").strip()  # mzML's "preset scan configuration"
+    function = (line or (event and f"function {event}")) if level < 2 else ""
+    kind = scans.kind_of(level, stated, polarity, function, precursor)
     # An empty scan often holds one pair of zeros.
     empty = scan.get("peaksCount") == "0"
     peaks = [] if empty else scan.findall("peaks")
