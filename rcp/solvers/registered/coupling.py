@@ -117,6 +117,15 @@ def learnt_softness(point: Point) -> Softness:
     return by_sample(point, found, level).times((1 + smooth) / (1 - smooth))
 
 
+def likeliest(point: Point, softness: Softness) -> Softness:
+    """`softness` with each component's scaled to what `point` shows, under its own inflation."""
+    level = np.array([point.objective.inflation])
+    for _ in range(2 * _ROUNDS):
+        seen, expected, _ = _evidence(point, softness, level)
+        softness = softness.times((seen.sum(axis=0) + 1) / (expected.sum(axis=0) + 1))
+    return softness
+
+
 def by_sample(point: Point, softness: Softness, level: Array) -> Softness:
     """`softness` raised for the peaks that deviate more than is usual, as overloaded ones do."""
     seen, expected, _ = _evidence(point, replace(softness, samples=1.0), level)

@@ -1,4 +1,4 @@
-"""Which search to run: on a sketch, by growth, or both."""
+"""Which search to run: on a sketch, by growth, by unmixing, or several."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,10 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.noise import Noise
+from rcp.solvers.registered.balanced import Balanced, stands_out
 from rcp.solvers.registered.baseline import best_baseline, most_terms
 from rcp.solvers.registered.censoring import uncensored
+from rcp.solvers.registered.contest import Contest
 from rcp.solvers.registered.growth import Growth
 from rcp.solvers.registered.noise import heights, weighted
 from rcp.solvers.registered.objective import Point, State
@@ -23,6 +25,7 @@ _SKETCH_TERMS, _GROWTH_TERMS = 4, 2
 _CLEARLY_BETTER, _AS_GOOD = 0.5, 1.1  # ratios of two misfits
 _WIDE_RANGE = 50  # past this, a major peak's changes of shape can outweigh the least component
 _SECOND_OPINION = 3  # starts on the sketch, one of each kind, once growth has had its turn
+_UNMIXINGS = 6  # starts; the first is right nineteen times in twenty
 _LITTLE = 0.05  # of a sum of squares
 
 
@@ -33,6 +36,7 @@ class Found:
     only_noise: bool
     priors_learnt: bool
     too_fine: bool
+    exact: bool = False  # whether hard coupling leaves nothing but noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +54,21 @@ class Searches:
     def ranked(
         self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
     ) -> list[Found]:
-        """The search that suits the noise, and the other too if that leaves a peak unexplained."""
+        """The best fit first, and last the one to fall back on."""
         if self.nonnegative != "ABC":
             return [self.on_a_sketch(families, tries, rng)[0]]
+        found = self._grown_or_sketched(families, tries, rng)
+        # Where ions are counted, the leading directions hold a major peak's noise and not a trace.
+        if found[0].exact or self.white._counts:
+            return found
+        if not stands_out(self._sketch(_SKETCH_TERMS), self.rank):
+            return found
+        return [self.by_unmixing(found[0], families, min(tries, _UNMIXINGS), rng), *found]
+
+    def _grown_or_sketched(
+        self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
+    ) -> list[Found]:
+        """The search that suits the noise, and the other too if that leaves a peak unexplained."""
         grown = None
         if first := self.white._grows or self._sketch(_SKETCH_TERMS).dynamic_range > _WIDE_RANGE:
             grown, complete = self.by_growth(families)
@@ -105,10 +121,24 @@ class Searches:
             terms = point.objective.problem.baseline_terms
             if complete or terms <= growth.problem.baseline_terms + 1:
                 break
-        affine = any(isinstance(family, Affine) for family in families)
-        if not affine or self.warps != self.rank:
-            point = growth.converted(point, Affine() if affine else families[0], self.warps)
+        family = _affine_or_first(families)
+        if not isinstance(family, Affine) or self.warps != self.rank:
+            point = growth.converted(point, family, self.warps)
         return Found(point, self.white, False, False, growth.too_fine), complete
+
+    def by_unmixing(
+        self, rival: Found, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
+    ) -> Found:
+        """This search's fit or `rival`, whichever has the better evidence once both are refitted."""
+        growth = self._growth(rival.point.objective.problem.baseline_terms)
+        small, family = self._sketch(_SKETCH_TERMS), _affine_or_first(families)
+        search = Balanced(small, self.rank, self.warps, family, growth.seeder.intervals)
+        state = search.run(growth.sigma, tries, rng)
+        weights = weighted(growth.problem, self.white, self._heights)
+        contest = Contest.on(weights, growth.matched, state)
+        own, other = contest.entry(state), contest.entry(rival.point.state)
+        best = own if own.deviance < other.deviance else other
+        return Found(best_baseline(best.point), self.white, False, False, growth.too_fine)
 
     def on_a_sketch(
         self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
@@ -140,7 +170,12 @@ class Searches:
         found_noise = white if white._grows else replace(even, threshold=white.threshold)
         complete = search.is_complete(found)
         plain = complete and not (white._grows or white.threshold or np.ptp(white._channels))
-        return Found(point, found_noise, plain, not problem.has_holes, small.capped), complete
+        learnt = not problem.has_holes
+        return Found(point, found_noise, plain, learnt, small.capped, complete), complete
+
+
+def _affine_or_first(families: Sequence[WarpFamily]) -> WarpFamily:
+    return next((family for family in families if isinstance(family, Affine)), families[0])
 
 
 def as_close(point: Point, other: Point) -> bool:

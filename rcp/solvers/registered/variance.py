@@ -14,7 +14,7 @@ _SETTLED = 0.35  # change in a floor's logarithm after which, with no growth, no
 _CLEAR = 5.0  # standard errors at which a departure from equal noise is believed
 _WORTH_WEIGHTING = 2.0  # a ratio of variances below which equal weights lose next to nothing
 _LARGE = 10  # times the floor
-_CHI2_MEDIAN = 0.455
+CHI2_MEDIAN = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def _first_guess(value: Array, size: Array, worth: Array, least: float) -> Noise
     large = (size > _LARGE * noise.floor.T[:, :, None]) & (worth > 0)
     if not large.any():
         return noise
-    share = _middle((value[large] / size[large] ** 2)[None])[0] / _CHI2_MEDIAN
+    share = _middle((value[large] / size[large] ** 2)[None])[0] / CHI2_MEDIAN
     return replace(noise, proportional=float(np.sqrt(share)))
 
 
