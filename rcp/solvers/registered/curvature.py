@@ -53,7 +53,8 @@ def own_equations(point: Point) -> tuple[Array, Array]:
     return _own(point, _columns(point, None))[:2]
 
 
-def equations(point: Point) -> Equations:
+def equations(point: Point, bounded: bool = True) -> Equations:
+    """Unless `bounded`, the rotations may also move a spectrum's zeros."""
     state, objective = point.state, point.objective
     K, R, f, J = point.features.shape
     if objective.template_precision is None:
@@ -61,7 +62,7 @@ def equations(point: Point) -> Equations:
         none = np.zeros((K, R, 0, J))
         return Equations(own, gradient, own[:, :, :0], np.zeros((0, 0)), np.zeros(0), none)
 
-    rotations, rotation_block = _rotations(point)
+    rotations, rotation_block = _rotations(point, bounded)
     felt, rotation_gradient = rotations, np.zeros(len(rotation_block))
     marginal = point.marginal
     if marginal.covariance is not None and marginal.step is not None:
@@ -113,7 +114,7 @@ def _own(point: Point, columns: Array) -> tuple[Array, Array, Array]:
     return block, gradient, rows[..., R * f : -1]
 
 
-def rotation_directions(point: Point) -> tuple[Array, Array]:
+def rotation_directions(point: Point, bounded: bool = True) -> tuple[Array, Array]:
     """The spectrum (z,) that each rotation changes, and (I, z) the change that its bounds allow."""
     A, R = point.state.A, point.state.C.shape[1]
     into, source = np.nonzero(~np.eye(R, dtype=bool))
@@ -123,14 +124,14 @@ def rotation_directions(point: Point) -> tuple[Array, Array]:
         overlap = np.abs(gram[into, source]) / (norms[into] * norms[source])
         kept = np.argsort(-overlap, kind="stable")[: _ROTATIONS_PER_COMPONENT * R]
         into, source = into[kept], source[kept]
-    bounded = "A" in point.objective.nonnegative
+    bounded = bounded and "A" in point.objective.nonnegative
     return into, A[:, source] * (A[:, into] > 0) if bounded else A[:, source]
 
 
-def _rotations(point: Point) -> tuple[Array, Array]:
+def _rotations(point: Point, bounded: bool) -> tuple[Array, Array]:
     """The rotations' coupling (K, R, z, J) to the profiles, and (z, z) to each other."""
     weights, profiles = point.objective.weights, point.profiles
-    into, change = rotation_directions(point)
+    into, change = rotation_directions(point, bounded)
     coupling = weights.by_scan(point.state.A, change) * profiles[:, None, into]
     normal = weights.by_channel(profiles)[:, into[:, None], into]
     return coupling, np.einsum("ia,iab,ib->ab", change, normal, change)

@@ -8,6 +8,7 @@ from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
 from rcp.solvers.registered.coupling import final_state
+from rcp.solvers.registered.curvature import equations
 from rcp.solvers.registered.misfit import correlation_factors, overdispersion
 from rcp.solvers.registered.objective import Point
 from rcp.solvers.registered.polish import Polished
@@ -25,13 +26,20 @@ class Conclusion:
     inflation: Array  # (R,) of their variances
 
 
-def concluded(polished: Polished, inflation: Array | None = None) -> Conclusion:
-    """`inflation` (R,) is what the fit shows, unless it is given."""
+def concluded(
+    polished: Polished, inflation: Array | None = None, mixing: bool = False
+) -> Conclusion:
+    """`inflation` (R,) is what the fit shows, unless it is given. With `mixing`, the errors allow
+    for signal that overlapping compounds may have passed to each other."""
     point = last = polished.descent.point
     if inflation is None:
         inflation = np.maximum(correlation_factors(point), point.objective.inflation)
     own = overdispersion(point, by_sample=True)[:, None] / _BY_CHANCE
-    errors = area_errors(*polished.descent.linearised, _hidden(polished))
+    near, system = polished.descent.linearised
+    if mixing and near.objective.sparsity is None and not near.state.A.all():
+        # A zero keeps a spectrum from losing more of another, but not from lacking some of it.
+        system = equations(near, bounded=False)
+    errors = area_errors(near, system, _hidden(polished), skewed=mixing)
     errors *= np.sqrt(np.maximum(inflation, own) / point.objective.inflation)
     if polished.softness is not None:
         held = replace(point.objective, template_precision=None, inflation=1.0)
@@ -42,7 +50,8 @@ def concluded(polished: Polished, inflation: Array | None = None) -> Conclusion:
 def solution(
     polished: Polished, data: Dataset, span: tuple[float, float], inflation: Array | None = None
 ) -> Solution:
-    descent, softness, end = polished.descent, polished.softness, concluded(polished, inflation)
+    descent, softness = polished.descent, polished.softness
+    end = concluded(polished, inflation, mixing=not descent.point.objective.held)
     point, last = descent.point, end.last
     state, (K, R) = point.state, point.state.C.shape
     warps, p = state.params.shape[1:]

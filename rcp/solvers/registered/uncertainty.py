@@ -6,14 +6,18 @@ from rcp._typing import Array
 from rcp.solvers.registered.curvature import Equations, ties
 from rcp.solvers.registered.objective import Point, product
 from rcp.solvers.registered.optimiser import damped, eliminate
+from rcp.solvers.registered.skew import Skews
 
 
-def area_errors(point: Point, system: Equations, hidden: Array | None = None) -> Array:
+def area_errors(
+    point: Point, system: Equations, hidden: Array | None = None, skewed: bool = False
+) -> Array:
     """(K, R) errors of ‖a_r‖ ∫P_kr dt, with time running from 0 to 1.
 
     An error that the templates and spectra give to all of a component's areas in proportion
     cancels in any calibration, and is left out. So is, with it, the choice of scale. `hidden`
-    (K, R, J) is the gradient that a background under the detector's threshold may add.
+    (K, R, J) is the gradient that a background under the detector's threshold may add. If
+    `skewed`, the errors allow for tailing that differs between the samples.
     """
     own, common = area_gradients(point, system)
     inverse, response, reduced = eliminate(system, 1e-10)
@@ -32,9 +36,21 @@ def area_errors(point: Point, system: Equations, hidden: Array | None = None) ->
         left, areas = common - own @ response, np.vecdot(point.profiles, rule)
         along = (areas / (np.linalg.norm(areas, axis=0) + 1e-100))[:, :, None]
         left = (left - along * (along * left).sum(axis=0)).reshape(areas.size, -1)
-        shared = np.vecdot(left, np.linalg.solve(damped(reduced, 0), left.T).T)
-        variance += shared.reshape(areas.shape)
+        moved = np.linalg.solve(damped(reduced, 0), left.T).T
+        variance += np.vecdot(left, moved).reshape(areas.shape)
+        if skewed:
+            skews = Skews.of(point, system, inverse)
+            variance += _by_skew(skews, own @ inverse, response, moved.reshape(common.shape))
     return np.sqrt(np.abs(variance)) * np.linalg.norm(point.state.A, axis=0)
+
+
+def _by_skew(skews: Skews, own: Array, response: Array, common: Array) -> Array:
+    """(K, R) variances. `own` (K, R, q) and `common` (K, R, N) lead from gradients to the areas."""
+    pushes = skews.common - response.mT @ skews.own
+    flat = np.concatenate(pushes.mT)
+    here = skews.areas + own @ skews.own
+    everywhere = np.vecdot(common @ (flat.T @ flat), common)
+    return everywhere + np.vecdot(here, here + 2 * common @ pushes)
 
 
 def area_gradients(point: Point, system: Equations) -> tuple[Array, Array]:
