@@ -21,8 +21,8 @@ from rcp.solvers.registered.unmixing import Unmixing
 from rcp.solvers.registered.weights import Separable
 from rcp.warps import WarpFamily
 
-# The Rth direction's power must be these many times the next one's noise, and its signal.
-_OVER_NOISE, _OVER_SIGNAL = 2, 20
+_FLAT = 1.5  # ratio of two directions' powers, up to which both may be noise
+_DWARFED = 20  # times the power of a further compound, at which the Rth direction is free of it
 _ROUNDS, _STEPS = 3, 4  # of whitening, and of descent after each
 _ENOUGH, _DAMPING = 0.5, 1e-4
 _SMOOTH = 4.0  # what is left is smooth, and worth this many times as much white noise
@@ -37,7 +37,7 @@ def stands_out(small: Sketch, rank: int) -> bool:
         return False
     power = np.sum(problem.detrended(problem.data) ** 2, axis=2).T @ (1 / small.noise)
     spare = power[rank:] if len(power) > rank else np.zeros(1)
-    return bool(power[:rank].min() > _OVER_NOISE * spare.max() + _OVER_SIGNAL * np.ptp(spare))
+    return bool(power[:rank].min() > _DWARFED * (spare.max() - _FLAT * spare.min()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from rcp.solvers.registered.censoring import (
 )
 from rcp.solvers.registered.objective import Point
 from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.sketch import leading
 from rcp.solvers.registered.variance import OUTLIER, Squares, learnt
 from rcp.solvers.registered.weights import Entrywise, Separable, Weights
 
@@ -28,6 +29,7 @@ _ENOUGH_ENTRIES = 100_000  # to learn from; more scans than that are skipped eve
 _BOTTOM = 5  # a trace's bottom is the value that one scan in this many lies under
 _NEAR_THRESHOLD = 2  # times it: below this, the spread of the values says nothing of the gain
 _MOSTLY_MISFIT = 0.5  # correlation between neighbouring scans
+_LEAST_KEPT = 0.05  # of a channel's noise, once the leading directions are taken out
 _LIKE_SIZE = 10  # a ratio of heights up to which no peak hides another
 
 
@@ -72,6 +74,20 @@ def from_roughness(problem: Problem, ratios: Array | None) -> Noise:
         least_floor(threshold, 0),
         ratios,
     )
+
+
+def beside_the_spectra(problem: Problem, white: Noise, rank: int, ratios: Array | None) -> Noise:
+    """`from_roughness` without the `rank` leading channel directions.
+
+    A narrow major peak is rough enough to pass for noise that grows, but only along its spectrum.
+    """
+    units = np.sqrt(white._channels)[:, None]
+    data = problem.data / units
+    axes = leading(data, 1 / white._samples, rank)
+    kept = np.maximum(1 - np.vecdot(axes, axes), _LEAST_KEPT)[:, None]
+    left = (data - axes @ (axes.T @ data)) * (units / np.sqrt(kept))
+    squares = replace(roughness(problem, 0), value=roughness(replace(problem, data=left), 0).value)
+    return learnt(squares, 0, least_floor(0, 0), ratios)
 
 
 def tolerant(noise: Noise) -> Noise:

@@ -13,7 +13,7 @@ from rcp.solvers.registered.baseline import best_baseline, most_terms
 from rcp.solvers.registered.censoring import uncensored
 from rcp.solvers.registered.contest import Contest
 from rcp.solvers.registered.growth import Growth
-from rcp.solvers.registered.noise import heights, weighted
+from rcp.solvers.registered.noise import beside_the_spectra, heights, weighted
 from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.search import Search
@@ -58,12 +58,22 @@ class Searches:
         if self.nonnegative != "ABC":
             return [self.on_a_sketch(families, tries, rng)[0]]
         found = self._grown_or_sketched(families, tries, rng)
+        if found[0].exact:
+            return found
+        even = self._evened()
         # Where ions are counted, the leading directions hold a major peak's noise and not a trace.
-        if found[0].exact or self.white._counts:
+        if even.white._counts or not stands_out(even._sketch(_SKETCH_TERMS), self.rank):
             return found
-        if not stands_out(self._sketch(_SKETCH_TERMS), self.rank):
-            return found
-        return [self.by_unmixing(found[0], families, min(tries, _UNMIXINGS), rng), *found]
+        return [even.by_unmixing(found[0], families, min(tries, _UNMIXINGS), rng), *found]
+
+    def _evened(self) -> "Searches":
+        """These searches under noise that does not grow, if it only seemed to."""
+        white, problem = self.white, self.problem
+        few = problem.data.shape[1] < 2 * self.rank
+        if not white._grows or white.threshold or problem.has_holes or few:
+            return self
+        even = beside_the_spectra(problem, white, self.rank, self.ratios)
+        return self if even._grows else replace(self, white=even, _sketches={})
 
     def _grown_or_sketched(
         self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator

@@ -105,7 +105,7 @@ def _compressed(problem: Problem, rank: int, variance: Array) -> tuple[Array, Ar
     mask = problem.mask
     imputer = Imputer(filled, mask) if mask is not None and mask.shape[1] > 1 else None
     for _ in range(_IMPUTATIONS):
-        axes = _leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
+        axes = leading(filled, 1 / variance, rank + _SPARE_DIRECTIONS)
         signal = axes[:, :rank]
         if imputer is None or imputer.refill(signal) < 0.01 * np.median(variance):
             break
@@ -129,7 +129,7 @@ def _floor(traces: Array, fitter: Array, basis: Array) -> Array:
     return floor
 
 
-def _leading(data: Array, weights: Array, count: int) -> Array:
+def leading(data: Array, weights: Array, count: int) -> Array:
     """(I, L) leading channel directions, from the smaller of the two Gram matrices."""
     K, I, J = data.shape
     count = min(count, I, K * J)
