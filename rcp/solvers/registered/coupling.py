@@ -154,6 +154,8 @@ def final_state(point: Point, softness: Softness) -> State:
         gain = np.maximum(1 - 1 / (uniform_filter1d(power, 5) + 1e-100), 1e-3)
         gain /= gain.max()
         gradient = idct(dct(gradient, norm="ortho") * gain, norm="ortho")
+        # What the filter spreads into a gap would meet no data there to hold it back.
+        gradient *= point.objective.problem.observed[:, None]
     signs = np.where(point.state.C < 0, -1, 1)[:, :, None]
     lowest = (
         -np.abs(point.peaks) if "B" in point.objective.nonnegative else np.full_like(sd, -np.inf)
