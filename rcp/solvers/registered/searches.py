@@ -26,6 +26,7 @@ _CLEARLY_BETTER, _AS_GOOD = 0.5, 1.1  # ratios of two misfits
 _WIDE_RANGE = 50  # past this, a major peak's changes of shape can outweigh the least component
 _SECOND_OPINION = 3  # starts on the sketch, one of each kind, once growth has had its turn
 _UNMIXINGS = 6  # starts; the first is right nineteen times in twenty
+_WHITE = 0.1  # the most correlation between neighbouring scans
 _LITTLE = 0.05  # of a sum of squares
 
 
@@ -82,9 +83,12 @@ class Searches:
         grown = None
         if first := self.white._grows or self._sketch(_SKETCH_TERMS).dynamic_range > _WIDE_RANGE:
             grown, complete = self.by_growth(families)
-            if complete:
-                return [grown]
             tries = min(tries, _SECOND_OPINION)
+            if complete and (self.white._grows or not _leaves_white_noise(grown.point)):
+                return [grown]
+            if complete:  # but soft coupling may have hidden that the family is another
+                sketched, exact = self.on_a_sketch(families, tries, rng)
+                return [sketched if exact else grown]
         sketched, complete = self.on_a_sketch(families, tries, rng)
         if grown is None and (complete or tries == 1 or _leaves_little(sketched.point)):
             return [sketched]
@@ -139,7 +143,7 @@ class Searches:
     def by_unmixing(
         self, rival: Found, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
     ) -> Found:
-        """This search's fit or `rival`, whichever has the better evidence once both are refitted."""
+        """This search's fit or `rival`, whichever has the better evidence when refitted."""
         growth = self._growth(rival.point.objective.problem.baseline_terms)
         small, family = self._sketch(_SKETCH_TERMS), _affine_or_first(families)
         search = Balanced(small, self.rank, self.warps, family, growth.seeder.intervals)
@@ -197,6 +201,13 @@ def _leaves_little(point: Point) -> bool:
     """Whether the residual is small beside each component, so that none could be better spent."""
     sizes = (point.state.A**2).sum(axis=0) * (point.peaks**2).sum(axis=(0, 2))
     return bool(_squares(point) < _LITTLE * sizes.min())
+
+
+def _leaves_white_noise(point: Point) -> bool:
+    """Under correlated noise, the sketch could never tell that its own fit is exact."""
+    z = point.fitted()[1] * np.sqrt(point.objective.weights.at())
+    lagged, power = (np.einsum("kij,kij->j", z[..., 1:], y) for y in (z[..., :-1], z[..., 1:]))
+    return bool(np.quantile(lagged / (power + 1e-100), 0.25) < _WHITE)  # between the peaks
 
 
 def _squares(point: Point) -> float:

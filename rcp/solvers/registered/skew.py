@@ -41,12 +41,14 @@ class Skews:
         common = scale * np.concatenate([by_coef.reshape(K, -1, R), by_rotation], axis=1)
         areas = -np.vecdot(missed, point.objective.problem.trapezoid[:, None, None])
 
-        followed = (ties(point) @ inverse @ own).reshape(K, R, f, R).mT @ point.features
+        # How much of each bend the residual shows, once its slice's unknowns have followed it.
+        steps = inverse @ own
+        followed = (ties(point) @ steps).reshape(K, R, f, R).mT @ point.features
         left = missed - _undeviated(point, followed)
         shown = scale * np.einsum("krbj,krbj->kb", left, point.projection.gram * bends[:, None])
         noise = scale * np.einsum("krbj,krbj->kb", left, product(point.projection.gram, left))
-        m, steps = point.warp_gradient.shape[1], inverse @ own
-        noise += np.vecdot(steps[:, -m:], point.objective.warp_precision @ steps[:, -m:], axis=1)
+        warps = steps[:, -point.warp_gradient.shape[1] :]
+        noise += np.sum(warps * (point.objective.warp_precision @ warps), axis=1)
         sd = np.sqrt(_variances(scale * np.vecdot(bends, marginal.gradient), shown, noise))
         return cls(own * sd, common * sd, areas * sd)
 

@@ -199,6 +199,14 @@ def test_a_weak_component_is_found_with_the_family_left_open():
     assert max(eps_b(truth.B, rcp.fit(truth.data, 3).B) for truth in truths) < 0.01
 
 
+def test_the_family_is_still_chosen_when_growth_leaves_no_peak():
+    truth = simulated(8, snr=80, drift="independent")
+    truth = changed(truth, C=truth.C * [1, 0.01, 0.3])
+    model = rcp.fit(truth.data, 3)
+    assert model.warp == "exponential"
+    assert eps_b(truth.B, model.B) < 1e-3
+
+
 def test_uncentred_warps_are_put_down_to_their_own_family():
     models = [rcp.fit(simulated(seed, snr=60, drift="independent").data, 3) for seed in SEEDS]
     assert [model.warp for model in models] == ["exponential"] * 5
