@@ -10,10 +10,11 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import FitWarning, InputError
-from rcp._linalg import cosines
+from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
 from rcp.fitting.background import shows_background
 from rcp.fitting.finishing import split
+from rcp.fitting.leftover import leftover_shares
 from rcp.model import Decomposition
 from rcp.model.apexes import resolved_peaks
 from rcp.solvers.contract import Solution
@@ -25,6 +26,9 @@ _NEGATIVE = 0.02  # of the sum of squares
 _UNCORRELATED = 8  # scans after which a detector's filter has forgotten its noise
 _CHI2_QUARTILE = 0.1015
 _UNFITTED, _UNFITTED_NOISE = 0.1, 20  # of the highest peak fitted, and times the noise
+_LEFT_OVER = 0.07  # of a peak; the traces in quiet real windows come to 4%
+_OWN_PART = 0.15  # of a spectrum's norm: with less of its own, peak shapes must tell it apart
+_UNSURE = 0.03  # relative standard error, past which such a component's is itself unsure
 _ADVICE = "the rank is probably too high"
 
 
@@ -135,15 +139,50 @@ def fit_concerns(
     alive = (solution.signal_to_noise**2).sum(axis=0) > enough
     for r in np.flatnonzero(~alive):
         yield f"component {r + 1} is dead: it holds no more than noise would, so {_ADVICE}"
-    yield from _duplicates(model, alive)
+    yield from (duplicates := list(_duplicates(model, alive)))
     if "B" not in options.get("nonnegative", ""):
         return  # signed profiles are no peaks, and have no zero to stand on
-    if options.get("baseline") is False and shows_background(solution, data, alive):
+    background = options.get("baseline") is False and shows_background(solution, data, alive)
+    if background:
         yield (
             "the peaks stand on a background, which adds to their areas; "
             "fit it with --baseline (baseline=True in Python)"
         )
-    yield from _merged(model, solution.signal_to_noise, alive)
+    yield from (merged := list(_merged(model, solution.signal_to_noise, alive)))
+    # Each of the faults above leaves these signs too, and has its own remedy.
+    if solution.noise and alive.all() and not (duplicates or background or merged):
+        yield from list(_lacking(solution, data)) or _blended(model)
+
+
+def _lacking(solution: Solution, data: Dataset) -> Iterator[str]:
+    if leftover_shares(solution, data).max() > _LEFT_OVER:
+        yield (
+            "a compound that the fit lacks seems to elute under the others, whose areas may "
+            "then be far off; raise the rank by one, and see the residuals"
+        )
+
+
+def _blended(model: Decomposition) -> Iterator[str]:
+    """The least sure component whose spectrum those that it overlaps could nearly make up."""
+    assert model.noise
+    I, R = model.A.shape
+    if I < R:
+        return  # `data_concerns` has said so
+    spectra = unit_columns(model.A / np.sqrt(model.noise._channels)[:, None])
+    shapes = np.concatenate(model.B)
+    overlapping = cosines(shapes, shapes) > _OVERLAPPING
+    near = overlapping @ overlapping & ~np.eye(R, dtype=bool)  # a neighbour passes on its own mix
+    errors = np.median(model.area_errors / (np.abs(model.areas).mean(axis=0) + 1e-300), axis=0)
+    for r in np.argsort(-errors)[: np.sum(errors > _UNSURE)]:
+        others = spectra[:, near[r]]
+        blend = others @ np.linalg.lstsq(others, spectra[:, r])[0]
+        if np.linalg.norm(spectra[:, r] - blend) < _OWN_PART:
+            yield (
+                f"component {r + 1} has nearly a blend of its neighbours' spectra, so only peak "
+                f"shapes tell them apart: its areas are uncertain by {errors[r]:.0%} or more; "
+                "add runs of the pure compounds, or separate them better"
+            )
+            return
 
 
 def _merged(model: Decomposition, z: Array, alive: Array) -> Iterator[str]:

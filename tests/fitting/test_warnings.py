@@ -66,3 +66,21 @@ def test_a_rank_above_the_samples_is_doubted():
     data = runs(SPECTRA, [20, 30, 40], np.array([[1, 2, 1], [2, 1, 1.5]]))
     with pytest.warns(rcp.FitWarning, match="more than 2 samples can determine"):
         rcp.fit(data, 3)
+
+
+THREE_AMOUNTS = np.random.default_rng(2).uniform(1, 3, (8, 3))
+
+
+def test_a_compound_hidden_under_the_others_is_named():
+    data = runs(SPECTRA, [23, 37, 26], THREE_AMOUNTS * [1, 1, 0.3])
+    with pytest.warns(rcp.FitWarning, match="lacks seems to elute under the others.*raise the"):
+        rcp.fit(data, 2, warp="shift", starts=1)
+    assert not rcp.fit(data, 3, warp="shift").warnings
+
+
+def test_a_spectrum_that_its_neighbours_make_up_is_named_if_its_areas_are_unsure():
+    blend = SPECTRA @ [0.5, 0.5, 0.03]
+    spectra = np.column_stack([SPECTRA[:, 0], blend, SPECTRA[:, 1]])
+    with pytest.warns(rcp.FitWarning, match=r"component 2 has nearly a blend.*by \d+% or more"):
+        rcp.fit(runs(spectra, [27, 30, 33], THREE_AMOUNTS, noise=0.1), 3, warp="shift")
+    assert not rcp.fit(runs(spectra, [15, 30, 45], THREE_AMOUNTS, noise=0.1), 3).warnings
