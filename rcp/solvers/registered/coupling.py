@@ -117,6 +117,15 @@ def learnt_softness(point: Point) -> Softness:
     return by_sample(point, found, level).times((1 + smooth) / (1 - smooth))
 
 
+def likeliest(point: Point, softness: Softness) -> Softness:
+    """`softness` with each component's scaled to what `point` shows, under its own inflation."""
+    level = np.array([point.objective.inflation])
+    for _ in range(2 * _ROUNDS):
+        seen, expected, _ = _evidence(point, softness, level)
+        softness = softness.times((seen.sum(axis=0) + 1) / (expected.sum(axis=0) + 1))
+    return softness
+
+
 def by_sample(point: Point, softness: Softness, level: Array) -> Softness:
     """`softness` raised for the peaks that deviate more than is usual, as overloaded ones do."""
     seen, expected, _ = _evidence(point, replace(softness, samples=1.0), level)
@@ -145,6 +154,8 @@ def final_state(point: Point, softness: Softness) -> State:
         gain = np.maximum(1 - 1 / (uniform_filter1d(power, 5) + 1e-100), 1e-3)
         gain /= gain.max()
         gradient = idct(dct(gradient, norm="ortho") * gain, norm="ortho")
+        # What the filter spreads into a gap would meet no data there to hold it back.
+        gradient *= point.objective.problem.observed[:, None]
     signs = np.where(point.state.C < 0, -1, 1)[:, :, None]
     lowest = (
         -np.abs(point.peaks) if "B" in point.objective.nonnegative else np.full_like(sd, -np.inf)

@@ -1,4 +1,4 @@
-"""Which search to run: on a sketch, by growth, or both."""
+"""Which search to run: on a sketch, by growth, by unmixing, or several."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,10 +8,12 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.noise import Noise
+from rcp.solvers.registered.balanced import Balanced, stands_out
 from rcp.solvers.registered.baseline import best_baseline, most_terms
 from rcp.solvers.registered.censoring import uncensored
+from rcp.solvers.registered.contest import Contest
 from rcp.solvers.registered.growth import Growth
-from rcp.solvers.registered.noise import heights, weighted
+from rcp.solvers.registered.noise import beside_the_spectra, heights, weighted
 from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.problem import Problem
 from rcp.solvers.registered.search import Search
@@ -23,6 +25,8 @@ _SKETCH_TERMS, _GROWTH_TERMS = 4, 2
 _CLEARLY_BETTER, _AS_GOOD = 0.5, 1.1  # ratios of two misfits
 _WIDE_RANGE = 50  # past this, a major peak's changes of shape can outweigh the least component
 _SECOND_OPINION = 3  # starts on the sketch, one of each kind, once growth has had its turn
+_UNMIXINGS = 6  # starts; the first is right nineteen times in twenty
+_WHITE = 0.1  # the most correlation between neighbouring scans
 _LITTLE = 0.05  # of a sum of squares
 
 
@@ -33,6 +37,7 @@ class Found:
     only_noise: bool
     priors_learnt: bool
     too_fine: bool
+    exact: bool = False  # whether hard coupling leaves nothing but noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +55,40 @@ class Searches:
     def ranked(
         self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
     ) -> list[Found]:
-        """The search that suits the noise, and the other too if that leaves a peak unexplained."""
+        """The best fit first, and last the one to fall back on."""
         if self.nonnegative != "ABC":
             return [self.on_a_sketch(families, tries, rng)[0]]
+        found = self._grown_or_sketched(families, tries, rng)
+        if found[0].exact:
+            return found
+        even = self._evened()
+        # Where ions are counted, the leading directions hold a major peak's noise and not a trace.
+        if even.white._counts or not stands_out(even._sketch(_SKETCH_TERMS), self.rank):
+            return found
+        return [even.by_unmixing(found[0], families, min(tries, _UNMIXINGS), rng), *found]
+
+    def _evened(self) -> "Searches":
+        """These searches under noise that does not grow, if it only seemed to."""
+        white, problem = self.white, self.problem
+        few = problem.data.shape[1] < 2 * self.rank
+        if not white._grows or white.threshold or problem.has_holes or few:
+            return self
+        even = beside_the_spectra(problem, white, self.rank, self.ratios)
+        return self if even._grows else replace(self, white=even, _sketches={})
+
+    def _grown_or_sketched(
+        self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
+    ) -> list[Found]:
+        """The search that suits the noise, and the other too if that leaves a peak unexplained."""
         grown = None
         if first := self.white._grows or self._sketch(_SKETCH_TERMS).dynamic_range > _WIDE_RANGE:
             grown, complete = self.by_growth(families)
-            if complete:
-                return [grown]
             tries = min(tries, _SECOND_OPINION)
+            if complete and (self.white._grows or not _leaves_white_noise(grown.point)):
+                return [grown]
+            if complete:  # but soft coupling may have hidden that the family is another
+                sketched, exact = self.on_a_sketch(families, tries, rng)
+                return [sketched if exact else grown]
         sketched, complete = self.on_a_sketch(families, tries, rng)
         if grown is None and (complete or tries == 1 or _leaves_little(sketched.point)):
             return [sketched]
@@ -105,10 +135,24 @@ class Searches:
             terms = point.objective.problem.baseline_terms
             if complete or terms <= growth.problem.baseline_terms + 1:
                 break
-        affine = any(isinstance(family, Affine) for family in families)
-        if not affine or self.warps != self.rank:
-            point = growth.converted(point, Affine() if affine else families[0], self.warps)
+        family = _affine_or_first(families)
+        if not isinstance(family, Affine) or self.warps != self.rank:
+            point = growth.converted(point, family, self.warps)
         return Found(point, self.white, False, False, growth.too_fine), complete
+
+    def by_unmixing(
+        self, rival: Found, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
+    ) -> Found:
+        """This search's fit or `rival`, whichever has the better evidence when refitted."""
+        growth = self._growth(rival.point.objective.problem.baseline_terms)
+        small, family = self._sketch(_SKETCH_TERMS), _affine_or_first(families)
+        search = Balanced(small, self.rank, self.warps, family, growth.seeder.intervals)
+        state = search.run(growth.sigma, tries, rng)
+        weights = weighted(growth.problem, self.white, self._heights)
+        contest = Contest.on(weights, growth.matched, state)
+        own, other = contest.entry(state), contest.entry(rival.point.state)
+        best = own if own.deviance < other.deviance else other
+        return Found(best_baseline(best.point), self.white, False, False, growth.too_fine)
 
     def on_a_sketch(
         self, families: Sequence[WarpFamily], tries: int, rng: np.random.Generator
@@ -140,7 +184,12 @@ class Searches:
         found_noise = white if white._grows else replace(even, threshold=white.threshold)
         complete = search.is_complete(found)
         plain = complete and not (white._grows or white.threshold or np.ptp(white._channels))
-        return Found(point, found_noise, plain, not problem.has_holes, small.capped), complete
+        learnt = not problem.has_holes
+        return Found(point, found_noise, plain, learnt, small.capped, complete), complete
+
+
+def _affine_or_first(families: Sequence[WarpFamily]) -> WarpFamily:
+    return next((family for family in families if isinstance(family, Affine)), families[0])
 
 
 def as_close(point: Point, other: Point) -> bool:
@@ -152,6 +201,13 @@ def _leaves_little(point: Point) -> bool:
     """Whether the residual is small beside each component, so that none could be better spent."""
     sizes = (point.state.A**2).sum(axis=0) * (point.peaks**2).sum(axis=(0, 2))
     return bool(_squares(point) < _LITTLE * sizes.min())
+
+
+def _leaves_white_noise(point: Point) -> bool:
+    """Under correlated noise, the sketch could never tell that its own fit is exact."""
+    z = point.fitted()[1] * np.sqrt(point.objective.weights.at())
+    lagged, power = (np.einsum("kij,kij->j", z[..., 1:], y) for y in (z[..., :-1], z[..., 1:]))
+    return bool(np.quantile(lagged / (power + 1e-100), 0.25) < _WHITE)  # between the peaks
 
 
 def _squares(point: Point) -> float:
