@@ -1,4 +1,4 @@
-"""Levenberg–Marquardt on all of an outline's peaks. Heights, spectra and baselines are solved for."""
+"""Levenberg–Marquardt on an outline's shapes. Heights, spectra and baselines are solved for."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -51,7 +51,8 @@ def _peaks(space: Workspace, units: Array) -> Iterator[Peak]:
     for (first, last), (low, high) in zip(pairwise([0, *cuts, J]), pairwise(times), strict=True):
         if fit := outlined(traces.part(slice(max(first - margin, 0), last + margin)), scatter):
             own = (low <= fit.outline.usual[:, 0]) & (fit.outline.usual[:, 0] < high)
-            yield from (_peak(fit, r, space.time) for r in np.flatnonzero(own & Verdict(fit).real))
+            for r in np.flatnonzero(own & Verdict(fit).real).tolist():
+                yield _peak(fit, r, space.time)
 
 
 def _peak(fit: Fit, r: int, time: Array) -> Peak:

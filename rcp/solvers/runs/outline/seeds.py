@@ -57,7 +57,7 @@ def seeded(
         shape = np.array([[usual[k, j], np.log(sigma), USUAL_LEAN]])
         along = along.clip(_ABSENT * size)[:, None]
         outline = outline.joined(_placed(traces, spectrum[:, None], shape, along, usual, scatter))
-        tried.append(usual[k, j])
+        tried.append(float(usual[k, j]))
     return outline
 
 
