@@ -4,6 +4,7 @@ spectrum across a peak. Left in, that would split strong peaks into an early and
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.run import MOST_SKEW
 
 _PEAKS = 40  # of each sample: the highest, from which the skew is read
 _CLEAR = 40  # times its floor, for a channel to take part
@@ -53,7 +54,7 @@ def delays(found: list[float], place: Array) -> Array:
         1.86 * np.median(np.abs(np.array(found) - slope)) / len(found) ** 0.5
     )  # that of a median
     clear = abs(slope) > max(_SIGNIFICANT * error, _SLIGHT)
-    return clear * np.clip(slope, -1.5, 1.5) * (place - np.median(place) / 2)
+    return clear * np.clip(slope, -MOST_SKEW, MOST_SKEW) * (place - np.median(place) / 2)
 
 
 def deskewed(values: Array, delay: Array) -> Array:
