@@ -74,7 +74,9 @@ class Survey:
         noise = replace(noise, _samples=sample_floors(rough, noise))
         sigmas = median_filter(run.widths / (FWHM * step), _NEIGHBOURS, mode="mirror")
         widths = (run.times - origin) / step, np.maximum(sigmas, NARROWEST)
-        return cls(problem, noise, origin, step, time, widths, data.channels, run.delays_in_scans(step))
+        return cls(
+            problem, noise, origin, step, time, widths, data.channels, run.delays_in_scans(step)
+        )
 
     def sigma(self, time: float) -> float:
         return float(np.interp(time, *self.widths))

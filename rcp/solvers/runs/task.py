@@ -12,12 +12,14 @@ from rcp.solvers.runs.outline.handover import with_clear_peaks
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.search import USUAL_THRESHOLD, Search
 from rcp.solvers.runs.stretch import Stretch
+from rcp.solvers.runs.twins import overlap
 
 _ROUNDS = 3  # of last fits; the later ones are only for peaks that have changed
 _HUMP = 4  # times the usual width, past which a peak is background
 _MAIN = 0.3  # of a spectrum's strongest channel
 _STANDS_OUT = 0.7  # share of the signal in such a channel
 _PURER = 3  # times its share along its spectrum: the most that a dense one has in any channel
+_ALIKE, _UNDER, _MUCH = 0.9, 0.5, 0.1  # a cosine, an overlap, and a share of an area
 _OVERLAP = 2  # in σ: a compound this near to the next stretch may be claimed by both
 
 
@@ -50,8 +52,20 @@ def find_compounds(stretch: Stretch, threshold: float) -> Findings:
                 measure(search.candidates, group)
     search.candidates.update()
     own = (peak for peak in space.peaks if peak.measures and low <= peak.time <= high)
-    rated = (_rated(peak, search.candidates) for peak in own)
-    return Findings.of(stretch, [p for p in rated if _is_compound(p, stretch.sigma, threshold)])
+    rated = [_rated(peak, search.candidates) for peak in own]
+    found = [peak for peak in rated if _is_compound(peak, stretch.sigma, threshold)]
+    unsure = [
+        p for p in rated if not _is_compound(p, stretch.sigma, min(threshold, USUAL_THRESHOLD))
+    ]
+    return Findings.of(stretch, [_beside(peak, unsure) for peak in found])
+
+
+def _beside(peak: Peak, unsure: list[Peak]) -> Peak:
+    """Unsettled, if peaks that get no column may have taken much of its area."""
+    assert peak.measures
+    near = (p for p in unsure if p.spectrum @ peak.spectrum > _ALIKE and overlap(p, peak) > _UNDER)
+    taken = sum(p.profiles.sum() for p in near) > _MUCH * peak.profiles.sum()
+    return replace(peak, measures=replace(peak.measures, settled=False)) if taken else peak
 
 
 def _rated(peak: Peak, candidates: Candidates) -> Peak:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.apexes import QUANTIFIED
 from rcp.solvers.runs.outline.repairs import INSEPARABLE
+from rcp.solvers.runs.outline.verdict import OVERLOADED
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.stretch import Stretch
 
@@ -105,9 +107,16 @@ def are_twins(one: Peak, other: Peak, stretch: Stretch) -> bool:
     both = np.minimum(one.presence, other.presence) * (np.minimum(one.heights, other.heights) > 0)
     if both.sum() <= _SELDOM * min(one.presence.sum(), other.presence.sum()):
         return abs(one.time - other.time) < (_STRAY + _RANGE * stretch.scatter) * stretch.sigma
-    if one.outlined and other.outlined and abs(one.time - other.time) > INSEPARABLE * one.sigma:
+    usual = all(_holds_its_own(peak, stretch) for peak in (one, other))
+    if usual and abs(one.time - other.time) > INSEPARABLE * one.sigma:
         return False
     return bool(np.average(_apart(one, other), weights=both) < 0.5)
+
+
+def _holds_its_own(peak: Peak, stretch: Stretch) -> bool:
+    """Whether an outline has parted it from its neighbours, and nothing since speaks against it."""
+    measured = not peak.measures or peak.precision >= QUANTIFIED
+    return bool(peak.outlined and peak.sigma < OVERLOADED * stretch.sigma and measured)
 
 
 def _apart(one: Peak, other: Peak) -> Array:
@@ -133,5 +142,6 @@ def merged(one: Peak, other: Peak) -> Peak:
         presence=np.maximum(one.presence, other.presence),
         firsts=firsts,
         profiles=a + b,
+        outlined=0 if other.outlined else one.outlined,
         measures=None,
     )

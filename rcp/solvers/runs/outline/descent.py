@@ -97,11 +97,11 @@ class Fit:
         heights = solve_channels(
             normal * (A.T @ A) + prior.own[::4, ::4], (A * target).sum(1), outline.heights, True
         )
-        normal = np.sum(normal * heights[:, None] * heights[:, :, None], axis=0)
-        target = np.sum(target * heights[:, None], axis=0)
+        normal, target = normal * heights[:, None] * heights[:, :, None], target * heights[:, None]
         if len(A) > 1:
-            A = solve_channels(np.broadcast_to(normal, (len(A), *normal.shape)), target, A, True)
-        self.cost = traces.total + float(np.vdot(A @ normal - 2 * target, A))
+            same = np.broadcast_to(normal.sum(axis=0), (len(A), *normal.shape[1:]))
+            A = solve_channels(same, target.sum(axis=0), A, True)
+        misfit = traces.totals + np.sum((A @ normal - 2 * target) * A, axis=(1, 2))
         norms = np.linalg.norm(A, axis=0)
         A, heights = np.where(norms > 0, A / (norms + 1e-100), outline.A), heights * norms
         self.outline = replace(outline, A=A, heights=heights)
@@ -109,7 +109,8 @@ class Fit:
         own = np.dstack([heights, outline.params - outline.usual]).reshape(len(heights), -1)
         usual = outline.usual - prior.centre
         self._pull, self._usual_pull = own @ prior.own, usual * prior.usual
-        self.cost += float(np.vdot(own, self._pull) + np.vdot(usual, self._usual_pull))
+        self.costs = misfit + np.vecdot(own, self._pull)  # (K,)
+        self.cost = float(self.costs.sum() + np.vdot(usual, self._usual_pull))
 
     @cached_property
     def signal(self) -> Array:

@@ -6,14 +6,14 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.runs.outline.descent import Fit, Outline, descend
-from rcp.solvers.runs.outline.repairs import pruned, reseated
+from rcp.solvers.runs.outline.repairs import pruned, realigned, reseated
 from rcp.solvers.runs.outline.seeds import in_other_samples, seeded
 from rcp.solvers.runs.outline.traces import MOST_MISFIT, Traces
 from rcp.solvers.runs.outline.verdict import Verdict
 
 EXACT = 0.006  # the misfit up to which real peaks count as being of the family
 _LEAST_MISFIT, _FALL = 0.002, 3  # and the most by which it falls in a round
-_ROUNDS = 8
+_ROUNDS, _REALIGNING = 8, (2, 4)
 _TELLING = 12  # samples on which the outline of a long series is grown
 _STRONG = 300  # times the noise: the height of a peak whose misfit can be seen
 
@@ -28,7 +28,8 @@ def outlined(traces: Traces, scatter: float) -> Fit | None:
     traces = replace(traces, misfit=few.traces.misfit)
     outline = in_other_samples(few.outline, traces, scatter)
     outline.params[samples] = few.outline.params
-    return _mended(descend(traces, outline, scatter), scatter)
+    fit = _mended(descend(traces, outline, scatter), scatter)
+    return fit and realigned(fit, scatter)
 
 
 def _grown(traces: Traces, scatter: float) -> Fit | None:
@@ -38,6 +39,8 @@ def _grown(traces: Traces, scatter: float) -> Fit | None:
         grown = seeded(traces, outline, signal, scatter, tried) if n < _ROUNDS else outline
         if not (grown.rank and (fit := _mended(descend(traces, grown, scatter), scatter))):
             return None
+        if n in _REALIGNING:
+            fit = realigned(fit, scatter)
         unchanged, before = outline.rank == grown.rank == fit.outline.rank, traces.misfit
         outline, signal, traces = fit.outline, fit.signal, traces.under(fit.signal)
         misfit = np.clip(_misfit(fit, traces), max(before / _FALL, _LEAST_MISFIT), MOST_MISFIT)
@@ -48,7 +51,7 @@ def _grown(traces: Traces, scatter: float) -> Fit | None:
 
 
 def _mended(fit: Fit, scatter: float, coincident: bool = False) -> Fit | None:
-    if not (outline := pruned(fit, coincident)).rank:
+    if not (outline := pruned(fit, scatter, coincident)).rank:
         return None
     outline = reseated(outline, fit.traces.sigma, scatter)
     return fit if outline is fit.outline else descend(fit.traces, outline, scatter)

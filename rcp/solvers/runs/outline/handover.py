@@ -12,7 +12,7 @@ from rcp.model.apexes import presence
 from rcp.solvers.runs.outline.descent import Fit
 from rcp.solvers.runs.outline.growth import outlined
 from rcp.solvers.runs.outline.shape import REACH, shapes
-from rcp.solvers.runs.outline.traces import Traces
+from rcp.solvers.runs.outline.traces import MOST_MISFIT, Traces
 from rcp.solvers.runs.outline.verdict import Verdict
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.stretch import Stretch
@@ -51,8 +51,10 @@ def _peaks(space: Workspace, units: Array) -> Iterator[Peak]:
     for (first, last), (low, high) in zip(pairwise([0, *cuts, J]), pairwise(times), strict=True):
         if fit := outlined(traces.part(slice(max(first - margin, 0), last + margin)), scatter):
             own = (low <= fit.outline.usual[:, 0]) & (fit.outline.usual[:, 0] < high)
-            for r in np.flatnonzero(own & Verdict(fit).real).tolist():
-                yield _peak(fit, r, space.time)
+            verdict = Verdict(fit)
+            for r in np.flatnonzero(own & verdict.real).tolist():
+                misfit = MOST_MISFIT if verdict.overloaded[r] else fit.traces.misfit
+                yield replace(_peak(fit, r, space.time), outlined=misfit)
 
 
 def _peak(fit: Fit, r: int, time: Array) -> Peak:
@@ -84,5 +86,4 @@ def _peak(fit: Fit, r: int, time: Array) -> Peak:
         presence(np.sqrt(np.vecdot(fit.profiles[:, r] ** 2, traces.weights))),
         firsts,
         profiles * amounts[:, None],
-        outlined=traces.misfit,
     )

@@ -140,8 +140,8 @@ class Traces:
         return self.weighted(self.values)
 
     @cached_property
-    def total(self) -> float:
-        return float(np.vdot(self.values, self.weighted_values))
+    def totals(self) -> Array:
+        return np.vecdot(self.values, self.weighted_values).sum(axis=1)
 
 
 def _bends(baseline: Array) -> Array:

@@ -14,6 +14,8 @@ _NEAR = 0.7  # in σ, from a peak's apex to its crest
 _SEEN, _HIDDEN = (3, 3), (15, 5)
 _DOMINANT = 0.7, 5  # share of the signal, and standard errors
 _BROAD, _CLEAR_IF_BROAD = 1.8, 10  # times the usual σ; and a clearness
+OVERLOADED, _LEANING = 1.5, 0.3  # times the usual σ; and a lean
+_RESOLVED, _ALIKE = 2.5, 0.97  # in its own σ, from another part of it; and their cosine
 _ABOVE_BROAD = 3  # times the height of the broad peaks under it, which may be background
 
 
@@ -44,6 +46,14 @@ class Verdict:
         others = (outline.A.T @ outline.A - np.eye(outline.rank)) * (widths > _BROAD)
         under = np.max(others @ fit.profiles * core, axis=2)
         self.real: Array = shown & np.any(outline.heights > _ABOVE_BROAD * under, axis=0)
+        # An overloaded peak takes two or more of the family, with no valley between them.
+        self.overloaded: Array = (widths > OVERLOADED) | (np.abs(outline.usual[:, 2]) > _LEANING)
+        gaps = np.abs(outline.usual[:, :1] - outline.usual[:, 0]) + np.diag(widths * np.inf)
+        parts = (gaps < _RESOLVED * outline.sigmas) & (outline.A.T @ outline.A > _ALIKE)
+        parts &= self.overloaded & (
+            outline.heights.max(axis=0) > outline.heights.max(axis=0)[:, None] / 20
+        )
+        self.real &= ~(parts.any(axis=0) | parts.any(axis=1))
         self.real &= widths < np.where(usual_clear > _CLEAR_IF_BROAD, HUMP, _BROAD)
 
 
