@@ -11,7 +11,7 @@ from rcp.solvers.registered.detection import MatchedFilter, chance_evidence
 from rcp.solvers.registered.seeding import Seeder, main_channels
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.measuring import groups
-from rcp.solvers.runs.outline.growth import EXACT
+from rcp.solvers.runs.outline.traces import EXACT
 from rcp.solvers.runs.peak import Peak
 from rcp.solvers.runs.shadows import without_shadow
 from rcp.solvers.runs.twins import TOUCHING, are_twins, merged, overlap, united

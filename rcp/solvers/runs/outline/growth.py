@@ -11,7 +11,6 @@ from rcp.solvers.runs.outline.seeds import in_other_samples, seeded
 from rcp.solvers.runs.outline.traces import MOST_MISFIT, Traces
 from rcp.solvers.runs.outline.verdict import Verdict
 
-EXACT = 0.006  # the misfit up to which real peaks count as being of the family
 _LEAST_MISFIT, _FALL = 0.002, 3  # and the most by which it falls in a round
 _ROUNDS, _REALIGNING = 8, (2, 4)
 _TELLING = 12  # samples on which the outline of a long series is grown
@@ -25,6 +24,8 @@ def outlined(traces: Traces, scatter: float) -> Fit | None:
     samples = _telling(traces)
     if not (few := _needed(_grown(traces.of_samples(samples), scatter), scatter)):
         return None
+    if len(traces.units) > 1 and not few.traces.exact:
+        return None  # compounds of the other samples would pass for misfit, and lead it astray
     traces = replace(traces, misfit=few.traces.misfit)
     outline = in_other_samples(few.outline, traces, scatter)
     outline.params[samples] = few.outline.params
@@ -59,7 +60,7 @@ def _mended(fit: Fit, scatter: float, coincident: bool = False) -> Fit | None:
 
 def _needed(fit: Fit | None, scatter: float) -> Fit | None:
     """Without the peaks that only make up for the others' shapes."""
-    if fit and fit.traces.misfit > EXACT:
+    if fit and not fit.traces.exact:
         fit = _mended(fit, scatter, coincident=True)
     for _ in range(2):
         if not fit or (needed := Verdict(fit).needed).all():

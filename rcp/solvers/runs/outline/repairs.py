@@ -10,7 +10,7 @@ _REAL = 4  # standard errors, in some sample
 _NEIGHBOURS = 3  # in σ: two peaks this near can each make the other look needless
 _ALIKE = 0.99  # cosine between spectra
 INSEPARABLE = 1.3  # in σ, for peaks of one spectrum
-_COINCIDENT = 1  # in σ
+COINCIDENT = 1  # in σ
 _SELDOM = 0.15  # share of the rarer one's amount that stands beside the other, in twins
 _SHIFTS = np.linspace(-4, 4, 13)  # in σ
 _COMPARABLE = 30  # the ratio of heights up to which a sample shows how far apart two peaks are
@@ -36,7 +36,7 @@ def pruned(fit: Fit, scatter: float, coincident: bool = False) -> Outline:
         in_turns = both < _SELDOM * np.minimum(shares.sum(axis=0), shares[:, r].sum())
         in_turns &= np.abs(usual[:, 0] - usual[r, 0]) < (INSEPARABLE + 3 * scatter) * sigmas
         twins = alike[r] & ((apart < INSEPARABLE) | in_turns)
-        twins |= coincident & (apart < _COINCIDENT) & ~alone
+        twins |= coincident & (apart < COINCIDENT) & ~alone
         twins &= kept & (sums > sums[r]) & (np.abs(np.log2(sigmas / sigmas[r])) < 1)
         if twins.any():
             s, kept[r] = np.argmin(np.where(twins, apart, np.inf)), False

@@ -11,7 +11,7 @@ from rcp.model.run import spline_basis
 from rcp.solvers.runs.background import KNOT_SPACING, block_means, even_knots, spline_fit
 from rcp.solvers.runs.workspace import Workspace
 
-MOST_MISFIT = 0.03
+MOST_MISFIT, EXACT = 0.03, 0.006  # up to the second, peaks count as being of the family
 _BLOCK = 0.55  # in σ
 _FLANKS = (0.25, 2), (0.03, 8)  # shares of a peak's misfit that reach to each side, and how many σ
 _BEND = 1.5  # times the baseline's present bends: how far it may bend in the next fit
@@ -84,6 +84,10 @@ class Traces:
         heights = np.linalg.norm(self.values - baseline @ self.basis.T, axis=1)
         bends = np.minimum(_bends(baseline), self.bends)
         return replace(self, baseline=baseline, bends=bends, heights=heights)
+
+    @property
+    def exact(self) -> bool:
+        return self.misfit <= EXACT
 
     @property
     def width(self) -> float:
