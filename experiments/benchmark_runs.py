@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import rcp
-from experiments import real_data, whole_runs
+from experiments import like_spectra, real_data, whole_runs
 from experiments.measuring import covered, each_seed, fit, print_table, timed
 from rcp._typing import Array
 from rcp.simulation.instrument import InstrumentTruth, instrument_run, instrument_window
@@ -59,6 +59,19 @@ def simulated_rows(library: Array | None) -> Iterator[list[object]]:
         yield [name, *counts, f"{runs[:, 2].mean():.0%}", float(np.median(runs[:, 3]))]
     right = each_seed(one_window, WINDOWS, library).sum()
     yield ["100:10:1 windows", f"exactly 3, all within 5%, in {right} of {WINDOWS}", "", "", ""]
+
+
+def one_like_run(seed: int, kind: like_spectra.Kind) -> list[float]:
+    truth = like_spectra.run(FIRST_SEED + seed, kind)
+    model, seconds = timed(fit, truth.data, jobs=1)
+    return [*like_spectra.score(truth, model), seconds]
+
+
+def like_spectra_rows() -> Iterator[list[object]]:
+    for name, kind in like_spectra.KINDS.items():
+        runs = each_seed(one_like_run, RUNS, kind)
+        shares = runs[:, :4].mean(axis=0) / like_spectra.COMPOUNDS
+        yield [name, *(f"{share:.0%}" for share in shares), float(np.median(runs[:, 4]))]
 
 
 def peer(name: str, source: Path) -> dict[str, Any] | None:
@@ -153,11 +166,22 @@ def growth_rows(library: Array | None) -> Iterator[list[object]]:
 
 
 def main(*parts: str) -> None:
-    folder, parts = real_data.data_folder(), parts or ("simulated", "peers", "real", "growth")
+    folder = real_data.data_folder()
+    parts = parts or ("simulated", "like-spectra", "peers", "real", "growth")
     library = read_library(folder / "ei_library.npz") if folder else None
     if "simulated" in parts:
         header = ["Data", "Within 5%, of 60", "Rows left over", "Intervals hold", "Seconds"]
         print_table("Simulated", header, simulated_rows(library))
+    if "like-spectra" in parts:
+        header = [
+            "Runs",
+            "Found",
+            "Within 5%",
+            "Over 10% off, no doubt",
+            "Rows left over",
+            "Seconds",
+        ]
+        print_table("Like spectra", header, like_spectra_rows())
     if folder and "peers" in parts:
         print_table(
             "Peers", ["Data", "Tool", "Result", "Rows", "Seconds"], peer_rows(folder, library)

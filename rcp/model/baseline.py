@@ -7,7 +7,8 @@ from rcp._typing import Array
 
 def baseline_basis(times: Array, terms: int) -> Array:
     """(terms, J) Legendre polynomials over a sample's first to last time."""
-    x = 2 * (times - times[0]) / (times[-1] - times[0]) - 1
+    span = times[-1] - times[0] or 1  # a window of a whole run can lie past a sample's end
+    x = 2 * (times - times[0]) / span - 1
     return np.polynomial.legendre.legvander(x, terms - 1).T
 
 

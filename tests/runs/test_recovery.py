@@ -156,3 +156,12 @@ def test_high_peaks_that_are_left_out_give_a_warning():
     ratios = rcp.fit(truth.data())._run.signal_to_noise
     with pytest.warns(rcp.FitWarning, match="a peak near 1[45].* is in no compound"):
         rcp.fit(truth.data(), threshold=2 * ratios[1])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_run_may_end_long_before_the_others():
+    truth = peaks()
+    slices = [values[:, : 400 if k else 210] for k, values in enumerate(truth.measured())]
+    model = rcp.fit(rcp.Dataset(slices, [np.arange(float(s.shape[1])) for s in slices]))
+    np.testing.assert_allclose(model.areas[1:], truth.areas[1:], rtol=0.05)
+    assert np.isnan(model.retention_times[0, 4:]).all()

@@ -165,6 +165,8 @@ def _bounded_solve(matrix: Array, gradient: Array, floor: Array) -> Array | None
     for _ in range(_RESOLVES + 1):
         free = np.flatnonzero(~held)
         step = np.where(held, floor, 0)
+        if not len(free):
+            break
         block = matrix.take(free, axis=0)
         _, solved, failed = dposv(
             block.take(free, axis=1).T, gradient[free] - block @ step, lower=1, overwrite_a=1

@@ -118,9 +118,12 @@ class Candidates:
         self, frame: Frame, free: list[Peak], guesses: list[Peak] | None = None
     ) -> Tolerant:
         """The window in which the `free` peaks, or `guesses` in their place, are refitted."""
-        problem, sigma = self.space.problem(frame, free, _BASELINE_TERMS), self.space.sigma
-        weights = Entrywise(problem, self.space.cut(self.weights, frame).astype(float))
         outlined = np.array([peak.outlined for peak in guesses or free])
+        # Free templates of like spectra would raise a pedestal, on a baseline that sinks to match.
+        loose = guesses and not outlined.all() and self.space.stretch.quiet is not None
+        terms = 0 if loose else _BASELINE_TERMS
+        problem, sigma = self.space.problem(frame, free, terms), self.space.sigma
+        weights = Entrywise(problem, self.space.cut(self.weights, frame).astype(float))
         dense = any(p.outlined and np.mean(p.spectrum > _FILLED) > _DENSE for p in guesses or free)
         return ShapedTolerant(
             weights, sigma, sigma / (frame.high - frame.low), True, not dense, outlined=outlined

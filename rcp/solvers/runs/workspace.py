@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import minimum_filter1d
 
 from rcp._typing import Array
 from rcp.solvers.registered.censoring import uncensored
@@ -16,6 +17,7 @@ from rcp.solvers.runs.stretch import Stretch
 
 _BARE = 3  # in σ: the bare background that a window keeps beyond its peaks' feet
 _FARTHEST_FOOT = 10, 25  # in σ, before and after the apex
+_AROUND = 25  # in σ: the background lies no lower than all data this near
 _PRESENT = 0.1  # presence, from which a peak's place in a sample must lie within its window
 _FINEST = 0.6  # of the usual σ: the narrowest peak for which the knots are drawn closer
 
@@ -38,6 +40,10 @@ class Workspace:
         for peak in self.peaks:
             if peak.outlined:  # it is known better, and on a slope the rest would stay in
                 _add(left, peak, peak.outlined - DOUBT)
+        if self.peaks and self.stretch.quiet is not None:
+            # Or peaks would widen into the hole that they had dug, and dig it deeper.
+            lowest = minimum_filter1d(self.values, 2 * round(_AROUND * self.sigma) + 1)
+            left = np.maximum(left, lowest)
         rise = np.abs(
             np.median(left[..., :: 1 + left.shape[2] // 15], axis=2) - self.stretch.lowest
         )

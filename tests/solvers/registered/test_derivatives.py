@@ -209,3 +209,7 @@ def test_descent_never_raises_the_cost_and_keeps_its_bounds(variant):
     state = descent.point.state
     assert len(descent.costs) > 2 and np.all(np.diff(descent.costs) < 0)
     assert min(state.A.min(), state.C.min(), state.curves.coefs.min()) >= 0
+
+
+def test_a_step_in_which_every_coefficient_is_at_its_bound_is_zero():
+    assert not optimiser._bounded_solve(np.eye(3), -np.ones(3), np.zeros(3)).any()

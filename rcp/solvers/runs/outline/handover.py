@@ -1,6 +1,5 @@
 """From a stretch, through the outlines of its pieces, to the peaks that the engine refines."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -20,7 +19,7 @@ from rcp.solvers.runs.workspace import Workspace
 from rcp.warps import Splines
 
 # In σ. An outline's cost is cubic in its peaks, so a stretch is cut at its lowest places.
-_PIECE, _LEEWAY, _MARGIN = 75, 15, 10
+_PIECE, _LEEWAY, _MARGIN = 75, 15, 8
 _WIDER = 1.5  # times the survey's σ: peaks this wide are outlined again, at their own width
 _FOOT = 1e-5  # of its height, at which a peak ends
 _KNOT_SPACING = 0.5  # in σ
@@ -29,7 +28,7 @@ _KNOT_SPACING = 0.5  # in σ
 def with_clear_peaks(stretch: Stretch, again: bool = True) -> Workspace:
     """The stretch with its outlined peaks in place; with none, if its spectra part them."""
     space = Workspace(stretch)
-    if stretch.quiet is None or not (peaks := list(_peaks(space, stretch.quiet))):
+    if stretch.quiet is None or not (peaks := _peaks(space, stretch.quiet)):
         return space
     sigma = float(np.quantile([peak.sigma for peak in peaks], 1 / 3))
     if again and sigma > _WIDER * stretch.sigma and len(peaks) > 1:
@@ -39,22 +38,35 @@ def with_clear_peaks(stretch: Stretch, again: bool = True) -> Workspace:
     return space
 
 
-def _peaks(space: Workspace, units: Array) -> Iterator[Peak]:
+def _peaks(space: Workspace, units: Array) -> list[Peak]:
     traces, scatter = Traces.of(space, units), space.stretch.scatter
     width, J = traces.width, traces.time.shape[1]
-    busy = uniform_filter1d(np.sqrt(traces.heights).mean(axis=0), round(4 * width))
+    busy = uniform_filter1d(np.sqrt(traces.heights).mean(axis=0), round(2 * width))
     count, leeway = max(round(J / (_PIECE * width)), 1), round(_LEEWAY * width)
-    starts = np.arange(1, count) * J // count - leeway
-    cuts = [first + int(busy[first : first + 2 * leeway].argmin()) for first in starts]
+    cuts = [
+        _lowest(busy, middle - leeway, 2 * leeway) for middle in np.arange(1, count) * J // count
+    ]
     times = [-np.inf, *traces.time.mean(axis=0)[cuts], np.inf]
     margin = round((_MARGIN + 2 * scatter) * width)
+    found: list[Peak] = []
     for (first, last), (low, high) in zip(pairwise([0, *cuts, J]), pairwise(times), strict=True):
-        if fit := outlined(traces.part(slice(max(first - margin, 0), last + margin)), scatter):
-            own = (low <= fit.outline.usual[:, 0]) & (fit.outline.usual[:, 0] < high)
-            verdict = Verdict(fit)
-            for r in np.flatnonzero(own & verdict.real).tolist():
+        # A piece that ended on a peak would bend its baseline to it.
+        first = first and _lowest(busy, max(first - 2 * margin, 0), margin)
+        last = J if last + 2 * margin >= J else _lowest(busy, last + margin, margin)
+        if fit := outlined(traces.part(slice(first, last)), scatter):
+            # Two pieces may each see a peak at their cut on the other's side.
+            places, verdict = fit.outline.usual[:, 0], Verdict(fit)
+            own = (low - traces.sigma <= places) & (places < high + traces.sigma) & verdict.real
+            for peak in found:
+                own &= np.abs(places - peak.time) > traces.sigma
+            for r in np.flatnonzero(own).tolist():
                 misfit = MOST_MISFIT if verdict.overloaded[r] else fit.traces.misfit
-                yield replace(_peak(fit, r, space.time), outlined=misfit)
+                found.append(replace(_peak(fit, r, space.time), outlined=misfit))
+    return found
+
+
+def _lowest(values: Array, first: int, count: int) -> int:
+    return first + int(values[first : first + count].argmin())
 
 
 def _peak(fit: Fit, r: int, time: Array) -> Peak:

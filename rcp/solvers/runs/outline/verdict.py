@@ -68,10 +68,11 @@ def _stands_on_the_baseline(fit: Fit, fitted: Traces, core: Array, broad: Array)
 
 
 def _is_a_part(fit: Fit, overloaded: Array) -> Array:
-    """(R,): one of several that fit an overloaded peak, or a spectrum that bends with its height."""
+    """(R,): one of several that fit an overloaded peak, or a spectrum that bends with height."""
     outline, tops = fit.outline, fit.outline.heights.max(axis=0)
     gaps = np.abs(outline.usual[:, :1] - outline.usual[:, 0]) / outline.sigmas
-    parts = (gaps < _RESOLVED) & (outline.A.T @ outline.A > _ALIKE) & overloaded
+    parts = (gaps < _RESOLVED) & (outline.A.T @ outline.A > _ALIKE)
+    parts &= overloaded | (not fit.traces.exact)
     parts |= (gaps < COINCIDENT) & (not fit.traces.exact)
     parts &= (tops > _MINOR * tops[:, None]) & ~np.eye(outline.rank, dtype=bool)
     return parts.any(axis=0) | parts.any(axis=1)
