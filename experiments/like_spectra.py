@@ -72,7 +72,7 @@ def run(seed: int, kind: Kind) -> Truth:
 
 
 def score(truth: Truth, model: rcp.Decomposition) -> list[int]:
-    """The compounds found; those within 5%; those over 10% off with no doubt; and rows left over."""
+    """Compounds found; those within 5%; those over 10% off with no doubt; and rows left over."""
     gaps = np.abs(truth.apexes[:, :, None] - model.retention_times[:, None]) / SIGMA
     gaps, likeness = np.ma.median(np.ma.masked_invalid(gaps), axis=0), cosines(truth.A, model.A)
     near = (gaps.filled(np.inf) < 1.2) & (likeness > 0.9)
