@@ -2,7 +2,7 @@ rank: 3
 seed: 0
 snr: null
 rho: null
-runs: 5
+runs: 10
 solvers:
 - {name: rcp, warp: auto, shared_warp: false, coupling: auto, baseline: true, nonnegative: ABC, starts: 10,
   max_iter: 100, tol: 1.0e-05, label: rcp}
