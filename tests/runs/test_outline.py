@@ -48,7 +48,9 @@ def test_a_few_steps_bring_overlapping_peaks_to_their_places():
     aligned = survey.time
     stretch = next(survey.stretches(aligned, survey.cuts(aligned), 0.3))
     traces = replace(Traces.of(Workspace(stretch), stretch.quiet), misfit=0.002)
-    params = np.dstack(np.broadcast_arrays(truth.centres + np.array([0.6, -0.6, 0.6]), np.log(SIGMA), 0.05))
+    params = np.dstack(
+        np.broadcast_arrays(truth.centres + np.array([0.6, -0.6, 0.6]), np.log(SIGMA), 0.05)
+    )
     start = Outline(truth.spectra, np.ones(truth.areas.shape), params, params.mean(axis=0))
     fit = Fit(traces, Prior.of(start, traces, 0.3), start)
     for _ in range(8):
