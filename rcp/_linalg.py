@@ -4,6 +4,8 @@ import numpy as np
 
 from rcp._typing import Array
 
+MAD = 1.48  # a Gaussian's standard deviation over its median absolute value
+
 
 def unit_columns(matrix: Array) -> Array:
     """Each column divided by its ℓ2 norm. A zero column stays zero."""

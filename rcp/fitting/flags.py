@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rcp._linalg import MAD
 from rcp._typing import Array
 from rcp.model import Decomposition
 from rcp.model.apexes import present
@@ -49,7 +50,7 @@ def _residual_ratios(levels: Array, reference: Array, counts: Array) -> tuple[Ar
     logs = np.log(residual / (1 - shares + shares * signal))
     centres = np.median(logs, axis=1, keepdims=True)
     best = np.argmin(np.abs(logs - centres).mean(axis=1))
-    scatter = 1.48 * np.median(np.abs(logs[best] - centres[best]))
+    scatter = MAD * np.median(np.abs(logs[best] - centres[best]))
 
     expected = np.exp(centres[best]) * (1 - shares[best] + shares[best] * levels[:, 0] / size)
     by_chance = np.exp(_DEVIATIONS * np.maximum(scatter, np.sqrt(2 / counts)))

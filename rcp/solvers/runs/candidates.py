@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from rcp._linalg import MAD
 from rcp._typing import Array
 from rcp.solvers.registered.detection import Match
 from rcp.solvers.registered.problem import Problem
@@ -34,7 +35,6 @@ _ABOVE_QUIET = 100  # times the run's quietest noise: the least for a major peak
 _FILLED, _DENSE = 0.01, 0.4  # a spectrum above this, in this share of its channels, is not sparse
 _LOBES = 3.5  # in σ: within this, a peak's response has turned negative on both sides
 _HUMP, _EDGE = 0.1, 0.9  # of the response at the top
-_MAD = 1.48  # a Gaussian's standard deviation over its median absolute value
 
 
 class Candidates:
@@ -168,7 +168,7 @@ class Along:
     def noise(self) -> Array:
         """(K,): how much the heights scatter, with slow noise and unresolved compounds."""
         white = 1 / np.sqrt(np.median(self.match.norm, axis=1) + 1e-30)
-        return np.maximum(_MAD * np.median(np.abs(self.heights), axis=1), white)
+        return np.maximum(MAD * np.median(np.abs(self.heights), axis=1), white)
 
     def signal_to_noise(self) -> Array:
         """(K, n): a peak's z score over the scatter of those around it.
@@ -178,7 +178,7 @@ class Along:
         themselves the scatter, so the highest is taken at its own z score.
         """
         z, heights = self.match.z, self.heights
-        scatter = _MAD * np.median(np.abs(z), axis=1, keepdims=True)
+        scatter = MAD * np.median(np.abs(z), axis=1, keepdims=True)
         by_scatter = z / np.maximum(scatter, max(np.median(scatter), 1))
         by_height = np.minimum(z, heights / self.noise[:, None] / _TOWERING)
         highest = heights > np.maximum(_HIGHEST * heights.max(axis=1), self.major)[:, None]

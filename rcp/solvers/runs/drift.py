@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcp._linalg import unit_columns
+from rcp._linalg import MAD, unit_columns
 from rcp._typing import Array
 from rcp.model.run import spline_basis
 from rcp.solvers.runs.background import even_knots
@@ -156,4 +156,4 @@ def _spread(values: Array, weights: Array) -> float:
     if not len(values):
         return _LEAST_SCATTER
     median = np.quantile(np.abs(values), 0.5, weights=weights, method="inverted_cdf")
-    return max(1.48 * float(median), _LEAST_SCATTER)
+    return max(MAD * float(median), _LEAST_SCATTER)

@@ -44,7 +44,7 @@ class _Sketch:
     landmarks: drift.Landmarks
     lowest: Array  # (I,) each trace's level
     dips: Array  # their times
-    quiet: Array  # (I,) each trace's least noise, with its slow part
+    quiet: Array | None  # (I,) each trace's least noise, with its slow part
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,9 @@ class Survey:
             places = np.sum(weight * times[around], axis=1) / weight.sum(axis=1)
             landmarks = drift.Landmarks.of(places, (heights * (z > 0))[:, tops].T)
             dips = times[_dips(blocks, level, floor, sigma / size)]
-            quiet = np.maximum(_quiet(blocks, sigma / size), floor / size**0.5)
+            quiet = None
+            if not self.noise._counts or len(self.channels) <= _FEW_IONS:
+                quiet = np.maximum(_quiet(blocks, sigma / size), floor / size**0.5)
             out.append(_Sketch(landmarks, lowest, dips, quiet))
         return out
 
@@ -134,9 +136,8 @@ class Survey:
 
     @cached_property
     def quiet(self) -> Array | None:
-        if self.noise._counts and len(self.channels) > _FEW_IONS:
-            return None
-        return np.median([sketch.quiet for sketch in self._sketches], axis=0)
+        each = [sketch.quiet for sketch in self._sketches if sketch.quiet is not None]
+        return np.median(each, axis=0) if each else None
 
     def disturbed(self, aligned: Array) -> Array:
         """(m, 2) the solvent front: where a third of the runs dip below their background."""

@@ -13,6 +13,7 @@ INSEPARABLE = 1.3  # in σ, for peaks of one spectrum
 COINCIDENT = 1  # in σ
 _SELDOM = 0.15  # share of the rarer one's amount that stands beside the other, in twins
 _SHIFTS = np.linspace(-4, 4, 13)  # in σ
+_POOR = 1.5  # times the median sample's cost
 _COMPARABLE = 30  # the ratio of heights up to which a sample shows how far apart two peaks are
 
 
@@ -72,6 +73,8 @@ def reseated(outline: Outline, sigma: float, scatter: float) -> Outline:
 def realigned(fit: Fit, scatter: float) -> Fit:
     """With the samples that are a whole peak out of step moved back, where they then fit better."""
     outline, traces = fit.outline, fit.traces
+    if not (poor := fit.costs > _POOR * np.median(fit.costs)).any():
+        return fit
     usual = np.tile(outline.usual, (len(outline.params), 1, 1))
     shifts = np.outer(_SHIFTS * traces.sigma, [1, 0, 0])
     costs = [Fit(traces, fit.prior, replace(outline, params=usual + s)).costs for s in shifts]
@@ -79,7 +82,7 @@ def realigned(fit: Fit, scatter: float) -> Fit:
     off = (np.abs(rigid - outline.params)[:, :, 0] > traces.sigma * (1 + scatter)) & (
         outline.heights > 0
     )
-    astray = off.any(axis=1) & (fit.costs > 1.5 * np.median(fit.costs))
+    astray = off.any(axis=1) & poor
     if not astray.any():
         return fit
     start = replace(outline, params=np.where(astray[:, None, None], rigid, outline.params))

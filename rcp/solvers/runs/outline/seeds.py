@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from rcp._linalg import unit_columns
+from rcp._linalg import MAD, unit_columns
 from rcp._typing import Array
 from rcp.solvers.runs.outline.descent import USUAL_LEAN, Outline, drift_covariance
 from rcp.solvers.runs.outline.shape import shapes
@@ -14,7 +14,6 @@ _OVER_MISFIT = 3
 _FAINTEST = 0.03  # of the highest peak's misfit: what is lower is left to the engine's search
 _TOWERING = 5  # times as clear, over the noise where the run is quietest
 _AROUND = 30  # in σ: the stretch to each side in which the scatter is measured
-_MAD = 1.48
 _FIRST_APART, _APART = 2.2, 5  # in σ: a hidden peak shows in several lobes of the residual
 _LOBES = 2.5  # in σ: within this, a peak's response turns negative and a hump's does not
 HUMP = 2.3  # times the usual σ
@@ -46,7 +45,7 @@ def seeded(
         k, j = np.unravel_index((sizes / least).argmax(), sizes.shape)
         spectrum, size = unit_columns(response[k, :, j].clip(0)), sizes[k, j]
         along, distance = spectrum @ response, (usual - usual[k, j]) / sigma
-        noise = _MAD * np.median(np.abs(along[k, np.abs(distance[k]) < _AROUND]))
+        noise = MAD * np.median(np.abs(along[k, np.abs(distance[k]) < _AROUND]))
         # In a row of peaks the scatter is themselves, so a top of the data may tower instead.
         if spectrum @ measured[k, :, j] > size / 2 and fitted[k, j] < 2 * size:
             noise = min(noise, _TOWERING * spectrum.sum())
@@ -69,16 +68,16 @@ def in_other_samples(outline: Outline, traces: Traces, scatter: float) -> Outlin
 
 
 def _placed(
-    traces: Traces, A: Array, shapes: Array, along: Array, usual: Array, scatter: float
+    traces: Traces, A: Array, params: Array, along: Array, usual: Array, scatter: float
 ) -> Outline:
     """Each peak at its best response `along` (K, R, J) its spectrum, near its time in `usual`."""
     stray = (_STRAY[0] + _STRAY[1] * scatter) * traces.sigma
     at = np.argmax(
-        np.log(along + 1e-100) - 0.5 * ((usual[:, None] - shapes[:, :1]) / stray) ** 2, 2
+        np.log(along + 1e-100) - 0.5 * ((usual[:, None] - params[:, :1]) / stray) ** 2, 2
     )
-    params = np.tile(shapes, (len(usual), 1, 1))
-    params[:, :, 0] = np.take_along_axis(traces.time, at, axis=1)
-    return Outline(A, np.take_along_axis(along, at[:, :, None], axis=2)[:, :, 0], params, shapes)
+    own = np.tile(params, (len(usual), 1, 1))
+    own[:, :, 0] = np.take_along_axis(traces.time, at, axis=1)
+    return Outline(A, np.take_along_axis(along, at[:, :, None], axis=2)[:, :, 0], own, params)
 
 
 def _drift(outline: Outline, traces: Traces) -> Array:
