@@ -10,10 +10,10 @@ import numpy as np
 from experiments.measuring import each_seed, fit, print_table, simulated
 from rcp.simulation.generator import Truth
 from rcp.simulation.metrics import eps_b, oracle
-from rcp.solvers.registered import searches
-from rcp.solvers.registered.objective import Point, State
-from rcp.solvers.registered.search import Search
-from rcp.solvers.registered.sketch import Sketch
+from rcp.solvers.registered.problem.objective import Point, State
+from rcp.solvers.registered.starts.choice import Found, Searches
+from rcp.solvers.registered.starts.sketch.compression import Sketch
+from rcp.solvers.registered.starts.sketch.multistart import Multistart
 from rcp.warps import FAMILIES, Splines, WarpFamily
 
 RUNS, PEER_RUNS = 50, 11  # a non-negative PARAFAC2 fit takes a hundred times as long as ours
@@ -32,7 +32,7 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
-class Informed(Search):
+class Informed(Multistart):
     """The solver's search, with the truth in place of its own starts."""
 
     def __init__(self, truth: Truth, sketch: Sketch, *args: Any) -> None:
@@ -49,14 +49,14 @@ class Informed(Search):
         return self.descend(state.normalised())
 
 
-def only_on_a_sketch(self: searches.Searches, *args: Any) -> list[searches.Found]:
+def only_on_a_sketch(self: Searches, *args: Any) -> list[Found]:
     return [self.on_a_sketch(*args)[0]]
 
 
 def from_the_truth(truth: Truth) -> Any:
     with (
-        patch.object(searches, "Search", partial(Informed, truth)),
-        patch.object(searches.Searches, "ranked", only_on_a_sketch),
+        patch("rcp.solvers.registered.starts.choice.Multistart", partial(Informed, truth)),
+        patch.object(Searches, "ranked", only_on_a_sketch),
     ):
         return fit(truth.data, truth.A.shape[1], warp="exponential", starts=1)
 

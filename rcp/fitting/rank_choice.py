@@ -15,8 +15,8 @@ from rcp._linalg import cosines
 from rcp._typing import Array
 from rcp.fitting.door import fit
 from rcp.fitting.finishing import scaled
-from rcp.solvers.registered.noise import from_roughness, heights, tolerant
-from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.noise.estimation import from_roughness, heights, robust
+from rcp.solvers.registered.problem.data import Problem
 
 FOLDS = 3
 AGREEING = 0.9
@@ -74,7 +74,7 @@ def _deviations(data: Dataset) -> list[Array]:
     """Each entry's standard deviation, with room for misfit. It is the same for every rank."""
     unit_data, scale = scaled(data)
     problem = Problem.of(unit_data, time_span(data.times))
-    variance = tolerant(from_roughness(problem, None))._variance(heights(problem))
+    variance = robust(from_roughness(problem, None))._variance(heights(problem))
     return [scale * np.sqrt(v[:, : len(t)]) for v, t in zip(variance, data.times, strict=True)]
 
 

@@ -8,11 +8,11 @@ from rcp._dataset import Dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
-from rcp.solvers.registered.noise import from_roughness
+from rcp.solvers.registered.noise.estimation import from_roughness
 from rcp.solvers.registered.polish import Polish
-from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.searches import Searches, as_close
+from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.solution import solution
+from rcp.solvers.registered.starts.choice import Searches, as_close
 from rcp.solvers.registered.threads import one_thread
 from rcp.warps import FAMILIES, make_family
 

@@ -12,18 +12,24 @@ from rcp._typing import Array
 from rcp.model.noise import Noise
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
-from rcp.solvers.registered import noise as noises
-from rcp.solvers.registered import priors
-from rcp.solvers.registered.alignment import Grid, jump, place
-from rcp.solvers.registered.censoring import uncensored
-from rcp.solvers.registered.coupling import Softness, by_sample, softened
-from rcp.solvers.registered.objective import Objective, Point, State, deviation_covariance, product
-from rcp.solvers.registered.optimiser import minimise
+from rcp.solvers.registered.learning import priors
+from rcp.solvers.registered.learning.coupling import Softness, by_sample, softened
+from rcp.solvers.registered.noise import estimation
+from rcp.solvers.registered.noise.censoring import uncensored
+from rcp.solvers.registered.noise.variance import sample_floors
+from rcp.solvers.registered.optimiser.alignment import Grid, jump, place
+from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.polish import Polished, outlier_factors, weights_for
-from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.problem.objective import (
+    Objective,
+    Point,
+    State,
+    deviation_covariance,
+    product,
+)
 from rcp.solvers.registered.solution import solution
 from rcp.solvers.registered.threads import one_thread
-from rcp.solvers.registered.variance import sample_floors
 from rcp.warps import Registration
 
 _WIDER = 4  # new samples may vary this much more, in variance, than those that were fitted
@@ -47,10 +53,10 @@ def run(
     problem = Problem.of(data, held.span).with_baseline(baseline_terms)
     noise = noise or Noise(np.ones(I), np.ones(1))
     measured = uncensored(problem, noise.threshold)
-    floors = sample_floors(noises.roughness(measured, noise.threshold), noise)
+    floors = sample_floors(estimation.roughness(measured, noise.threshold), noise)
     noise = replace(noise, _samples=floors)
-    size = noises.heights(measured) if noise._grows else None
-    weights = noises.weighted(measured, noise, size)
+    size = estimation.heights(measured) if noise._grows else None
+    weights = estimation.weighted(measured, noise, size)
 
     usual = held.params[:, : 1 if held.shared else R].mean(axis=0, keepdims=True).repeat(K, axis=0)
     state = State(A, np.zeros((K, R)), usual, held.curves, held.family)
@@ -75,7 +81,7 @@ def polished(
         if softness is not None:
             softness = by_sample(point, softness, np.sqrt(inflation))
             point = softened(point, softness)
-        floors = sample_floors(noises.residual_squares(point, noise.threshold), noise)
+        floors = sample_floors(estimation.residual_squares(point, noise.threshold), noise)
         noise = replace(noise, _samples=floors)
         point = point.under(weights=weights_for(point, problem, noise), inflation=inflation.min())
         factors = outlier_factors(point, inflation.min())

@@ -7,16 +7,21 @@ import numpy as np
 from rcp._typing import Array
 from rcp.model.noise import Noise
 from rcp.solvers.progress import report
-from rcp.solvers.registered import noise as noises
-from rcp.solvers.registered import priors
-from rcp.solvers.registered.baseline import best_baseline
-from rcp.solvers.registered.coupling import Softness, hard_gradient, learnt_softness, softened
-from rcp.solvers.registered.misfit import overdispersion, quiet_noise
-from rcp.solvers.registered.objective import Point
-from rcp.solvers.registered.optimiser import Descent, minimise
-from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.spectra import Sparsity
-from rcp.solvers.registered.weights import Weights
+from rcp.solvers.registered.learning import priors
+from rcp.solvers.registered.learning.baseline import best_baseline
+from rcp.solvers.registered.learning.coupling import (
+    Softness,
+    hard_gradient,
+    learnt_softness,
+    softened,
+)
+from rcp.solvers.registered.noise import estimation
+from rcp.solvers.registered.noise.misfit import overdispersion, quiet_noise
+from rcp.solvers.registered.optimiser.descent import Descent, minimise
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.problem.objective import Point
+from rcp.solvers.registered.problem.spectra import Sparsity
+from rcp.solvers.registered.problem.weights import Weights
 
 _ROUNDS = 3
 # A descent whose weights will be learnt again ends after these steps, or at this many times `tol`.
@@ -80,7 +85,7 @@ class Polish:
         """Usual misfit is added to all samples alike: it does not say which is measured better."""
         if self.only_noise and point.objective.softness is None:
             return self.white
-        found = noises.from_residual(point, self.white, self.ratios)
+        found = estimation.from_residual(point, self.white, self.ratios)
         if self.ratios is not None:
             return found
         white, own = self.white._samples, found._samples
@@ -112,7 +117,7 @@ def weights_for(point: Point, measured: Problem, noise: Noise) -> Weights:
     """The `measured` data under `noise`, for the signal that `point` finds in them."""
     problem = measured.with_baseline(point.objective.problem.baseline_terms)
     if not noise._grows and not noise.threshold:
-        return noises.weighted(problem, noise)
+        return estimation.weighted(problem, noise)
     signal = expected = point.state.A @ point.profiles
     if problem.baseline_terms:
         expected = point.projection.baseline() @ problem.basis
@@ -120,4 +125,4 @@ def weights_for(point: Point, measured: Problem, noise: Noise) -> Weights:
     size = np.abs(signal, out=signal if problem.baseline_terms else None)
     if problem.beside is not None:
         size += problem.beside
-    return noises.weighted(problem, noise, size, expected)
+    return estimation.weighted(problem, noise, size, expected)

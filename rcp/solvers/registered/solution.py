@@ -7,12 +7,12 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.solvers.contract import Solution
-from rcp.solvers.registered.coupling import final_state
-from rcp.solvers.registered.curvature import equations
-from rcp.solvers.registered.misfit import correlation_factors, overdispersion
-from rcp.solvers.registered.objective import Point
+from rcp.solvers.registered.errors.areas import area_errors
+from rcp.solvers.registered.learning.coupling import final_state
+from rcp.solvers.registered.noise.misfit import correlation_factors, overdispersion
+from rcp.solvers.registered.optimiser.curvature import equations
 from rcp.solvers.registered.polish import Polished
-from rcp.solvers.registered.uncertainty import area_errors
+from rcp.solvers.registered.problem.objective import Point
 from rcp.warps import Registration
 
 _HIDDEN_ERROR = 1 / 12  # of a detector's threshold: how well the background under it is known

@@ -8,11 +8,11 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from rcp._linalg import MAD
 from rcp._typing import Array
-from rcp.solvers.registered.detection import Match
-from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.tolerant import Tolerant
-from rcp.solvers.registered.weights import Entrywise
-from rcp.solvers.runs.outline.keeping import ShapedTolerant
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.problem.weights import Entrywise
+from rcp.solvers.registered.starts.growth.robust import Robust
+from rcp.solvers.registered.starts.matched_filter import Match
+from rcp.solvers.runs.outline.keeping import ShapedRobust
 from rcp.solvers.runs.peak import Frame, Peak
 from rcp.solvers.runs.workspace import Workspace
 
@@ -114,9 +114,7 @@ class Candidates:
         flanks = self._on_the_flanks(np.abs(signal) + problem.beside)
         return _LAST * flanks + (self.misfit * problem.beside) ** 2
 
-    def tolerant(
-        self, frame: Frame, free: list[Peak], guesses: list[Peak] | None = None
-    ) -> Tolerant:
+    def robust(self, frame: Frame, free: list[Peak], guesses: list[Peak] | None = None) -> Robust:
         """The window in which the `free` peaks, or `guesses` in their place, are refitted."""
         outlined = np.array([peak.outlined for peak in guesses or free])
         # Free templates of like spectra would raise a pedestal, on a baseline that sinks to match.
@@ -125,7 +123,7 @@ class Candidates:
         problem, sigma = self.space.problem(frame, free, terms), self.space.sigma
         weights = Entrywise(problem, self.space.cut(self.weights, frame).astype(float))
         dense = any(p.outlined and np.mean(p.spectrum > _FILLED) > _DENSE for p in guesses or free)
-        return ShapedTolerant(
+        return ShapedRobust(
             weights, sigma, sigma / (frame.high - frame.low), True, not dense, outlined=outlined
         )
 

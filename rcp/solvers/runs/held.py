@@ -6,10 +6,11 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.run import Run
-from rcp.solvers.registered import held, priors
-from rcp.solvers.registered.coupling import Softness
-from rcp.solvers.registered.objective import Objective, Point, State
-from rcp.solvers.registered.optimiser import minimise
+from rcp.solvers.registered import held
+from rcp.solvers.registered.learning import priors
+from rcp.solvers.registered.learning.coupling import Softness
+from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.solution import concluded
 from rcp.solvers.registered.threads import one_thread
 from rcp.solvers.runs.candidates import Candidates
@@ -89,7 +90,7 @@ def _fitted(candidates: Candidates, team: list[Peak], last: bool) -> list[Peak]:
         for p, r in zip(team, reach, strict=True)
     ]
     frame = space.frame(empty, np.flatnonzero(np.any([p.spectrum for p in team], axis=0)), *spans)
-    weights = candidates.tolerant(frame, team).weights
+    weights = candidates.robust(frame, team).weights
     state = frame.state(empty, weights.problem.time)
     objective = Objective(weights, "ABC", _warp_precision(team, frame, state), None)
     point = held.searched(Point(objective, replace(state, deviations=None)))

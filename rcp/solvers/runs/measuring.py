@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from rcp.solvers.registered.misfit import overdispersion
-from rcp.solvers.registered.optimiser import minimise
+from rcp.solvers.registered.learning.coupling import first_softness
+from rcp.solvers.registered.noise.misfit import overdispersion
+from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.polish import Polished
-from rcp.solvers.registered.seeding import first_softness
 from rcp.solvers.registered.solution import concluded
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.outline.keeping import ShapedPolish
@@ -50,9 +50,9 @@ def measure(candidates: Candidates, group: list[Peak]) -> list[Peak]:
     """Fit `group` for the last time, and put the result in its place."""
     space = candidates.space
     frame = space.frame(group, np.flatnonzero(np.any([peak.spectrum for peak in group], axis=0)))
-    tolerant = candidates.tolerant(frame, group)
-    weights, problem, noise = tolerant.weights, tolerant.weights.problem, space.stretch.noise
-    point = tolerant.evaluated(frame.state(group, problem.time))
+    robust = candidates.robust(frame, group)
+    weights, problem, noise = robust.weights, robust.weights.problem, space.stretch.noise
+    point = robust.evaluated(frame.state(group, problem.time))
 
     signal, residual = point.fitted()
     left = np.abs(uniform_filter1d(residual, 3))

@@ -7,9 +7,9 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.run import half_height_width
-from rcp.solvers.registered.detection import FWHM
-from rcp.solvers.registered.objective import Point, State
-from rcp.solvers.registered.weights import Weights
+from rcp.solvers.registered.problem.objective import Point, State
+from rcp.solvers.registered.problem.weights import Weights
+from rcp.solvers.registered.starts.matched_filter import FWHM
 from rcp.warps import Affine, Splines
 
 _FOOT = 2e-3  # of its height, at which a peak is taken to end

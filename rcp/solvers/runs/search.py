@@ -7,8 +7,8 @@ import numpy as np
 
 from rcp._linalg import unit_columns
 from rcp._typing import Array
-from rcp.solvers.registered.detection import MatchedFilter, chance_evidence
-from rcp.solvers.registered.seeding import Seeder, main_channels
+from rcp.solvers.registered.starts.growth.new_peak import Seeder, main_channels
+from rcp.solvers.registered.starts.matched_filter import MatchedFilter, chance_evidence
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.measuring import groups
 from rcp.solvers.runs.outline.traces import EXACT
@@ -145,7 +145,7 @@ class Search:
         ):
             return False
         frame = self.space.frame([seed], np.flatnonzero(seed.spectrum))
-        weights = self.candidates.tolerant(frame, []).weights
+        weights = self.candidates.robust(frame, []).weights
         before, after = (frame.misfit(weights, peaks) for peaks in ([], [seed]))
         return after.within(before, before.chi2 - self.threshold**2)
 
@@ -153,14 +153,14 @@ class Search:
         space, rows = self.space, np.flatnonzero(spectrum)
         reach = (space.stretch.reach + 1) * space.sigma
         frame = space.frame([], rows, (time - reach, time + reach))
-        tolerant, a = self.candidates.tolerant(frame, []), spectrum[rows]
-        weights, matched = tolerant.weights, MatchedFilter(frame.length, space.sigma)
-        seeder = Seeder(weights.problem.time, tolerant.sigma, frame.intervals, matched)
+        robust, a = self.candidates.robust(frame, []), spectrum[rows]
+        weights, matched = robust.weights, MatchedFilter(frame.length, space.sigma)
+        seeder = Seeder(weights.problem.time, robust.sigma, frame.intervals, matched)
         reaches = np.where(np.arange(len(frame.firsts)) == k, 1.0, space.stretch.reach)[:, None]
         expected = frame.unit(np.full(len(reaches), time))
         along = a @ weights.weighted_data, a**2 @ weights.at()
         state = seeder.seed(a, *along, expected, reaches, _FARTHEST)
-        return frame.peaks(tolerant.evaluated(state, held=True))[0]
+        return frame.peaks(robust.evaluated(state, held=True))[0]
 
     def _within_reach(self, peak: Peak) -> list[Peak]:
         reach = 3 * self.space.stretch.reach * self.space.sigma
@@ -204,9 +204,9 @@ class Search:
         z = self.candidates.match(self.candidates.between(frame.low, frame.high)).z[samples]
         active = np.any([peak.spectrum for peak in (*free, *guesses)], axis=0)
         frame = replace(frame, rows=np.flatnonzero(active | (z > _ACTIVE).any(axis=(0, 2))))
-        tolerant = self.candidates.tolerant(frame, held, tried)
-        weights = tolerant.weights
-        point = tolerant.refitted(frame.state(tried, weights.problem.time))
+        robust = self.candidates.robust(frame, held, tried)
+        weights = robust.weights
+        point = robust.refitted(frame.state(tried, weights.problem.time))
         found = zip(guesses, frame.peaks(point), strict=True)
         real = [(guess, part) for guess, part in found if part and part.presence.max() > _REAL]
         before, after = (frame.misfit(weights, peaks) for peaks in (held, [p for _, p in real]))

@@ -13,11 +13,11 @@ from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
 from rcp.model.noise import Noise
 from rcp.model.run import Run
-from rcp.solvers.registered.censoring import uncensored
-from rcp.solvers.registered.detection import FWHM, NARROWEST
-from rcp.solvers.registered.noise import from_roughness, roughness
-from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.variance import sample_floors
+from rcp.solvers.registered.noise.censoring import uncensored
+from rcp.solvers.registered.noise.estimation import from_roughness, roughness
+from rcp.solvers.registered.noise.variance import sample_floors
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.starts.matched_filter import FWHM, NARROWEST
 from rcp.solvers.runs import drift, skew
 from rcp.solvers.runs.background import block_means, block_size, bottom
 from rcp.solvers.runs.stretch import Stretch

@@ -6,8 +6,8 @@ from scipy.signal import find_peaks
 
 from rcp._typing import Array
 from rcp.model.noise import Noise
-from rcp.solvers.registered.detection import FWHM, NARROWEST
-from rcp.solvers.registered.problem import Problem
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.starts.matched_filter import FWHM, NARROWEST
 
 _TRACES = 150  # the clearest, from which the widths are read
 _CLEAR = 15  # standard deviations by which a peak must stand out to be measured

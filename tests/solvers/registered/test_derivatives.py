@@ -7,12 +7,14 @@ import pytest
 from scipy.optimize import nnls
 
 from rcp import Dataset
-from rcp.solvers.registered import coupling, curvature, optimiser
-from rcp.solvers.registered.objective import Objective, Point, State, deviation_covariance
-from rcp.solvers.registered.problem import Problem
-from rcp.solvers.registered.spectra import Sparsity, solve_channels
-from rcp.solvers.registered.uncertainty import area_errors
-from rcp.solvers.registered.weights import Entrywise, Separable
+from rcp.solvers.registered.errors.areas import area_errors
+from rcp.solvers.registered.learning import coupling
+from rcp.solvers.registered.optimiser import curvature
+from rcp.solvers.registered.optimiser import descent as optimiser
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.problem.objective import Objective, Point, State, deviation_covariance
+from rcp.solvers.registered.problem.spectra import Sparsity, solve_channels
+from rcp.solvers.registered.problem.weights import Entrywise, Separable
 from rcp.warps import FAMILIES, Splines
 
 I, K, R, N = 5, 3, 2, 8

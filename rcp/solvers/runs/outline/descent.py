@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from rcp._typing import Array
-from rcp.solvers.registered.optimiser import damped
-from rcp.solvers.registered.spectra import solve_channels
+from rcp.solvers.registered.optimiser.descent import damped
+from rcp.solvers.registered.problem.spectra import solve_channels
 from rcp.solvers.runs.outline.shape import MOST_LEAN, shapes
 from rcp.solvers.runs.outline.traces import Traces
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.noise import Noise
-from rcp.solvers.registered.detection import FWHM, half_width
-from rcp.solvers.registered.objective import Point, State
 from rcp.solvers.registered.polish import Polish
-from rcp.solvers.registered.tolerant import Tolerant
+from rcp.solvers.registered.problem.objective import Point, State
+from rcp.solvers.registered.starts.growth.robust import Robust
+from rcp.solvers.registered.starts.matched_filter import FWHM, half_width
 from rcp.solvers.runs.outline.descent import USUAL_LEAN
 from rcp.solvers.runs.outline.shape import MOST_LEAN, shapes
 
@@ -54,7 +54,7 @@ def _in_shape(point: Point, outlined: Array) -> Point:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ShapedTolerant(Tolerant):
+class ShapedRobust(Robust):
     outlined: Array  # (R,) as in `Peak`
 
     def evaluated(self, state: State, held: bool = False) -> Point:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from rcp._typing import Array
-from rcp.solvers.registered.detection import FWHM
+from rcp.solvers.registered.starts.matched_filter import FWHM
 
 MOST_LEAN = 0.55
 REACH = 20  # in σ: where the table ends

@@ -1,0 +1,1 @@
+"""Standard errors of the areas."""

@@ -1,0 +1,1 @@
+"""The variance of each entry, and what tells noise from misfit."""

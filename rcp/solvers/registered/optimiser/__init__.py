@@ -1,0 +1,1 @@
+"""How the cost is minimised: Levenberg–Marquardt steps, and leaps of the warps on a grid."""

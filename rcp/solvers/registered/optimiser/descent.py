@@ -1,0 +1,181 @@
+"""Levenberg–Marquardt with variable projection, and bounds kept by an active set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from rcp._typing import Array
+from rcp.solvers.registered.optimiser.curvature import Equations, equations
+from rcp.solvers.registered.problem.objective import Point, State, product
+from rcp.warps import Sampling
+
+_RESOLVES = 3  # times that a step is solved again after coefficients have run into zero
+# Marquardt's damping falls after a step that kept most of its promise, and rises after a poor one.
+_GOOD_STEP, _POOR_STEP = 0.6, 0.25
+_LEAST_DAMPING, _DAMPING_AFTER_FAILURE, _MOST_DAMPING = 1e-9, 1e-5, 1e6
+_UNFORESEEN = 0.01  # of a step's gain: what the next may add in other directions
+_SLIGHT_BEND = 0.05  # knot intervals; a common step below this needs no second-order term
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    point: Point
+    costs: list[float]
+    converged: bool
+    linearised: tuple[Point, Equations]  # at `point`, or a last small step before it
+
+
+def minimise(point: Point, max_iter: int, enough: float, damping: float = 1e-6) -> Descent:
+    """Descend until a step gains, or promises, no more than `enough`."""
+    costs = [point.cost]
+    for _ in range(max_iter):
+        linearised = point, equations(point)
+        system = _without_bound(*linearised)
+        while True:
+            state, promised = _step(point, system, damping)
+            if 0 <= promised < enough:
+                return Descent(point, costs, True, linearised)
+            trial = point if state is None else Point(point.objective, state)
+            gain = point.cost - trial.cost
+            if gain > 0:
+                break
+            if damping > _MOST_DAMPING:
+                return Descent(point, costs, True, linearised)
+            damping = max(10 * damping, _DAMPING_AFTER_FAILURE)
+        if gain > _GOOD_STEP * promised:
+            damping = max(damping / 10, _LEAST_DAMPING)
+        elif gain < _POOR_STEP * promised:
+            damping *= 4
+        point = trial
+        costs.append(point.cost)
+        # What a step misses of its promise shows about how much the next would gain.
+        to_come = (gain - promised) ** 2 / max(promised, gain) + _UNFORESEEN * gain
+        if to_come <= _POOR_STEP * enough or max(gain, _POOR_STEP * promised) <= enough:
+            return Descent(point, costs, True, linearised)
+    return Descent(point, costs, False, linearised)
+
+
+def _without_bound(point: Point, system: Equations) -> Equations:
+    """Freeze the amounts and warp parameters that are pressed against a bound."""
+    state, gradient = point.state, system.own_gradient
+    R, m = state.C.shape[1], state.params[0].size
+    free: Array = np.ones(gradient.shape, bool)
+    at_limit = (np.abs(state.params) >= state.family.limits).reshape(-1, m)
+    free[:, -m:] = ~at_limit | (state.params.reshape(-1, m) * gradient[:, -m:] <= 0)
+    if "C" in point.objective.nonnegative:
+        free[:, :R] = (state.C > 0) | (gradient[:, :R] > 0)
+    if free.all():
+        return system
+    own = system.own * (free[:, :, None] & free[:, None] | np.eye(free.shape[1], dtype=np.bool_))
+    return replace(
+        system, own=own, own_gradient=gradient * free, cross=system.cross * free[:, :, None]
+    )
+
+
+def damped(blocks: Array, damping: float) -> Array:
+    """Marquardt's scaling of the diagonal, with a floor for unknowns that nothing determines."""
+    out = blocks.copy()
+    diagonal = np.einsum("...ii->...i", out)
+    diagonal *= 1 + damping
+    diagonal += 1e-12
+    return out
+
+
+def eliminate(system: Equations, damping: float) -> tuple[Array, Array, Array]:
+    """The own blocks' inverses, those times `cross`, and the Schur complement that is left."""
+    inverse = np.linalg.inv(damped(system.own, damping))
+    response = inverse @ system.cross
+    shape = (system.own_gradient.size, len(system.common))
+    reduced = damped(system.common, damping)
+    reduced -= system.cross.reshape(shape).T @ response.reshape(shape)
+    return inverse, response, reduced
+
+
+def _step(point: Point, system: Equations, damping: float) -> tuple[State | None, float]:
+    """The next state, and the gain that the quadratic model promises for it."""
+    state, objective = point.state, point.objective
+    curves, R, m = state.curves, state.C.shape[1], state.params[0].size
+    inverse, response, reduced = eliminate(system, damping)
+    own_step = (inverse @ system.own_gradient[:, :, None])[:, :, 0]
+    promised, step = np.vdot(own_step, system.own_gradient), np.zeros(0)
+
+    if not objective.held:
+        coupled = system.own_gradient.ravel() @ response.reshape(-1, len(reduced))
+        gradient, floor = system.common_gradient - coupled, np.full(len(reduced), -np.inf)
+        if "B" in objective.nonnegative:
+            floor[: curves.coefs.size] = -curves.coefs.ravel()
+        solved = _bounded_solve(reduced, gradient, floor)
+        if solved is None:
+            return None, -1
+        step = solved
+        promised += step @ (2 * gradient - reduced @ step)
+        own_step -= response @ step
+
+    C, limits = state.C + own_step[:, :R], state.family.limits
+    params = np.clip(state.params + own_step[:, -m:].reshape(state.params.shape), -limits, limits)
+    if not objective.held:
+        coefs = curves.coefs + step[: curves.coefs.size].reshape(curves.coefs.shape)
+        coefs += _bend(point, params - state.params)
+        curves = replace(
+            curves, coefs=np.maximum(coefs, 0) if "B" in objective.nonnegative else coefs
+        )
+    C = np.maximum(C, 0) if "C" in objective.nonnegative else C
+    moved = State(state.A, C, params, curves, state.family)
+    if objective.softness is not None:
+        w, gain = _deviations(point, moved, system, own_step[:, R:-m], step[curves.coefs.size :])
+        moved, promised = replace(moved, deviations=w), promised + gain
+    return moved if objective.held else moved.with_unit_templates(), float(promised)
+
+
+def _deviations(
+    point: Point, moved: State, system: Equations, baseline: Array, rotation: Array
+) -> tuple[Array, float]:
+    """The deviations that suit the `moved` peaks, and what they would have gained on their own."""
+    problem, marginal, gram = point.objective.problem, point.marginal, point.projection.gram
+    w, softness = point.state.deviations, point.slack
+    assert w is not None and softness is not None
+    assert marginal.covariance is not None and marginal.step is not None
+    shapes = moved.curves(moved.family(moved.params, problem.time[:, None]))
+    change = shapes * moved.C[:, :, None] - point.peaks
+    change += baseline.reshape(*moved.C.shape, problem.baseline_terms) @ problem.basis
+    felt = product(gram, change) + rotation @ system.rotations
+    gain = np.vdot(marginal.step, point.projection.gradient - w / softness**2)
+    return w + marginal.step - product(marginal.covariance, felt), gain / point.objective.inflation
+
+
+def _bend(point: Point, warp_step: Array) -> Array:
+    """The second-order change (R, n) in templates that follow a step common to all slices' warps.
+
+    The fit hardly changes along that path, but it is curved, so straight steps would be tiny.
+    """
+    weight, state = point.presence[:, :, None] ** 2, point.state
+    curves = state.curves
+    common = (warp_step * weight).sum(axis=0) / (weight.sum(axis=0) + 1e-9)
+    if np.abs(common / state.family.scale).max() < 10 * _SLIGHT_BEND * curves.step:
+        return np.zeros_like(curves.coefs)  # a family's scale is a tenth of the window
+    moved = state.family(-common, curves.knots)
+    here = Sampling(curves, curves.knots)
+    return curves(moved) - here.values - here.slopes * (moved - curves.knots)
+
+
+def _bounded_solve(matrix: Array, gradient: Array, floor: Array) -> Array | None:
+    """Nearly minimise ½xᵀ`matrix`x − xᵀ`gradient` over x ≥ `floor`; None if it is not convex."""
+    held = (floor == 0) & (gradient <= 0)
+    for _ in range(_RESOLVES + 1):
+        free = np.flatnonzero(~held)
+        step = np.where(held, floor, 0)
+        if not len(free):
+            break
+        block = matrix.take(free, axis=0)
+        _, solved, failed = dposv(
+            block.take(free, axis=1).T, gradient[free] - block @ step, lower=1, overwrite_a=1
+        )
+        if failed:
+            return None
+        step[free] = solved
+        below = step < floor
+        if not below.any():
+            break
+        held |= below
+    return np.maximum(step, floor)

@@ -1,0 +1,1 @@
+"""What is minimised: the data, their weights, the unknowns and the cost."""

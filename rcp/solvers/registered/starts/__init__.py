@@ -1,0 +1,1 @@
+"""Three searches for a first fit, a folder to each. `choice` says which of them run."""
