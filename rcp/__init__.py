@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from rcp._errors import FitWarning
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
     from rcp._dataset import Dataset
     from rcp.chemistry.identification import identify
     from rcp.chemistry.quantification import quantify
-    from rcp.fitting import fit
-    from rcp.model import Decomposition, load_model
+    from rcp.fitting import Decomposition, fit, load_model
     from rcp.readers import load
     from rcp.simulation.metrics import eps_b
     from rcp.simulation.public import generate, simulate
@@ -41,17 +41,20 @@ __all__ = [
 _MODULES = {
     "Alignment": "rcp.solvers.als",
     "Dataset": "rcp._dataset",
-    "Decomposition": "rcp.model",
+    "Decomposition": "rcp.fitting",
     "align": "rcp.solvers.als",
     "eps_b": "rcp.simulation.metrics",
     "fit": "rcp.fitting",
     "generate": "rcp.simulation.public",
     "identify": "rcp.chemistry.identification",
     "load": "rcp.readers",
-    "load_model": "rcp.model",
+    "load_model": "rcp.fitting",
     "quantify": "rcp.chemistry.quantification",
     "simulate": "rcp.simulation.public",
 }
+
+# Models that rcp 0.1.0 pickled look for `Decomposition` under this name.
+sys.modules["rcp.model.decomposition"] = sys.modules[__name__]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

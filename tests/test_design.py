@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -17,6 +18,7 @@ LAYERS = [
     {"warps", "parallel"},
     {"model"},
     {"solvers"},
+    {"runs"},
     {"fitting"},
     {"readers"},
     {"chemistry"},
@@ -32,31 +34,44 @@ def level(part):
     return 0 if re.match(r"_[a-z]", part) else LEVELS[part]
 
 
-def imported_parts(path):
-    """The parts of rcp that a file imports anywhere, also inside its functions."""
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imported_modules(path):
+    """The files of rcp that a file imports anywhere, also inside its functions."""
     package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        names = []
         if isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{module}.{alias.name}" for alias in node.names]
-        for top, part, *_ in (f"{name}.__init__".split(".") for name in names):
-            if top == "rcp":
-                yield "__init__" if part in rcp.__all__ else part
+            if module in MODULES:
+                names = (f"{module}.{alias.name}" for alias in node.names)
+                yield from (name if name in MODULES else module for name in names)
 
 
-def test_imports_point_one_way():
-    imports = {
-        (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), part)
-        for path in PACKAGE.rglob("*.py")
-        for part in imported_parts(path)
-    }
-    assert ("fitting", "solvers") in imports
-    across = {(a, b) for a, b in imports if a != b and level(b) > 0}
-    # `Decomposition.transform` imports the fit that it stands for, when it is called.
-    assert {(a, b) for a, b in across if level(a) <= level(b)} == {("model", "fitting")}
+@pytest.fixture(scope="module")
+def imports():
+    return {name: set(imported_modules(path)) for name, path in MODULES.items()}
+
+
+def test_no_import_points_upward(imports):
+    def part(name):
+        return f"{name}.__init__".split(".")[1]
+
+    across = {(a, b) for a in imports for b in imports[a] if part(a) != part(b)}
+    assert ("fitting", "solvers") in {(part(a), part(b)) for a, b in across}
+    assert not {(a, b) for a, b in across if level(part(b)) >= max(level(part(a)), 1)}
+
+
+def test_no_files_import_each_other_in_a_circle(imports):
+    TopologicalSorter(imports).prepare()  # which names the files of any circle
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"]])

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.chemistry.outliers import outliers
 from rcp.chemistry.regression import fit_line, limits
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.annotations import Calibration, InternalStandard, Standard
 from rcp.model.apexes import present
 
@@ -24,7 +24,7 @@ class Responses:
     detected: Array  # (K, R)
 
 
-def responses(model: Decomposition, internal: InternalStandard | None) -> Responses:
+def responses(model: Model, internal: InternalStandard | None) -> Responses:
     areas, errors = model.areas, model.area_errors
     detected = present(areas, errors)
     if internal is None:

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.chemistry.calibration import Responses, points, responses
 from rcp.chemistry.regression import back_calculated, half_width, limits
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.annotations import Calibration
 
 NOT_DETECTED = "n.d."
@@ -29,7 +29,7 @@ class Concentrations:
     marks: Array
 
 
-def concentrations(model: Decomposition) -> Concentrations | None:
+def concentrations(model: Model) -> Concentrations | None:
     calibrations = model._annotations.lines
     if not calibrations:
         return None

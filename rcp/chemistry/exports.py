@@ -10,12 +10,12 @@ from rcp.chemistry.headers import time_scale
 from rcp.chemistry.peaks import usual_times
 from rcp.chemistry.regression import limits
 from rcp.chemistry.spectra import mass_spectra
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import with_unit
 from rcp.readers.labels import MASS
 
 
-def tables(model: Decomposition) -> dict[str, pd.DataFrame]:
+def tables(model: Model) -> dict[str, pd.DataFrame]:
     """Those that the model has, by the names of their files."""
     found = {}
     if model._annotations.lines:
@@ -26,15 +26,15 @@ def tables(model: Decomposition) -> dict[str, pd.DataFrame]:
     return found
 
 
-def doubts(model: Decomposition) -> list[str]:
+def doubts(model: Model) -> list[str]:
     return [*remarks.calibration_doubts(model), *remarks.identity_doubts(model)]
 
 
-def methods(model: Decomposition) -> list[str]:
+def methods(model: Model) -> list[str]:
     return remarks.methods(model)
 
 
-def concentrations_table(model: Decomposition) -> pd.DataFrame:
+def concentrations_table(model: Model) -> pd.DataFrame:
     found = concentrations(model)
     assert found is not None
     columns = [("sample", model.samples), *zip(found.names, found.values.T.tolist(), strict=True)]
@@ -48,7 +48,7 @@ def concentrations_table(model: Decomposition) -> pd.DataFrame:
     return pd.concat([pd.Series(cells, name=title) for title, cells in columns], axis=1)
 
 
-def calibration_table(model: Decomposition) -> pd.DataFrame:
+def calibration_table(model: Model) -> pd.DataFrame:
     names, times, rows = model.names, usual_times(model), []
     internal = model._annotations.internal_standard
     for calibration in model._annotations.lines:
@@ -82,7 +82,7 @@ def calibration_table(model: Decomposition) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def identities_table(model: Decomposition) -> pd.DataFrame:
+def identities_table(model: Model) -> pd.DataFrame:
     hits, indices = model._annotations.hits, model._annotations.retention_indices
     components, times = [hit.component for hit in hits], usual_times(model)
 
@@ -108,7 +108,7 @@ def identities_table(model: Decomposition) -> pd.DataFrame:
     )
 
 
-def msp_text(model: Decomposition) -> str | None:
+def msp_text(model: Model) -> str | None:
     """spectra.msp, for a fit of mass spectra."""
     if model.channel_unit != MASS or model.channels.dtype.kind == "U":
         return None

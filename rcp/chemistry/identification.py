@@ -14,7 +14,7 @@ from rcp.chemistry.peaks import usual_times
 from rcp.chemistry.search import search
 from rcp.chemistry.spectra import nominal_spectra
 from rcp.chemistry.typed_tables import Source
-from rcp.model import Decomposition
+from rcp.fitting import Decomposition
 from rcp.readers.labels import MASS
 
 RECORDS = 8 * identities.HITS  # to a component, of which some are replicates

@@ -9,7 +9,7 @@ from rcp._typing import Array
 from rcp.chemistry import msp
 from rcp.chemistry.search import Match
 from rcp.chemistry.spectra import nominal_spectra
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.annotations import Hit
 from rcp.model.names import component_names
 
@@ -109,7 +109,7 @@ def _accept(found: list[list[Hit]]) -> None:
         taken.add(key)
 
 
-def mirrors(model: Decomposition) -> dict[int, Mirror]:
+def mirrors(model: Model) -> dict[int, Mirror]:
     """For each component, the hit that names it, or else its best."""
     shown = [hit for hit in model._annotations.hits if hit.mz]
     if not shown:

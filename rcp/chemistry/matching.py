@@ -18,7 +18,7 @@ from rcp.chemistry.calibration import Responses, calibrate, points
 from rcp.chemistry.headers import Header
 from rcp.chemistry.regression import back_calculated
 from rcp.chemistry.standards import Compound
-from rcp.model import Decomposition
+from rcp.model import Model
 
 _NEAR_WIDTHS, _NEAR_SHARE = 3, 0.02  # near is within so many peak widths, or this share of the time
 _TIME_SCALE = 0.25  # of a peak's width: how well a time is read off a chromatogram
@@ -32,7 +32,7 @@ _BARRED = 1e6
 
 
 class Matcher:
-    def __init__(self, model: Decomposition, measured: Responses, internal: bool = False) -> None:
+    def __init__(self, model: Model, measured: Responses, internal: bool = False) -> None:
         """`internal` is for finding an internal standard, which needs no line."""
         self.model, self.measured, self.internal = model, measured, internal
         self.times, self.widths = peaks.usual_times(model), peaks.widths(model)

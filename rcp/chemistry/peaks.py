@@ -3,17 +3,17 @@
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.profiles import piece
 
 
-def usual_times(model: Decomposition) -> Array:
+def usual_times(model: Model) -> Array:
     """(R,) median retention times. NaN for a component that no sample holds."""
     found = [times[~np.isnan(times)] for times in model.retention_times.T]
     return np.array([np.median(times) if len(times) else np.nan for times in found])
 
 
-def widths(model: Decomposition) -> Array:
+def widths(model: Model) -> Array:
     """(R,) full widths at half height, to the nearest scan, in the sample that has most."""
     out = []
     for r, k in enumerate(np.abs(model.areas).argmax(axis=0)):

@@ -15,7 +15,7 @@ from rcp.chemistry.headers import parse_header
 from rcp.chemistry.matching import Matcher
 from rcp.chemistry.standards import Compound, read_standards, resolved
 from rcp.chemistry.typed_tables import Source, naming, plain
-from rcp.model import Decomposition
+from rcp.fitting import Decomposition
 from rcp.model.annotations import InternalStandard
 from rcp.model.names import component_names
 

@@ -9,13 +9,13 @@ from rcp.chemistry import identities, regression
 from rcp.chemistry.calibration import points
 from rcp.chemistry.concentrations import ABOVE_RANGE, NO_INTERNAL_STANDARD, concentrations
 from rcp.chemistry.regression import back_calculated
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.annotations import Calibration
 
 _ACCURACY, _AT_LOWEST = 0.15, 0.2  # how near ICH M10 wants a standard to be read back
 
 
-def calibration_doubts(model: Decomposition) -> Iterator[str]:
+def calibration_doubts(model: Model) -> Iterator[str]:
     annotations, found = model._annotations, concentrations(model)
     if found is None:
         return
@@ -60,7 +60,7 @@ def _line_doubts(calibration: Calibration) -> Iterator[str]:
         yield "the standards are too few or too alike to show an intercept, so it is taken as 0"
 
 
-def identity_doubts(model: Decomposition) -> Iterator[str]:
+def identity_doubts(model: Model) -> Iterator[str]:
     annotations, names = model._annotations, model.names
     best = {hit.component: hit for hit in reversed(annotations.hits)}
     accepted = [hit for hit in annotations.hits if hit.accepted]
@@ -77,7 +77,7 @@ def identity_doubts(model: Decomposition) -> Iterator[str]:
         yield f"no spectrum in {annotations.library} matches well enough to name a component"
 
 
-def methods(model: Decomposition) -> list[str]:
+def methods(model: Model) -> list[str]:
     annotations, sentences = model._annotations, []
     if annotations.lines:
         internal = annotations.internal_standard

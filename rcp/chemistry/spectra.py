@@ -3,7 +3,7 @@
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.apexes import SIGNIFICANT
 from rcp.model.profiles import piece
 from rcp.readers.mass_spectra.nominal import nominal_masses
@@ -12,7 +12,7 @@ BASE_PEAK = 999  # as in NIST's libraries
 _LEAST = 0.5  # what rounds to nothing on that scale
 
 
-def mass_spectra(model: Decomposition) -> Array:
+def mass_spectra(model: Model) -> Array:
     """(I, R) intensities, with noise set to 0.
 
     A search weighs small peaks up, so that hundreds of channels of noise would outweigh the ions.
@@ -24,7 +24,7 @@ def mass_spectra(model: Decomposition) -> Array:
     return np.where(spectra < _LEAST, 0, spectra.round(2))
 
 
-def nominal_spectra(model: Decomposition) -> tuple[Array, Array]:
+def nominal_spectra(model: Model) -> tuple[Array, Array]:
     """The (M,) whole masses that were measured, in order, and the (R, M) spectra on them."""
     masses, rows = np.unique(nominal_masses(model.channels.astype(float)), return_inverse=True)
     spectra = np.zeros((len(masses), model.A.shape[1]))
@@ -32,7 +32,7 @@ def nominal_spectra(model: Decomposition) -> tuple[Array, Array]:
     return masses, spectra.T
 
 
-def _errors(model: Decomposition) -> Array:
+def _errors(model: Model) -> Array:
     """(I, R) standard errors that the spectra would have in channels of noise alone."""
     energy = np.zeros(model.C.shape)
     for k, r in np.ndindex(*energy.shape):

@@ -14,7 +14,7 @@ from rcp._text import listed
 from rcp._typing import Array
 from rcp.chemistry.headers import UNIT, Header, parse_header
 from rcp.chemistry.typed_tables import Source, plain, read_table
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted
 
 _UNKNOWN = {"-", "–", "—", "?", "unknown"}
@@ -29,7 +29,7 @@ class Compound:
     known: Array  # (K,) concentrations in the model's samples; NaN where unknown
 
 
-def read_standards(source: Source, model: Decomposition, notes: list[str]) -> list[Compound]:
+def read_standards(source: Source, model: Model, notes: list[str]) -> list[Compound]:
     names_compound = partial(_names_compound, names=set(map(_folded, model.names)))
     if isinstance(source, pd.DataFrame) and len(source.columns):
         first = source.iloc[:, 0]
@@ -83,7 +83,7 @@ def _names_compound(title: str, names: set[str]) -> bool:
     return bool(title) and "@" not in title and parse_header(title, "").name.casefold() in names
 
 
-def _header(title: str, model: Decomposition, place: str, separator: str) -> Header:
+def _header(title: str, model: Model, place: str, separator: str) -> Header:
     if not title:
         hint = "; with decimal commas, separate by semicolons" * (separator == ",")
         raise InputError(f"{place}: a column of numbers has no header{hint}")
@@ -95,7 +95,7 @@ def _header(title: str, model: Decomposition, place: str, separator: str) -> Hea
     return header
 
 
-def resolved(title: str, model: Decomposition) -> Header:
+def resolved(title: str, model: Model) -> Header:
     """A header that has a time or a component."""
     names = [_folded(name) for name in model.names]
     if title.casefold() in names:  # whatever in it looks like a unit
@@ -143,9 +143,7 @@ def _spelling(unit: str) -> str:
     return unit.replace("u", "µ").replace(" ", "").casefold()
 
 
-def _concentrations(
-    body: Table, columns: list[int], model: Decomposition, notes: list[str]
-) -> Array:
+def _concentrations(body: Table, columns: list[int], model: Model, notes: list[str]) -> Array:
     """(K, compounds)."""
     known = np.full((len(model.samples), len(columns)), np.nan)
     numbers = Numbers(body, columns)

@@ -11,9 +11,10 @@ from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_option, together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, show_warnings, watching
+from rcp.fitting import load_model
 from rcp.fitting.door import MAX_RANK
 from rcp.fitting.whole_runs import OWN_OPTIONS, USUAL_THRESHOLD
-from rcp.model import Decomposition, load_model
+from rcp.model import Model
 from rcp.model.storage import model_file
 from rcp.parallel import WorkersLost
 from rcp.readers.sources import find
@@ -114,7 +115,7 @@ def _check_folder(params: dict[str, Any], *also_read: Path) -> None:
     check_folder(params["folder"], params["overwrite"], [*find(params["inputs"]).files, *also_read])
 
 
-def _deliver(model: Decomposition, data: Dataset, folder: Path, overwrite: bool) -> None:
+def _deliver(model: Model, data: Dataset, folder: Path, overwrite: bool) -> None:
     from rcp.chemistry.remarks import calibration_doubts
     from rcp.outputs.folder import REPORT, write_folder
 

@@ -6,13 +6,14 @@ import click
 
 from rcp._errors import InputError
 from rcp.cli.options import command_line
-from rcp.model import Decomposition, load_model
+from rcp.fitting import load_model
+from rcp.model import Model
 from rcp.model.storage import MODEL_FILE
 
 fit_argument = click.argument("fit", metavar="FIT", type=click.Path(path_type=Path))
 
 
-def open_fit(fit: Path, inputs: list[Path]) -> tuple[Decomposition, Path]:
+def open_fit(fit: Path, inputs: list[Path]) -> tuple[Model, Path]:
     """The model and its folder, once it is clear that writing there will lose nothing."""
     from rcp.outputs.folder import check_folder
 
@@ -24,7 +25,7 @@ def open_fit(fit: Path, inputs: list[Path]) -> tuple[Decomposition, Path]:
     return model, folder
 
 
-def save_fit(model: Decomposition, folder: Path, title: str, table: str) -> None:
+def save_fit(model: Model, folder: Path, title: str, table: str) -> None:
     from rcp.outputs.folder import REPORT, rewrite_folder
 
     click.echo("Writing tables and figures...", err=True)

@@ -7,7 +7,7 @@ import click
 
 from rcp._checks import choice
 from rcp._errors import InputError
-from rcp.model import load_model
+from rcp.fitting import load_model
 from rcp.model.storage import MODEL_FILE
 
 

@@ -10,7 +10,7 @@ import click
 
 from rcp._errors import FitWarning
 from rcp._text import printable
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.outputs import summary
 from rcp.outputs.compounds import compounds
 from rcp.solvers.progress import listening
@@ -59,7 +59,7 @@ def watching(activity: str) -> Iterator[None]:
         yield
 
 
-def show_model(model: Decomposition) -> None:
+def show_model(model: Model) -> None:
     for name, text in summary.facts(model).items():
         say(f"{name}: {text}")
     say()

@@ -7,11 +7,12 @@ import numpy as np
 from rcp._checks import whole
 from rcp._dataset import as_dataset
 from rcp._errors import InputError
-from rcp.fitting import diagnosis, whole_runs
-from rcp.fitting.blanks import blank_samples, with_background
+from rcp.fitting import whole_runs
+from rcp.fitting.checks import diagnosis
+from rcp.fitting.decomposition import Decomposition, public
 from rcp.fitting.finishing import finish, scaled, standardise
 from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
-from rcp.model import Decomposition
+from rcp.model.blanks import blank_samples, with_background
 
 MAX_RANK = 50
 
@@ -112,11 +113,11 @@ def fit(
         recorded = {"rank": None, "threshold": settings.threshold, **given}
         model = finish(solution, data, scale, solver, recorded)
         concerns = diagnosis.flat_samples(data) + diagnosis.unfitted_peaks(solution, data)
-        return diagnosis.warned(with_background(model, blanks), concerns)
+        return public(diagnosis.warned(with_background(model, blanks), concerns))
 
     concerns = diagnosis.data_concerns(data, rank, options)
     solution = SOLVERS[solver](data, rank, np.random.default_rng(seed), **options)
     solution = standardise(solution, data, options.get("nonnegative", ""))
     model = finish(solution, data, scale, solver, {"rank": rank, "seed": seed, **given})
     concerns += diagnosis.fit_concerns(model, solution, data, options)
-    return diagnosis.warned(with_background(model, blanks), concerns)
+    return public(diagnosis.warned(with_background(model, blanks), concerns))

@@ -1,6 +1,5 @@
 """From a solver's solution to the user's model: one convention for scale, sign and order."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +8,12 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.fitting import foreign
-from rcp.fitting.flags import flags
-from rcp.model import Decomposition
+from rcp.fitting.checks import foreign
+from rcp.fitting.checks.flags import flags
+from rcp.fitting.checks.residuals import split
+from rcp.model import Model
 from rcp.model.apexes import presence
-from rcp.model.baseline import background
 from rcp.model.noise import Noise
-from rcp.model.profiles import signal_of
 from rcp.model.residuals import Residuals
 from rcp.solvers.contract import Solution
 
@@ -78,26 +76,14 @@ def _signal_to_noise(solution: Solution, data: Dataset) -> Array:
     return np.abs(solution.C) * norms / np.sqrt(np.mean(squares) + _ROUNDING)
 
 
-def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
-    """Each sample's fitted peaks and its residual, both (I, J_k); NaN stays in the residual."""
-    for k, matrix in enumerate(data.slices):
-        signal = signal_of(solution.A * solution.C[k], solution.B, k)
-        residual = matrix - signal
-        if solution.baseline is not None:
-            residual -= background(solution.baseline[k], data.times[k])
-        if solution.run:
-            residual -= solution.run.baseline(k, data.times[k])
-        yield signal, residual
-
-
 def finish(
     solution: Solution,
     data: Dataset,
     scale: float,
     solver: str,
     options: dict[str, Any],
-    fitted: Decomposition | None = None,
-) -> Decomposition:
+    fitted: Model | None = None,
+) -> Model:
     """The model in the user's units; `data` and `solution` are in units of `scale`.
 
     Its samples are judged against those of a model `fitted` before, or else against each other.
@@ -108,7 +94,7 @@ def finish(
     levels = residuals.reference.copy()
     if "noise" in options:  # a sample that is known to be noisier is not unusual for it
         levels[:, 1] *= np.mean(np.square(options["noise"])) / np.square(options["noise"])
-    model = Decomposition(
+    model = Model(
         A=solution.A,
         B=solution.B,
         C=solution.C * scale,

@@ -9,17 +9,17 @@ from rcp._dataset import Dataset, as_dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting import whole_runs
-from rcp.fitting.diagnosis import warned
+from rcp.fitting.checks.diagnosis import warned
 from rcp.fitting.finishing import finish, scaled
 from rcp.fitting.registry import option_defaults
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.solvers.registered import held
 
 _MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
 _NEGLIGIBLE = 0.01  # of a sum of squares
 
 
-def transform(model: Decomposition, data: Any) -> Decomposition:
+def transform(model: Model, data: Any) -> Model:
     registration = model._registration
     if registration is None and model._run is None:
         raise InputError(
@@ -54,14 +54,14 @@ def transform(model: Decomposition, data: Any) -> Decomposition:
     return warned(finish(solution, data, scale, model.solver, options, model), concerns)
 
 
-def _times(length: int, model: Decomposition, span: tuple[float, float]) -> Array:
+def _times(length: int, model: Model, span: tuple[float, float]) -> Array:
     """Scan times for a bare matrix: the model's own if it fits them, or else an even grid."""
     first = model.times[0]
     shared = all(np.array_equal(t, first) for t in model.times)
     return first if shared and len(first) == length else np.linspace(*span, length)
 
 
-def matching_rows(data: Dataset, model: Decomposition) -> Array:
+def matching_rows(data: Dataset, model: Model) -> Array:
     """For each of the model's channels, its row in the data, or -1 for a mass that they lack."""
     new, old = _keys(data.channels), _keys(model.channels)
     unlabelled = list(range(1, len(old) + 1)) in (new, old)
@@ -82,7 +82,7 @@ def matching_rows(data: Dataset, model: Decomposition) -> Array:
     return rows
 
 
-def _on_channels(data: Dataset, model: Decomposition, rows: Array, concerns: list[str]) -> Dataset:
+def _on_channels(data: Dataset, model: Model, rows: Array, concerns: list[str]) -> Dataset:
     """The data with the model's channels in the model's order."""
     slices = [np.where(rows[:, None] < 0, 0, matrix[rows]) for matrix in data.slices]
     for name, matrix, kept in zip(data.samples, data.slices, slices, strict=True):

@@ -10,7 +10,7 @@ from rcp._checks import number, whole
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model as Decomposition
 from rcp.parallel import workers
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report

@@ -1,5 +1,5 @@
-"""The one result type, and its file."""
+"""A fitted model, and its file."""
 
-from rcp.model.decomposition import Decomposition, load_model
+from rcp.model.model import Model
 
-__all__ = ["Decomposition", "load_model"]
+__all__ = ["Model"]

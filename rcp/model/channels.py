@@ -4,7 +4,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.apexes import SIGNIFICANT
-from rcp.model.decomposition import Decomposition
+from rcp.model.model import Model
 from rcp.model.signals import peak_matrix
 
 COUNT = 3  # a quantifier and two qualifiers, as is usual in mass spectrometry
@@ -12,7 +12,7 @@ _APART = 0.1  # of a continuous spectrum's range: nearer channels tell the same
 _WEAK = 0.05  # of a spectrum's highest channel
 
 
-def is_continuous(model: Decomposition) -> bool:
+def is_continuous(model: Model) -> bool:
     """Whether the channels sample a curve, as wavelengths do and masses do not."""
     channels, unit = model.channels, model.channel_unit
     if channels.dtype.kind == "U" or len(channels) < 5:
@@ -23,7 +23,7 @@ def is_continuous(model: Decomposition) -> bool:
     return bool(unit) or (len(channels) > 20 and steps.max() < 1.9 * np.median(steps))
 
 
-def main_channels(model: Decomposition) -> list[Array]:
+def main_channels(model: Model) -> list[Array]:
     """For each compound, its few highest channels; of a continuous spectrum, its bands' maxima."""
     size = np.abs(model.A)
     if is_continuous(model):
@@ -34,7 +34,7 @@ def main_channels(model: Decomposition) -> list[Array]:
     return [i[size[i, r] >= _WEAK * size[i[0], r]] for r, i in enumerate(best)]
 
 
-def selective_channels(model: Decomposition) -> Array:
+def selective_channels(model: Model) -> Array:
     """(R, n): the channels where each compound stands clearest of its neighbours and noise."""
     size, R = np.abs(model.A), model.A.shape[1]
     overlaps, heights = np.zeros((R, R)), np.zeros(R)
@@ -52,7 +52,7 @@ def selective_channels(model: Decomposition) -> Array:
     return _best(model, size / np.where(hidden > 0, hidden, np.inf))
 
 
-def _best(model: Decomposition, scores: Array) -> Array:
+def _best(model: Model, scores: Array) -> Array:
     """(R, n): the channels of highest `scores` (I, R), no two of them alike."""
     scores, chosen = scores.copy(), []
     place = model.channels.astype(float) if is_continuous(model) else None

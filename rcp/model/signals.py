@@ -5,17 +5,17 @@ from scipy.sparse import csc_array
 
 from rcp._typing import Array
 from rcp.model.baseline import background
-from rcp.model.decomposition import Decomposition
+from rcp.model.model import Model
 from rcp.model.profiles import piece, signal_of
 
 
-def peak(model: Decomposition, k: int, r: int) -> tuple[slice, Array]:
+def peak(model: Model, k: int, r: int) -> tuple[slice, Array]:
     """Compound r's scans in sample k, and its signal there. Times ``A[i, r]`` it is channel i's."""
     scans, values = piece(model.B, k, r)
     return scans, model.C[k, r] * values
 
 
-def peak_matrix(model: Decomposition, k: int) -> csc_array:
+def peak_matrix(model: Model, k: int) -> csc_array:
     """(J, R): every `peak` of sample k."""
     scans, values = zip(*(peak(model, k, r) for r in range(model.A.shape[1])), strict=True)
     rows = np.concatenate([np.arange(span.start, span.stop) for span in scans])
@@ -23,12 +23,12 @@ def peak_matrix(model: Decomposition, k: int) -> csc_array:
     return csc_array((np.concatenate(values), rows, ends), (len(model.times[k]), len(values)))
 
 
-def fitted_peaks(model: Decomposition, k: int) -> Array:
+def fitted_peaks(model: Model, k: int) -> Array:
     """(I, J): sample k as fitted, without its background."""
     return signal_of(model.A * model.C[k], model.B, k)
 
 
-def fitted_background(model: Decomposition, k: int) -> Array:
+def fitted_background(model: Model, k: int) -> Array:
     """(I, J): sample k's background, which is 0 if none was fitted."""
     times = model.times[k]
     if model._run:
@@ -38,7 +38,7 @@ def fitted_background(model: Decomposition, k: int) -> Array:
     return background(model._baseline[k], times)
 
 
-def residual_over_noise(model: Decomposition) -> list[Array] | None:
+def residual_over_noise(model: Model) -> list[Array] | None:
     """K arrays (J_k,): each scan's residual norm, over what the noise alone would leave."""
     noise, residuals = model.noise, model._residuals
     if noise is None or not np.all(noise.floor > 0):
@@ -53,7 +53,7 @@ def residual_over_noise(model: Decomposition) -> list[Array] | None:
     return ratios
 
 
-def width(model: Decomposition, k: int, r: int) -> float:
+def width(model: Model, k: int, r: int) -> float:
     """A peak's full width at half height; NaN if it does not fall that far on both sides."""
     scans, values = piece(model.B, k, r)
     times, values = model.times[k][scans], np.abs(values)
@@ -68,6 +68,6 @@ def width(model: Decomposition, k: int, r: int) -> float:
     )
 
 
-def largest(model: Decomposition, most: int) -> list[int]:
+def largest(model: Model, most: int) -> list[int]:
     """The `most` compounds of largest area in any sample, in their own order."""
     return sorted(np.argsort(-np.abs(model.areas).max(axis=0), kind="stable")[:most].tolist())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.channels import main_channels
 from rcp.model.names import channel_name
 from rcp.model.signals import width
@@ -27,17 +27,17 @@ class Compound:
     doubts: list[str]
 
 
-def detected(model: Decomposition) -> Array:
+def detected(model: Model) -> Array:
     """(K, R)"""
     return ~np.isnan(model.retention_times)
 
 
-def absences(model: Decomposition) -> Array:
+def absences(model: Model) -> Array:
     """(K, R) what stands for a peak that is not `detected`. A run that misses it cannot tell."""
     return np.where(np.isinf(model.area_errors), "undetermined", NOT_DETECTED)
 
 
-def compounds(model: Decomposition) -> list[Compound]:
+def compounds(model: Model) -> list[Compound]:
     found, names, labels = detected(model).sum(axis=0), model.names, model.channels.tolist()
     run, indices = model._run, model._annotations.retention_indices
     times, widths, ratios = (
@@ -58,7 +58,7 @@ def compounds(model: Decomposition) -> list[Compound]:
     ]
 
 
-def _measured(model: Decomposition) -> tuple[Array, Array, Array]:
+def _measured(model: Model) -> tuple[Array, Array, Array]:
     """Times, widths and signal-to-noise ratios from the peaks of a window's model."""
     widths = np.full(model.C.shape, np.nan)
     for k, r in np.argwhere(detected(model)):
@@ -71,7 +71,7 @@ def _medians(values: Array) -> Array:
     return np.ma.median(np.ma.masked_invalid(values), axis=0).filled(np.nan)
 
 
-def _doubts(model: Decomposition, r: int, found: int) -> list[str]:
+def _doubts(model: Model, r: int, found: int) -> list[str]:
     reasons = [
         *(model._run.doubts[r].split("; ") if model._run else ()),
         "background: no higher than in the blanks" if r in model._annotations.background else "",

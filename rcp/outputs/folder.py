@@ -9,7 +9,8 @@ from pathlib import Path
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
-from rcp.model import Decomposition, load_model
+from rcp.fitting import load_model
+from rcp.model import Model
 from rcp.model.storage import MODEL_FILE
 from rcp.outputs.report import report
 from rcp.outputs.tables import LIBRARY, TABLES, write_tables
@@ -50,13 +51,13 @@ def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> 
 
 
 def write_folder(
-    model: Decomposition, folder: Path, overwrite: bool, command: str, data: Dataset | None = None
+    model: Model, folder: Path, overwrite: bool, command: str, data: Dataset | None = None
 ) -> None:
     """Write the model, its tables, figures and report. `data` are those that it was fitted to."""
     _write(model, replace(measure(model, data), commands=(command,)), folder, overwrite)
 
 
-def rewrite_folder(model: Decomposition, folder: Path, command: str) -> list[Path]:
+def rewrite_folder(model: Model, folder: Path, command: str) -> list[Path]:
     """Replace the fit in `folder` by the same fit with other annotations. Returns its files."""
     check_folder(folder, overwrite=True)
     traces = read_traces(model, folder)
@@ -65,12 +66,12 @@ def rewrite_folder(model: Decomposition, folder: Path, command: str) -> list[Pat
     return [folder / name for name in _listed(folder)]
 
 
-def draw_figures(model: Decomposition, traces: Traces, folder: Path) -> list[Path]:
+def draw_figures(model: Model, traces: Traces, folder: Path) -> list[Path]:
     calibration = draw_calibration(model, folder / _CALIBRATION)
     return [*([calibration] if calibration else []), *draw_fit(model, folder, traces.totals)]
 
 
-def _write(model: Decomposition, traces: Traces, folder: Path, overwrite: bool) -> None:
+def _write(model: Model, traces: Traces, folder: Path, overwrite: bool) -> None:
     """Write everything aside, and then move it into `folder`."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:

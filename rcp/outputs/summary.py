@@ -6,13 +6,13 @@ import numpy as np
 
 from rcp._dataset import time_span
 from rcp._text import rounded
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import channel_name, with_unit
 from rcp.model.noise import Noise
 from rcp.model.signals import largest
 
 
-def facts(model: Decomposition) -> dict[str, str]:
+def facts(model: Model) -> dict[str, str]:
     """What was fitted and how it went."""
     (channels, rank), (low, high) = model.A.shape, time_span(model.times)
     parts = [model.solver, count(rank, "compound") if model._run else f"rank {rank}"]
@@ -43,7 +43,7 @@ def _noise(noise: Noise) -> str:
     return "; ".join(text for text, shown in parts.items() if shown)
 
 
-def component_table(model: Decomposition, most: int) -> list[list[str]]:
+def component_table(model: Model, most: int) -> list[list[str]]:
     """A header, then where each component is and in how many samples: the `most` largest."""
     header = [
         "",
@@ -64,11 +64,11 @@ def component_table(model: Decomposition, most: int) -> list[list[str]]:
     return rows
 
 
-def flagged(model: Decomposition) -> list[str]:
+def flagged(model: Model) -> list[str]:
     return [f"{s}: {flag}" for s, flag in zip(model.samples, model.flags, strict=True) if flag]
 
 
-def unsearched(model: Decomposition) -> list[str]:
+def unsearched(model: Model) -> list[str]:
     """The stretches of time that a fit of whole runs passed over."""
     decimals = time_decimals(model)
     return [
@@ -78,7 +78,7 @@ def unsearched(model: Decomposition) -> list[str]:
     ]
 
 
-def time_decimals(model: Decomposition) -> int:
+def time_decimals(model: Model) -> int:
     """The decimals that give a time to about a tenth of a scan."""
     low, high = time_span(model.times)
     step = (high - low) / max(map(len, model.times)) or 1

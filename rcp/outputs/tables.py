@@ -11,7 +11,7 @@ import numpy as np
 from rcp._files import as_text
 from rcp._typing import Array
 from rcp.chemistry import exports
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import area_unit, component_names, with_unit
 from rcp.model.signals import peak
 from rcp.outputs.compounds import Compound, absences, compounds, detected
@@ -27,7 +27,7 @@ Rows = Iterable[Sequence[object]]
 Table = tuple[list[str], Rows]
 
 
-def write_tables(model: Decomposition, folder: Path) -> None:
+def write_tables(model: Model, folder: Path) -> None:
     tables = _results(model) | ({} if model._run else _curves(model))
     for name, frame in exports.tables(model).items():
         tables[name] = list(frame.columns), frame.itertuples(index=False)
@@ -38,7 +38,7 @@ def write_tables(model: Decomposition, folder: Path) -> None:
         (folder / LIBRARY).write_bytes(library.encode("utf-8", "backslashreplace"))
 
 
-def _results(model: Decomposition) -> dict[str, Table]:
+def _results(model: Model) -> dict[str, Table]:
     unit, found = area_unit(model.time_unit), compounds(model)
     areas = _rows(model.samples, np.hstack([model.areas, model.area_errors]))
     headers = [*_columns(model, "area", unit), *_columns(model, "standard error", unit)]
@@ -60,7 +60,7 @@ def _results(model: Decomposition) -> dict[str, Table]:
     }
 
 
-def _peak_table(model: Decomposition, found: list[Compound]) -> Table:
+def _peak_table(model: Model, found: list[Compound]) -> Table:
     header = ["component", "name", with_unit("time", model.time_unit), "doubts", *model.samples]
     cells = np.where(detected(model), model.areas.astype(object), absences(model)).T.tolist()
     return header, (
@@ -68,7 +68,7 @@ def _peak_table(model: Decomposition, found: list[Compound]) -> Table:
     )
 
 
-def _compounds(model: Decomposition, found: list[Compound]) -> Table:
+def _compounds(model: Model, found: list[Compound]) -> Table:
     columns: dict[str, Sequence[object]] = {
         "component": range(1, len(found) + 1),
         "name": [c.name for c in found],
@@ -84,7 +84,7 @@ def _compounds(model: Decomposition, found: list[Compound]) -> Table:
     return list(columns), zip(*columns.values(), strict=True)
 
 
-def _curves(model: Decomposition) -> dict[str, Table]:
+def _curves(model: Model) -> dict[str, Table]:
     """The tables with a row to a scan and a column to a component, too large for whole runs."""
     components, time = component_names(model.A.shape[1]), with_unit("time", model.time_unit)
     tables: dict[str, Table] = {"profiles": (["sample", time, *components], _scans(model, model.B))}
@@ -97,7 +97,7 @@ def _curves(model: Decomposition) -> dict[str, Table]:
     return tables
 
 
-def _fitted_peaks(model: Decomposition) -> Iterator[str]:
+def _fitted_peaks(model: Model) -> Iterator[str]:
     """Lines of text, since the csv module takes several times as long over a million rows."""
     time = with_unit("time", model.time_unit)
     yield _csv([["sample", "component", time, "signal", "signal in the main channel"]])
@@ -113,7 +113,7 @@ def _fitted_peaks(model: Decomposition) -> Iterator[str]:
                 yield "".join(f"{label},{t},{y:.7g},{weight * y:.7g}\r\n" for t, y in points)
 
 
-def _columns(model: Decomposition, quantity: str, unit: str) -> list[str]:
+def _columns(model: Model, quantity: str, unit: str) -> list[str]:
     return [with_unit(f"{quantity} {r + 1}", unit) for r in range(model.A.shape[1])]
 
 
@@ -121,7 +121,7 @@ def _rows(labels: Iterable[object], values: Array) -> Rows:
     return ([label, *row] for label, row in zip(labels, values.tolist(), strict=True))
 
 
-def _scans(model: Decomposition, curves: Sequence[Array]) -> Iterator[Sequence[object]]:
+def _scans(model: Model, curves: Sequence[Array]) -> Iterator[Sequence[object]]:
     """A row for every scan of every sample."""
     for sample, times, values in zip(model.samples, model.times, curves, strict=True):
         yield from _rows([sample] * len(times), np.column_stack([times, values]))

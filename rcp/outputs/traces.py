@@ -11,7 +11,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting.transforming import matching_rows
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.channels import selective_channels
 from rcp.model.profiles import piece
 from rcp.model.signals import fitted_background, fitted_peaks
@@ -44,7 +44,7 @@ class Traces:
         return np.concatenate([matrix[rows, start:stop].ravel() for rows, (start, stop) in parts])
 
 
-def measure(model: Decomposition, data: Dataset | None) -> Traces:
+def measure(model: Model, data: Dataset | None) -> Traces:
     """The traces of the `data` that `model` was fitted to."""
     traces = Traces(selective_channels(model), _spans(model))
     if data is None:
@@ -64,14 +64,14 @@ def measure(model: Decomposition, data: Dataset | None) -> Traces:
     return replace(traces, totals=totals, excerpts=excerpts, notes=notes)
 
 
-def _total(model: Decomposition, k: int, matrix: Array) -> Array:
+def _total(model: Model, k: int, matrix: Array) -> Array:
     missing = np.isnan(matrix)
     if missing.any():  # counted as 0, they would look like a dip in the trace
         matrix = np.where(missing, fitted_peaks(model, k) + fitted_background(model, k), matrix)
     return np.where(missing.all(axis=0), np.nan, matrix.sum(axis=0))
 
 
-def _spans(model: Decomposition) -> Array:
+def _spans(model: Model) -> Array:
     K, R = model.C.shape
     pieces = (piece(model.B, k, r)[0] for k, r in np.ndindex(K, R))
     spans = np.reshape([(scans.start, scans.stop) for scans in pieces], (K, R, 2))
@@ -85,7 +85,7 @@ def _spans(model: Decomposition) -> Array:
     return spans
 
 
-def write_traces(traces: Traces, model: Decomposition, folder: Path) -> None:
+def write_traces(traces: Traces, model: Model, folder: Path) -> None:
     about = {"fit": _fingerprint(model), "commands": traces.commands, "notes": traces.notes}
     arrays = {"about": json.dumps(about), "channels": traces.channels, "spans": traces.spans}
     if traces.totals and traces.excerpts:
@@ -94,7 +94,7 @@ def write_traces(traces: Traces, model: Decomposition, folder: Path) -> None:
     np.savez_compressed(folder / TRACES_FILE, **arrays)  # type: ignore[arg-type]
 
 
-def read_traces(model: Decomposition, folder: Path) -> Traces:
+def read_traces(model: Model, folder: Path) -> Traces:
     """The traces in `folder`, or ones with nothing measured if it holds none of this fit."""
     path = folder / TRACES_FILE
     if not path.is_file():
@@ -114,7 +114,7 @@ def read_traces(model: Decomposition, folder: Path) -> Traces:
 
 def _traces(
     arrays: dict[str, Array],
-    model: Decomposition,
+    model: Model,
     commands: tuple[str, ...],
     notes: tuple[str, ...],
 ) -> Traces:
@@ -132,7 +132,7 @@ def _split(values: Array, sizes: list[int]) -> list[Array]:
     return np.split(values.reshape(sum(sizes)), np.cumsum(sizes)[:-1])
 
 
-def _fingerprint(model: Decomposition) -> str:
+def _fingerprint(model: Model) -> str:
     """The same for a fit whatever its names, and another for any other fit."""
     numbers = np.r_[model.C.ravel(), model._residuals.total].astype("<f8")
     return hashlib.sha256(numbers.tobytes()).hexdigest()

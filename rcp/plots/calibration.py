@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rcp.chemistry.calibration import points
 from rcp.chemistry.regression import CONFIDENCE, back_calculated, half_width
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.annotations import Calibration
 from rcp.model.names import area_unit, with_unit
 from rcp.plots.lettering import axis_label, tick_labels
@@ -20,7 +20,7 @@ _MOST_NAMED = 3
 _BLUE, _RED = COLOURS[0], COLOURS[5]
 
 
-def draw_calibration(model: Decomposition, path: Path) -> Path | None:
+def draw_calibration(model: Model, path: Path) -> Path | None:
     calibrations, names = model._annotations.lines, model.names
     if not calibrations:
         return None

@@ -13,7 +13,7 @@ from scipy.stats import binned_statistic
 
 from rcp._dataset import time_span
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.channels import is_continuous
 from rcp.model.names import area_unit, channel_name, with_unit
 from rcp.model.signals import residual_over_noise
@@ -37,9 +37,7 @@ _COLUMNS = 600  # of the residual's image, which are about its pixels
 _PEAK = 0.02  # the share of its height from which a peak says something of its warp
 
 
-def draw_fit(
-    model: Decomposition, folder: Path, totals: Sequence[Array] | None = None
-) -> list[Path]:
+def draw_fit(model: Model, folder: Path, totals: Sequence[Array] | None = None) -> list[Path]:
     """Write each figure that applies to `model` into `folder`, and return the files.
 
     `totals` are the measured traces, summed over channels.
@@ -55,7 +53,7 @@ def draw_fit(
     return paths
 
 
-def _spectra(model: Decomposition) -> Figure:
+def _spectra(model: Model) -> Figure:
     figure, panels = component_grid(model, with_unit("channel", model.channel_unit), "weight")
     named = model.channels.dtype.kind == "U" or len(model.channels) < 5
     x = np.arange(len(model.channels)) if named else model.channels.astype(float)
@@ -90,7 +88,7 @@ def _name_tallest(axes: Axes, channels: Array, spectrum: Array) -> None:
     axes.margins(y=0.15)
 
 
-def _profiles(model: Decomposition) -> Figure:
+def _profiles(model: Model) -> Figure:
     stages = {"before alignment": model.times, "after alignment": model.warps}
     rank, columns = model.A.shape[1], 1 if model.warps is None else 2
     figure = Figure(figsize=(WIDTH, 1.1 + 1.45 * rank))
@@ -109,7 +107,7 @@ def _profiles(model: Decomposition) -> Figure:
     return figure
 
 
-def _warps(model: Decomposition) -> Figure | None:
+def _warps(model: Model) -> Figure | None:
     if model.warps is None:
         return None
     x_label, y_label = (with_unit(n, model.time_unit) for n in ("template time", "displacement"))
@@ -132,7 +130,7 @@ def _warps(model: Decomposition) -> Figure | None:
     return figure
 
 
-def _areas(model: Decomposition) -> Figure:
+def _areas(model: Model) -> Figure:
     rank = model.A.shape[1]
     figure, panels = sample_rows(model, [1] * rank, max(WIDTH, 2 + 1.3 * rank))
     rows = np.arange(len(model.samples))
@@ -153,7 +151,7 @@ def _areas(model: Decomposition) -> Figure:
     return figure
 
 
-def _residuals(model: Decomposition) -> Figure:
+def _residuals(model: Model) -> Figure:
     figure, (where, size, share) = sample_rows(model, [4, 1, 1], WIDTH)
     residuals, (low, high) = model._residuals, time_span(model.times)
     ratios = residual_over_noise(model)
@@ -187,7 +185,7 @@ def _residuals(model: Decomposition) -> Figure:
     return figure
 
 
-FIGURES: dict[str, Callable[[Decomposition], Figure | None]] = {
+FIGURES: dict[str, Callable[[Model], Figure | None]] = {
     "spectra": _spectra,
     "profiles": _profiles,
     "warps": _warps,

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.signals import largest
 from rcp.plots.lettering import axis_label, tick_labels
 from rcp.plots.style import COLOURS
@@ -25,14 +25,14 @@ _ROWS = 120  # samples that get a label of their own
 _PANELS = 8  # compounds of whole runs that get a panel
 
 
-def shown_components(model: Decomposition) -> dict[int, str]:
+def shown_components(model: Model) -> dict[int, str]:
     """The components that get a panel, and their titles. Of whole runs, only the largest do."""
     names = model.names
     chosen = largest(model, _PANELS if model._run else len(names))
     return {r: axis_label(names[r]) for r in chosen}
 
 
-def say_if_some(figure: Figure, model: Decomposition) -> None:
+def say_if_some(figure: Figure, model: Model) -> None:
     shown, rank = len(shown_components(model)), model.A.shape[1]
     if shown < rank:
         figure.suptitle(
@@ -41,7 +41,7 @@ def say_if_some(figure: Figure, model: Decomposition) -> None:
 
 
 def component_grid(
-    model: Decomposition, x: str, y: str, shared: bool = True
+    model: Model, x: str, y: str, shared: bool = True
 ) -> tuple[Figure, dict[int, Axes]]:
     """A titled panel for each shown component, on a `shared` horizontal axis or each on its own."""
     titles = shown_components(model)
@@ -63,7 +63,7 @@ def component_grid(
     return figure, dict(zip(titles, panels, strict=True))
 
 
-def sample_rows(model: Decomposition, ratios: list[int], width: float) -> tuple[Figure, Array]:
+def sample_rows(model: Model, ratios: list[int], width: float) -> tuple[Figure, Array]:
     """Panels side by side, with a labelled row for each sample and the flagged ones marked."""
     count = len(model.samples)
     figure = Figure(figsize=(width, 1.7 + 0.25 * min(count, 8) + 0.12 * min(count, _ROWS)))
@@ -84,7 +84,7 @@ def sample_rows(model: Decomposition, ratios: list[int], width: float) -> tuple[
     return figure, panels
 
 
-def sample_bars(axes: Axes, model: Decomposition, values: Array) -> None:
+def sample_bars(axes: Axes, model: Model, values: Array) -> None:
     colours = [_FLAGGED if flag else COLOURS[4] for flag in model.flags]
     axes.barh(np.arange(len(values)), values, height=0.7, color=colours)
     axes.locator_params(axis="x", nbins=2)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from rcp._dataset import time_span
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import with_unit
 from rcp.model.signals import fitted_background, peak
 from rcp.plots.lettering import axis_label, tick_labels
@@ -29,7 +29,7 @@ _FILLS = COLOURS[:6]
 _ABSENT = "0.85"
 
 
-def chromatograms(model: Decomposition, totals: Sequence[Array] | None) -> Figure:
+def chromatograms(model: Model, totals: Sequence[Array] | None) -> Figure:
     """A few samples, evenly chosen: the measured trace, if known, over the fitted peaks."""
     count, names = len(model.samples), tick_labels(model.samples)
     chosen = np.linspace(0, count - 1, min(count, _RUNS)).round().astype(int)
@@ -44,7 +44,7 @@ def chromatograms(model: Decomposition, totals: Sequence[Array] | None) -> Figur
     return figure
 
 
-def chromatogram(axes: Axes, model: Decomposition, k: int, total: Array | None) -> None:
+def chromatogram(axes: Axes, model: Model, k: int, total: Array | None) -> None:
     """Sample k, summed over its channels, with each compound in a colour."""
     times, background = model.times[k], fitted_background(model, k).sum(axis=0)
     outlines = []
@@ -60,7 +60,7 @@ def chromatogram(axes: Axes, model: Decomposition, k: int, total: Array | None) 
     axes.plot(times, background, "--", color="0.5", linewidth=0.6, label="background")
 
 
-def _profiles(model: Decomposition) -> Figure:
+def _profiles(model: Model) -> Figure:
     figure, panels = component_grid(model, _time_label(model), "signal", shared=False)
     for r, axes in panels.items():
         peaks = [peak(model, k, r) for k in range(len(model.samples))]
@@ -70,7 +70,7 @@ def _profiles(model: Decomposition) -> Figure:
     return figure
 
 
-def _warps(model: Decomposition) -> Figure | None:
+def _warps(model: Model) -> Figure | None:
     if model._run is None:
         return None
     figure = Figure(figsize=(WIDTH, 4))
@@ -89,7 +89,7 @@ def _warps(model: Decomposition) -> Figure | None:
     return figure
 
 
-def _areas(model: Decomposition) -> Figure:
+def _areas(model: Model) -> Figure:
     figure, (axes,) = sample_rows(model, [1], WIDTH)
     areas = np.ma.masked_where(np.isnan(model.retention_times), np.abs(model.areas))
     K, R = areas.shape
@@ -110,11 +110,11 @@ def _areas(model: Decomposition) -> Figure:
     return figure
 
 
-def _time_label(model: Decomposition) -> str:
+def _time_label(model: Model) -> str:
     return axis_label(with_unit("time", model.time_unit))
 
 
-FIGURES: dict[str, Callable[[Decomposition], Figure | None]] = {
+FIGURES: dict[str, Callable[[Model], Figure | None]] = {
     "profiles": _profiles,
     "warps": _warps,
     "areas": _areas,

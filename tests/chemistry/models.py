@@ -3,6 +3,7 @@
 import numpy as np
 
 from rcp import Dataset
+from rcp.fitting.decomposition import public
 from rcp.fitting.finishing import finish
 from rcp.solvers.contract import Solution
 
@@ -32,4 +33,4 @@ def model_of(areas, apexes, spectra=None, error=1e-3, samples=None, masses=None)
         history=[1.0],
         area_errors=np.full(C.shape, error),
     )
-    return finish(solution, data, 1.0, "rcp", {"rank": len(apexes), "seed": 0})
+    return public(finish(solution, data, 1.0, "rcp", {"rank": len(apexes), "seed": 0}))

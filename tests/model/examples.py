@@ -12,8 +12,8 @@ from rcp import Dataset, FitWarning
 from rcp.chemistry.identification import identify
 from rcp.chemistry.msp import record_text
 from rcp.chemistry.quantification import quantify
+from rcp.fitting.decomposition import Decomposition, public
 from rcp.fitting.finishing import finish, standardise
-from rcp.model import Decomposition
 from rcp.model.noise import Noise
 from rcp.model.profiles import Profiles
 from rcp.model.residuals import Residuals
@@ -63,7 +63,7 @@ def example_model(rank=2, channels=5, lengths=(40, 40, 40), warp="affine", full=
         area_errors=rng.uniform(0.002, 0.004, (K, rank)) if full else None,
     )
     options = {"rank": rank, "seed": 0, "noise": [0.01] * K}
-    model = finish(standardise(solution, data), data, 1.0, "rcp", options)
+    model = public(finish(standardise(solution, data), data, 1.0, "rcp", options))
     flags = ("",) * (K - 1) + ("unusual <residual>" if full else "",)
     return replace(model, flags=flags, warnings=("mind <i>this</i>",) if full else ())
 

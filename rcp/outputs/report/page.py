@@ -12,7 +12,7 @@ from string import Template
 from rcp._text import listed
 from rcp._version import __version__
 from rcp.chemistry import exports
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.outputs import summary
 from rcp.outputs.compounds import Compound, compounds
 from rcp.outputs.report.markup import definitions, element, notices
@@ -44,7 +44,7 @@ _RUN_CAPTIONS = _CAPTIONS | {
 }
 
 
-def report(model: Decomposition, traces: Traces, figures: Iterable[Path]) -> str:
+def report(model: Model, traces: Traces, figures: Iterable[Path]) -> str:
     """The page, with those of the PNG `figures` inside it that its own charts do not replace."""
     found = compounds(model)
     captions = _RUN_CAPTIONS if model._run else _WINDOW_CAPTIONS
@@ -92,7 +92,7 @@ def _by_doubt(found: list[Compound]) -> list[str]:
     return [f"{listed(some, 8)}: {doubt}" for doubt, some in names.items()]
 
 
-def _limits(model: Decomposition, traces: Traces, samples: list[int]) -> list[str]:
+def _limits(model: Model, traces: Traces, samples: list[int]) -> list[str]:
     """What the page lacks."""
     lines = []
     if len(samples) < len(model.samples):
@@ -105,7 +105,7 @@ def _limits(model: Decomposition, traces: Traces, samples: list[int]) -> list[st
     return lines
 
 
-def _provenance(model: Decomposition) -> dict[str, str]:
+def _provenance(model: Model) -> dict[str, str]:
     versions = [f"rcp {__version__}", f"Python {platform.python_version()}"]
     for name in _LIBRARIES:
         versions += [f"{name} {found.version}" for found in metadata.distributions(name=name)][:1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.chemistry.identities import mirrors
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.channels import is_continuous
 from rcp.model.names import channel_name, with_unit
 from rcp.model.signals import fitted_background, peak
@@ -23,7 +23,7 @@ _FAINT = 1e-3  # of a spectrum's highest channel, below which a weight is not se
 
 
 def payload(
-    model: Decomposition, traces: Traces, compounds: list[Compound], room: int
+    model: Model, traces: Traces, compounds: list[Compound], room: int
 ) -> tuple[str, list[int]]:
     """JSON that is safe inside a script element, and the samples that fit in `room` bytes."""
     origin = min(float(times[0]) for times in model.times)  # single precision needs small times
@@ -53,7 +53,7 @@ def payload(
     return _json(content | {"samples": [samples[k] for k in shown]}), shown
 
 
-def _by_priority(model: Decomposition) -> list[int]:
+def _by_priority(model: Model) -> list[int]:
     """Flagged samples and others by turns, so that any first few are spread over the series."""
     spread = sorted(range(len(model.samples)), key=lambda k: f"{k:032b}"[::-1])
     turns = zip_longest([k for k in spread if model.flags[k]], spread)
@@ -64,15 +64,13 @@ def _json(content: object) -> str:
     return json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def _visible_spectra(model: Decomposition, traces: Traces) -> Array:
+def _visible_spectra(model: Model, traces: Traces) -> Array:
     faint = np.abs(model.A) < _FAINT * np.abs(model.A).max(axis=0)
     faint[traces.channels.ravel()] = False  # a major's faint ion may outweigh a trace's own
     return np.where(faint, 0, model.A)
 
 
-def _compounds(
-    model: Decomposition, traces: Traces, compounds: list[Compound]
-) -> list[dict[str, Any]]:
+def _compounds(model: Model, traces: Traces, compounds: list[Compound]) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = [
         {"name": c.name, "doubts": c.doubts, "channels": channels, "total": total}
         for c, channels, total in zip(
@@ -94,7 +92,7 @@ def _sticks(mz: Array, percents: Array) -> list[list[float]]:
     return np.c_[mz, percents][np.abs(percents) > 100 * _FAINT].round(2).tolist()
 
 
-def _sample(model: Decomposition, traces: Traces, k: int, origin: float) -> dict[str, Any]:
+def _sample(model: Model, traces: Traces, k: int, origin: float) -> dict[str, Any]:
     scans, peaks = zip(*(peak(model, k, r) for r in range(model.A.shape[1])), strict=True)
     background = fitted_background(model, k)
     entry = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from rcp.chemistry.concentrations import Concentrations, concentrations
 from rcp.chemistry.identities import mirrors
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import area_unit, with_unit
 from rcp.outputs import summary
 from rcp.outputs.compounds import NOT_DETECTED, Compound, absences, detected
@@ -22,7 +22,7 @@ Rows = list[list[Cell]]
 class Results:
     """The tables of a model's `compounds`, in the `samples` that the page has room for."""
 
-    def __init__(self, model: Decomposition, compounds: list[Compound], samples: list[int]) -> None:
+    def __init__(self, model: Model, compounds: list[Compound], samples: list[int]) -> None:
         self.model, self.compounds, self.samples = model, compounds, samples
         self.detected, self.decimals = detected(model), summary.time_decimals(model)
         self.absences = absences(model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._typing import Array
-from rcp.fitting.finishing import split
+from rcp.fitting.checks.residuals import split
 from rcp.solvers.contract import Solution
 
 _ITERATIONS = 4  # of the power method; a direction that matters is far ahead of the next

@@ -1,4 +1,4 @@
-"""The result of every solver."""
+"""What every fit gives: its factors, and what follows from them."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -27,54 +27,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Decomposition:
+class Model:
     """A fitted model: slice k is ``A @ diag(C[k]) @ B[k].T``, plus a baseline if one was fitted.
 
-    Made by `rcp.fit`, `rcp.load_model` and `Decomposition.transform`. Components are in order of
-    time.
-
-    Attributes
-    ----------
-    A : array (I, R)
-        Spectra, of unit ℓ2 norm.
-    B : list of K arrays (J_k, R)
-        Profiles in time, of height about 1.
-    C : array (K, R)
-        Amounts, in the data's unit.
-    area_errors : array (K, R)
-        Standard errors of `areas`. NaN for solvers other than ``rcp``.
-    times, channels, samples, time_unit, channel_unit
-        The data's labels.
-    solver : str
-    options : dict
-        The rank, the seed and the options that were given.
-    converged : bool
-    stop_reason : str
-    history : array
-        The solver's cost after each iteration.
-    warnings : tuple of str
-        What the fit warned of.
-    flags : tuple of K str
-        Why each sample does not fit, or "" where it does.
-    noise : object or None
-        The noise that the ``rcp`` solver found. A signal s above the background has the variance
-        ``floor``² + ``gain`` × s + (``proportional`` × s)², with ``floor`` (I, K). Values under
-        ``threshold`` were stored as 0.
-
-    Examples
-    --------
-    Two peaks in five channels, which drift apart over four samples:
-
-    >>> import numpy as np, rcp
-    >>> t = np.linspace(0, 10, 101)
-    >>> spectra = np.array([[3, 2, 1, 0, 0], [0, 1, 1, 2, 4]]).T
-    >>> peaks = [np.exp(-2 * (t - [[4 - d], [6 + d]]) ** 2) for d in (0, 0.1, 0.2, 0.3)]
-    >>> data = rcp.Dataset([spectra @ p for p in peaks], t, time_unit="min")
-    >>> model = rcp.fit(data, rank=2)
-    >>> model.retention_times[-1].round(1)
-    array([3.7, 6.3])
-    >>> model.areas.shape, model.reconstruct().shape, model.unexplained < 1e-4
-    ((4, 2), (5, 101, 4), True)
+    It knows of no solver. Users get its subclass `rcp.Decomposition`, which describes the fields
+    and adds `transform`.
     """
 
     A: Array
@@ -103,8 +60,8 @@ class Decomposition:
 
     def __repr__(self) -> str:
         return (
-            f"Decomposition({self.solver}, rank {self.A.shape[1]}, {len(self.samples)} samples, "
-            f"{self.unexplained:.2%} unexplained)"
+            f"{type(self).__name__}({self.solver}, rank {self.A.shape[1]}, "
+            f"{len(self.samples)} samples, {self.unexplained:.2%} unexplained)"
         )
 
     @property
@@ -205,35 +162,6 @@ class Decomposition:
             slices = [s + b for s, b in zip(slices, baseline, strict=True)]
         return np.stack(slices, axis=2) if len({s.shape for s in slices}) == 1 else slices
 
-    def transform(self, data: Any) -> "Decomposition":
-        """Find the amounts and warps of new samples, with the spectra and templates held.
-
-        Parameters
-        ----------
-        data : Dataset, array (I, J, K), or K arrays (I, J_k)
-            Samples with the model's channels. Their scan times may differ from the model's.
-
-        Returns
-        -------
-        Decomposition
-            Of the new samples, with areas on the same scale as this model's, and with its names
-            and calibration.
-
-        Examples
-        --------
-        >>> import numpy as np, rcp
-        >>> def run(apex, height):
-        ...     return np.outer([1, 2], height * np.exp(-((np.arange(60) - apex) / 5) ** 2))
-        >>> model = rcp.fit([run(27, 1), run(30, 2), run(33, 3)], rank=1)
-        >>> new = model.transform([run(31, 5)])
-        >>> (new.areas / model.areas[0]).round(1), new.retention_times.round()
-        (array([[5.]]), array([[31.]]))
-        """
-        # The one upward import: this method is a convenience for a fit, which lives above.
-        from rcp.fitting.transforming import transform
-
-        return replace(transform(self, data), _annotations=self._annotations.for_new_samples())
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a NumPy archive, which `rcp.load_model` reads.
 
@@ -319,32 +247,3 @@ class Decomposition:
 
 def _with_times(make: Callable[[int, Array], Array], times: list[Array], k: int) -> Array:
     return make(k, times[k])
-
-
-def load_model(path: str | os.PathLike[str]) -> Decomposition:
-    """Read a saved model. Nothing in the file is unpickled or run.
-
-    Parameters
-    ----------
-    path : str or path
-        A file from `Decomposition.save`, or a folder from ``rcp fit`` or ``rcp transform``.
-
-    Returns
-    -------
-    Decomposition
-
-    Raises
-    ------
-    ValueError
-        If the file is missing, damaged, no model, or of a newer format version.
-
-    Examples
-    --------
-    >>> import tempfile, numpy as np, rcp
-    >>> model = rcp.fit(np.indices((4, 30, 2)).sum(0), rank=1, solver="cp")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model.save(f"{folder}/model.npz")
-    ...     np.array_equal(rcp.load_model(folder).areas, model.areas)
-    True
-    """
-    return Decomposition(**storage.read(storage.model_file(path)))

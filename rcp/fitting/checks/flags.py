@@ -4,7 +4,7 @@ import numpy as np
 
 from rcp._linalg import MAD
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.apexes import present
 
 _DEVIATIONS = 4.5  # robust standard deviations above the usual residual
@@ -12,7 +12,7 @@ _LEAST_RATIO = 1.15
 _NEGLIGIBLE = 1e-6  # of the usual signal's mean square; what noise-free data leave
 
 
-def flags(model: Decomposition, levels: Array) -> tuple[str, ...]:
+def flags(model: Model, levels: Array) -> tuple[str, ...]:
     """`levels` (K, 3) are the samples' own rows, in the form of `Residuals.reference`."""
     reasons: list[list[str]] = [[] for _ in model.samples]
     reference, counts = model._residuals.reference, model._residuals.count

@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from rcp._dataset import time_span
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.solvers.contract import Solution
 
 _UNUSUAL = 4  # times the χ² that other samples leave near that time
@@ -17,7 +17,7 @@ _NEAR = 0.5  # peak widths
 _ODD = 0.1  # share of the samples, rounded, that may be odd without setting what is usual
 
 
-def surplus(chi2: Sequence[Array], model: Decomposition) -> tuple[Array, Array]:
+def surplus(chi2: Sequence[Array], model: Model) -> tuple[Array, Array]:
     """Even times, and there (K, n) each sample's `chi2` by scan above its own median."""
     times = np.linspace(*time_span(model.times), max(map(len, model.times)))
     smooth = (uniform_filter1d(scans, 3) for scans in chi2)
@@ -28,7 +28,7 @@ def surplus(chi2: Sequence[Array], model: Decomposition) -> tuple[Array, Array]:
     return times, np.array(curves)
 
 
-def usual_peaks(times: Array, curves: Array, model: Decomposition, width: float) -> Array:
+def usual_peaks(times: Array, curves: Array, model: Model, width: float) -> Array:
     """(2, n): times, and the most surplus that is usual near each, by these fitted samples."""
     reach = _NEAR * width + 2 * _drift(model) / (times[1] - times[0])
     near = maximum_filter1d(curves, 2 * int(reach) + 1)
@@ -60,7 +60,7 @@ def misfit_variance(signal: Array, width: float) -> Array:
     return (_MISFIT * signal) ** 2 + (_AT_THE_FEET * nearby) ** 2
 
 
-def _drift(model: Decomposition) -> float:
+def _drift(model: Model) -> float:
     """The median standard deviation of a retention time."""
     times = model.retention_times
     spreads = [np.nanstd(column) for column in times.T if np.isfinite(column).sum() > 1]

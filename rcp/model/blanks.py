@@ -8,7 +8,7 @@ import numpy as np
 from rcp._errors import InputError
 from rcp._patterns import Patterns
 from rcp._text import listed
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.apexes import SIGNIFICANT, present
 
 _CLEARLY_HIGHER = 1.5  # times the highest blank, since a contaminant varies between injections
@@ -28,7 +28,7 @@ def blank_samples(blanks: Any, samples: list[str]) -> tuple[str, ...]:
     return found
 
 
-def with_background(model: Decomposition, blanks: tuple[str, ...]) -> Decomposition:
+def with_background(model: Model, blanks: tuple[str, ...]) -> Model:
     """The model, with a mark on each compound of the `blanks` that no sample holds more of."""
     if not blanks:
         return model

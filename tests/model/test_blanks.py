@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rcp
-from rcp.fitting.blanks import with_background
+from rcp.model.blanks import with_background
 from tests.chemistry.models import model_of
 
 SAMPLES = ["Blank 1", "blank 2", "a", "b"]

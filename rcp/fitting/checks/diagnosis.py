@@ -12,10 +12,10 @@ from rcp._dataset import Dataset
 from rcp._errors import FitWarning, InputError
 from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
-from rcp.fitting.background import shows_background
-from rcp.fitting.finishing import split
-from rcp.fitting.leftover import leftover_shares
-from rcp.model import Decomposition
+from rcp.fitting.checks.background import shows_background
+from rcp.fitting.checks.leftover import leftover_shares
+from rcp.fitting.checks.residuals import split
+from rcp.model import Model
 from rcp.model.apexes import resolved_peaks
 from rcp.solvers.contract import Solution
 
@@ -32,7 +32,7 @@ _UNSURE = 0.03  # relative standard error, past which such a component's is itse
 _ADVICE = "the rank is probably too high"
 
 
-def warned(model: Decomposition, concerns: list[str]) -> Decomposition:
+def warned(model: Model, concerns: list[str]) -> Model:
     """Issue the solver's warnings and `concerns`, and keep them in the model."""
     messages = (*model.warnings, *concerns)
     for message in messages:
@@ -124,7 +124,7 @@ def _noise_covariance(matrix: Array) -> float:
 
 
 def fit_concerns(
-    model: Decomposition, solution: Solution, data: Dataset, options: Mapping[str, Any]
+    model: Model, solution: Solution, data: Dataset, options: Mapping[str, Any]
 ) -> Iterator[str]:
     """`solution` and `data` are the model's, before scaling back."""
     if not model.converged and "max_iter" in model.stop_reason:
@@ -162,7 +162,7 @@ def _lacking(solution: Solution, data: Dataset) -> Iterator[str]:
         )
 
 
-def _blended(model: Decomposition) -> Iterator[str]:
+def _blended(model: Model) -> Iterator[str]:
     """The least sure component whose spectrum those that it overlaps could nearly make up."""
     assert model.noise
     I, R = model.A.shape
@@ -185,7 +185,7 @@ def _blended(model: Decomposition) -> Iterator[str]:
             return
 
 
-def _merged(model: Decomposition, z: Array, alive: Array) -> Iterator[str]:
+def _merged(model: Model, z: Array, alive: Array) -> Iterator[str]:
     if model.templates is None or model.template_times is None:
         return
     for r in np.flatnonzero(alive):
@@ -199,7 +199,7 @@ def _merged(model: Decomposition, z: Array, alive: Array) -> Iterator[str]:
             )
 
 
-def _duplicates(model: Decomposition, alive: Array) -> Iterator[str]:
+def _duplicates(model: Model, alive: Array) -> Iterator[str]:
     I, shapes = len(model.A), np.concatenate(model.B)
     profiles = np.concatenate([b * c for b, c in zip(model.B, model.C, strict=True)])
     spectra, shapes, profiles = (np.abs(cosines(x, x)) for x in (model.A, shapes, profiles))
