@@ -20,7 +20,7 @@ def is_continuous(model: Model) -> bool:
     if unit.lower() in ("m/z", "mz", "da", "amu", "th"):
         return False
     steps = np.diff(np.sort(channels.astype(float)))
-    return bool(unit) or (len(channels) > 20 and steps.max() < 1.9 * np.median(steps))
+    return bool(unit) or (len(channels) > 20 and bool(steps.max() < 1.9 * np.median(steps)))
 
 
 def main_channels(model: Model) -> list[Array]:

@@ -57,3 +57,15 @@ def test_a_page_without_room_for_all_samples_keeps_the_flagged_and_says_so(monke
     shown = [sample["index"] for sample in json.loads(packed)["samples"]]
     assert 4 in shown and len(shown) < 12 and len(packed) < 50_000
     assert f"room for {len(shown)} of the 12 samples" in page
+
+
+@pytest.mark.parametrize(
+    ("channels", "continuous"),
+    [(np.arange(220, 300, 2), True), (np.arange(40.0) ** 2, False), (None, True)],
+    ids=["even", "uneven", "unlabelled"],
+)
+def test_many_channels_with_no_unit_are_reported(channels, continuous):
+    model = example_model(channels=40, channel_labels=channels, time_unit="")
+    page = report(model, measure(model, example_data(model)), [])
+    packed = re.search(r'id="payload">(.*?)</script>', page)[1]
+    assert json.loads(packed)["continuous"] is continuous

@@ -61,7 +61,9 @@ def _by_priority(model: Model) -> list[int]:
 
 
 def _json(content: object) -> str:
-    return json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    # The json module refuses most of NumPy's scalars, which any comparison of arrays gives.
+    text = json.dumps(content, allow_nan=False, separators=(",", ":"), default=np.generic.item)
+    return text.replace("<", "\\u003c")
 
 
 def _visible_spectra(model: Model, traces: Traces) -> Array:
