@@ -53,7 +53,7 @@ _MODULES = {
     "simulate": "rcp.simulation.public",
 }
 
-# Models that rcp 0.1.0 pickled look for `Decomposition` under this name.
+# Models pickled by rcp 0.2.0 or earlier look for `Decomposition` under this name.
 sys.modules["rcp.model.decomposition"] = sys.modules[__name__]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

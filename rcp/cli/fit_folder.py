@@ -6,14 +6,14 @@ import click
 
 from rcp._errors import InputError
 from rcp.cli.options import command_line
-from rcp.fitting import load_model
+from rcp.fitting import Decomposition, load_model
 from rcp.model import Model
 from rcp.model.storage import MODEL_FILE
 
 fit_argument = click.argument("fit", metavar="FIT", type=click.Path(path_type=Path))
 
 
-def open_fit(fit: Path, inputs: list[Path]) -> tuple[Model, Path]:
+def open_fit(fit: Path, inputs: list[Path]) -> tuple[Decomposition, Path]:
     """The model and its folder, once it is clear that writing there will lose nothing."""
     from rcp.outputs.folder import check_folder
 

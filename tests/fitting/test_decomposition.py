@@ -23,7 +23,7 @@ def test_every_way_to_a_model_gives_the_public_class(tmp_path):
         model.anything = 1
 
 
-def test_a_model_that_was_pickled_by_the_first_release_finds_its_class():
+def test_a_model_that_was_pickled_by_an_earlier_release_finds_its_class():
     assert pickle.loads(b"crcp.model.decomposition\nDecomposition\n.") is rcp.Decomposition
 
 
