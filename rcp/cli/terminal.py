@@ -13,6 +13,7 @@ from rcp._text import printable
 from rcp.model import Model
 from rcp.outputs import summary
 from rcp.outputs.compounds import compounds
+from rcp.outputs.unassigned import UNASSIGNED_TABLE, unassigned_tops
 from rcp.solvers.progress import listening
 
 _MOST = 20  # rows of a table or a list, so that a summary fits on a screen
@@ -73,6 +74,9 @@ def show_model(model: Model) -> None:
         say(line)
     if doubtful := sum(bool(compound.doubts) for compound in compounds(model)):
         say(f"There is reason to doubt {summary.count(doubtful, 'compound')}: see compounds.csv.")
+    if tops := unassigned_tops(model):
+        peaks = summary.count(len(tops), "peak")
+        say(f"{peaks} ended in no compound: see {UNASSIGNED_TABLE}.csv.")
     for line in flagged[:_MOST]:
         say(f"Flagged sample {line}")
     if len(flagged) > _MOST:

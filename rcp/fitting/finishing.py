@@ -15,6 +15,7 @@ from rcp.model import Model
 from rcp.model.apexes import presence
 from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
+from rcp.model.run import Run
 from rcp.solvers.contract import Solution
 
 _ROUNDING = 1e-10  # what noise-free data of mean square 1 leave
@@ -114,8 +115,7 @@ def finish(
         noise=noise,
         _residuals=replace(residuals, reference=fitted._residuals.reference if fitted else levels),
         _registration=solution.registration,
-        _run=solution.run
-        and replace(solution.run, background=solution.run.background * np.float32(scale)),
+        _run=solution.run and _in_unit(solution.run, scale),
         _baseline=None if solution.baseline is None else solution.baseline * scale,
     )
     lacking = [""] * len(levels)
@@ -134,6 +134,11 @@ def finish(
             lacking = foreign.foreign_peaks(times, curves, usual, sizes, model.time_unit)
     reasons = zip(flags(model, levels), lacking, strict=True)
     return replace(model, flags=tuple("; ".join(filter(None, own)) for own in reasons))
+
+
+def _in_unit(run: Run, scale: float) -> Run:
+    tops = run.unassigned and replace(run.unassigned, heights=run.unassigned.heights * scale)
+    return replace(run, background=run.background * np.float32(scale), unassigned=tops)
 
 
 def _residuals(

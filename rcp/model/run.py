@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
 from rcp._typing import Array
+from rcp.model.unassigned import Unassigned
 from rcp.warps import Splines
 
 MOST_SKEW = 1.5  # scans, by which a channel is moved at most
@@ -32,6 +33,8 @@ class Run:
     knots : (n + 4,)
     disturbed : (m, 2) stretches of time, such as the solvent front, in which no compound is sought
     delays : (I,) how late a scanning spectrometer shows each channel's peaks, which the fit undid
+    parted : (R,) True if a compound was parted from overlapping neighbours, False if it stood alone
+    unassigned : the clear tops of the data that ended in no compound
     """
 
     templates: list[Splines]
@@ -47,6 +50,8 @@ class Run:
     knots: Array
     disturbed: Array
     delays: Array | None = None
+    parted: Array | None = None
+    unassigned: Unassigned | None = None
 
     @property
     def widths(self) -> Array:

@@ -1,6 +1,6 @@
 """The arrays that a model of whole runs adds to model.npz, in format version 2."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,20 @@ import numpy as np
 from rcp._typing import Array
 from rcp.model.profiles import Profiles
 from rcp.model.run import Run
+from rcp.model.unassigned import Unassigned
 from rcp.warps import Splines
 
 # Gives the array of a name, which must have a shape and, optionally, one of some dtype kinds.
 Reader = Callable[..., Array]
+# The fields of `Unassigned`, each with the type that it is stored as.
+_UNASSIGNED = {
+    "samples": int,
+    "times": float,
+    "channels": int,
+    "heights": float,
+    "signal_to_noise": float,
+    "reasons": str,
+}
 
 
 def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
@@ -35,6 +45,15 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "background_knots": run.knots,
         "disturbed": run.disturbed,
         "channel_delays": np.zeros(run.background.shape[1]) if run.delays is None else run.delays,
+        "parted": None if run.parted is None else np.asarray(run.parted, bool),
+        **({} if run.unassigned is None else _unassigned_arrays(run.unassigned)),
+    }
+
+
+def _unassigned_arrays(tops: Unassigned) -> dict[str, Array]:
+    return {
+        f"unassigned_{name}": np.asarray(getattr(tops, name), kind)
+        for name, kind in _UNASSIGNED.items()
     }
 
 
@@ -45,7 +64,8 @@ def read_profiles(array: Reader, lengths: Array, R: int) -> Profiles:
     return Profiles(lengths, starts, stops, array("B", (int(np.sum(stops - starts)),)))
 
 
-def read_run(array: Reader, shape: Sequence[int]) -> Run:
+def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
+    """`names` are those of the arrays that the file holds."""
     K, I, R = shape
     sizes, background = array("template_sizes", (R,), "iu"), array("background", (K, I, None))
     if np.any(sizes < 4) or background.shape[2] < 4:
@@ -64,4 +84,18 @@ def read_run(array: Reader, shape: Sequence[int]) -> Run:
         knots=array("background_knots", (background.shape[2] + 4,)),
         disturbed=array("disturbed", (None, 2)),
         delays=array("channel_delays", (I,), missing=np.zeros(I)),
+        parted=array("parted", (R,), "b") if "parted" in names else None,
+        unassigned=_read_unassigned(array, K, I) if "unassigned_times" in names else None,
     )
+
+
+def _read_unassigned(array: Reader, K: int, I: int) -> Unassigned:
+    shape = array("unassigned_times", (None,)).shape
+    arrays = {
+        name: array(f"unassigned_{name}", shape, np.dtype(kind).kind)
+        for name, kind in _UNASSIGNED.items()
+    }
+    for name, count in ("samples", K), ("channels", I):
+        if np.any((arrays[name] < 0) | (arrays[name] >= count)):
+            raise ValueError(f"an unassigned peak lies outside the {name}")
+    return Unassigned(**arrays)

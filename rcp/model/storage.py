@@ -177,7 +177,7 @@ def _fields(archive: Fields) -> Fields:
         **{name: kind(about[name]) for name, kind in _ABOUT.items()},
         "A": A,
         "B": run_storage.read_profiles(array, lengths, R) if whole else by_sample("B", R),
-        "_run": run_storage.read_run(array, (K, I, R)) if whole else None,
+        "_run": run_storage.read_run(array, archive, (K, I, R)) if whole else None,
         "C": _array(archive, "C", (K, R)),
         "area_errors": _array(archive, "area_errors", (K, R)),
         "times": by_sample("times"),

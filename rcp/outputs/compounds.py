@@ -25,6 +25,7 @@ class Compound:
     found: int  # in so many samples
     retention_index: float
     doubts: list[str]
+    separation: str  # "alone", "parted", or "" if that is not known
 
 
 def detected(model: Model) -> Array:
@@ -53,6 +54,7 @@ def compounds(model: Model) -> list[Compound]:
             found=int(found[r]),
             retention_index=indices.get(r, np.nan),
             doubts=_doubts(model, r, found[r]),
+            separation=_separation(model, r),
         )
         for r, rows in enumerate(main_channels(model))
     ]
@@ -69,6 +71,12 @@ def _measured(model: Model) -> tuple[Array, Array, Array]:
 
 def _medians(values: Array) -> Array:
     return np.ma.median(np.ma.masked_invalid(values), axis=0).filled(np.nan)
+
+
+def _separation(model: Model, r: int) -> str:
+    if model._run is None or model._run.parted is None:
+        return ""
+    return "parted" if model._run.parted[r] else "alone"
 
 
 def _doubts(model: Model, r: int, found: int) -> list[str]:

@@ -15,10 +15,11 @@ from rcp.model import Model
 from rcp.model.names import area_unit, component_names, with_unit
 from rcp.model.signals import peak
 from rcp.outputs.compounds import Compound, absences, compounds, detected
+from rcp.outputs.unassigned import UNASSIGNED_TABLE, unassigned_tops
 
 TABLES = (
     *("peak_table", "compounds", "areas", "retention_times", "spectra", "fitted_peaks"),
-    *("profiles", "templates", "warps"),
+    *("profiles", "templates", "warps", UNASSIGNED_TABLE),
 )
 LIBRARY = "spectra.msp"
 _FOOT = 1e-6  # of a peak's height: fitted_peaks.csv leaves out the scans beyond
@@ -28,7 +29,9 @@ Table = tuple[list[str], Rows]
 
 
 def write_tables(model: Model, folder: Path) -> None:
-    tables = _results(model) | ({} if model._run else _curves(model))
+    tables = _results(model) | (
+        {UNASSIGNED_TABLE: _unassigned(model)} if model._run else _curves(model)
+    )
     for name, frame in exports.tables(model).items():
         tables[name] = list(frame.columns), frame.itertuples(index=False)
     for name, (header, rows) in tables.items():
@@ -81,7 +84,14 @@ def _compounds(model: Model, found: list[Compound]) -> Table:
     }
     if model._annotations.retention_indices:
         columns["retention index"] = [c.retention_index for c in found]
+    columns["separation"] = [c.separation for c in found]
     return list(columns), zip(*columns.values(), strict=True)
+
+
+def _unassigned(model: Model) -> Table:
+    time, channel = with_unit("time", model.time_unit), with_unit("channel", model.channel_unit)
+    header = ["sample", time, channel, "height", "signal-to-noise ratio", "reason"]
+    return header, ([model.samples[k], *rest] for k, *rest in unassigned_tops(model))
 
 
 def _curves(model: Model) -> dict[str, Table]:

@@ -53,7 +53,9 @@ def draw_fit(model: Model, folder: Path, totals: Sequence[Array] | None = None) 
     return paths
 
 
-def _spectra(model: Model) -> Figure:
+def _spectra(model: Model) -> Figure | None:
+    if len(model.channels) == 1:
+        return None
     figure, panels = component_grid(model, with_unit("channel", model.channel_unit), "weight")
     named = model.channels.dtype.kind == "U" or len(model.channels) < 5
     x = np.arange(len(model.channels)) if named else model.channels.astype(float)

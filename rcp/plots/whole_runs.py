@@ -39,7 +39,7 @@ def chromatograms(model: Model, totals: Sequence[Array] | None) -> Figure:
         chromatogram(axes, model, k, totals[k] if totals else None)
         axes.set_title(f"sample: {names[k]}", loc="left")
     panels[-1].set(xlim=time_span(model.times), xlabel=_time_label(model))
-    figure.supylabel("total signal", size="medium")
+    figure.supylabel("total signal" if len(model.channels) > 1 else "signal", size="medium")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 

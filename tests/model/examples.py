@@ -18,6 +18,7 @@ from rcp.model.noise import Noise
 from rcp.model.profiles import Profiles
 from rcp.model.residuals import Residuals
 from rcp.model.run import Run
+from rcp.model.unassigned import Unassigned
 from rcp.simulation.instrument import GAIN, PROPORTIONAL_NOISE, instrument_run
 from rcp.solvers.contract import Solution
 from rcp.warps import Registration, Splines, make_family
@@ -133,6 +134,21 @@ def example_runs(compounds=14, samples=4, seconds=120):
         _run=run,
     )
     return model, data
+
+
+def with_unassigned(model, count):
+    """A model of whole runs with so many tops in no compound, and every third compound parted."""
+    rng, times = np.random.default_rng(0), model.times[0]
+    tops = Unassigned(
+        samples=rng.integers(len(model.samples), size=count),
+        times=rng.uniform(times[0], times[-1], count),
+        channels=rng.integers(len(model.channels), size=count),
+        heights=rng.lognormal(8, 1, count),
+        signal_to_noise=rng.lognormal(3, 1, count),
+        reasons=np.resize(["a spike, one scan wide", "=<u>under the threshold"], count),
+    )
+    parted = np.arange(model.A.shape[1]) % 3 == 1
+    return replace(model, _run=replace(model._run, parted=parted, unassigned=tops))
 
 
 def annotated(model):

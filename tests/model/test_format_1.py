@@ -55,7 +55,7 @@ def test_the_example_still_quantifies_samples(model):
 
 def test_the_example_still_gives_every_table(model, tmp_path):
     write_tables(model, tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == set(TABLES)
+    assert {path.stem for path in tmp_path.iterdir()} == set(TABLES) - {"unassigned_peaks"}
 
 
 if __name__ == "__main__":

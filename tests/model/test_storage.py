@@ -10,7 +10,7 @@ import rcp
 from rcp._errors import InputError
 from rcp.model import storage
 from rcp.warps import FAMILIES
-from tests.model.examples import ODD_LABELS, example_model
+from tests.model.examples import ODD_LABELS, example_model, example_runs, with_unassigned
 
 
 def assert_identical(a, b, where="model"):
@@ -60,6 +60,36 @@ def test_every_solver_s_model_survives_saving(tmp_path, solver):
     model = rcp.fit(data, 2, solver, max_iter=3)
     model.save(tmp_path)
     assert_identical(rcp.load_model(tmp_path), model)
+
+
+@pytest.mark.parametrize("count", [None, 0, 2000])
+def test_separation_and_unassigned_peaks_survive_saving(tmp_path, count):
+    model, _ = example_runs(4, 3, 30)
+    model = model if count is None else with_unassigned(model, count)
+    model.save(tmp_path)
+    loaded = rcp.load_model(tmp_path)._run
+    assert_identical(loaded.parted, model._run.parted)
+    if count == 0:  # an empty array of text has no length of its own
+        assert len(loaded.unassigned.reasons) == len(loaded.unassigned.samples) == 0
+    else:
+        assert_identical(loaded.unassigned, model._run.unassigned)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"parted": [True]}, "parted has the wrong shape"),
+        ({"unassigned_reasons": None}, "unassigned_reasons is missing"),
+        ({"unassigned_heights": [1.0]}, "unassigned_heights has the wrong shape"),
+        ({"unassigned_samples": [0, 3]}, "outside the samples"),
+        ({"unassigned_channels": [-1, 0]}, "outside the channels"),
+    ],
+)
+def test_inconsistent_unassigned_peaks_are_refused(tmp_path, change, message):
+    with_unassigned(example_runs(4, 3, 30)[0], 2).save(tmp_path)
+    rewrite(tmp_path / "model.npz", **change)
+    with pytest.raises(InputError, match=message):
+        rcp.load_model(tmp_path)
 
 
 def test_numpy_alone_reads_the_factors(saved):

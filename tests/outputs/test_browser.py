@@ -11,7 +11,14 @@ from numpy.testing import assert_allclose
 from rcp.outputs.report import report
 from rcp.outputs.traces import measure
 from rcp.plots.calibration import draw_calibration
-from tests.model.examples import ODD_LABELS, annotated, example_data, example_model, example_runs
+from tests.model.examples import (
+    ODD_LABELS,
+    annotated,
+    example_data,
+    example_model,
+    example_runs,
+    with_unassigned,
+)
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -155,3 +162,27 @@ def test_the_least_of_models_is_shown(show, measured):
     page = show(model, example_data(model) if measured else None)
     expect(page.locator("#numbers")).to_contain_text("n.d.")
     assert len(curves(page, "peak-chart")) == 3 + measured
+
+
+def test_a_peak_in_no_compound_leads_to_its_place_in_the_run(show):
+    model = with_unassigned(RUNS, 30)
+    page, tops = show(model, DATA), model._run.unassigned
+    page.locator("#unassigned").get_by_role("button", name="height").click()
+    page.locator("#unassigned tbody tr").first.click()
+    lowest = tops.heights.argmin()
+    expect(page.locator("#sample")).to_have_value(str(tops.samples[lowest]))
+    low, high = page.evaluate("['min', 'max'].map((end) => charts['run-chart'].scales.x[end])")
+    assert low < tops.times[lowest] < high and high - low < np.ptp(model.times[0])
+    for r, separation in enumerate(["alone", "parted"]):
+        page.select_option("#compound", index=r)
+        expect(page.locator("#numbers")).to_contain_text(f"Separation: {separation}")
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_one_channel_has_no_spectrum_and_its_peak_takes_the_room(show, channels):
+    model = example_model(channels=channels)
+    page = show(model, example_data(model))
+    for name in "#spectrum-chart", "#channel":
+        expect(page.locator(name)).to_be_visible(visible=channels > 1)
+    peak, run = (page.locator(f"#{name}-chart canvas").bounding_box() for name in ("peak", "run"))
+    assert (peak["width"] == run["width"]) == (channels == 1)

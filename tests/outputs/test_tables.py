@@ -33,7 +33,7 @@ def test_headers_carry_the_units(tmp_path):
         "peak_table": ["component", "name", "time (min)", "doubts", "1", "2", "3"],
         "compounds": [
             *("component", "name", "time (min)", "width (min)", "main channels (nm)"),
-            *("signal-to-noise ratio", "found in", "doubts"),
+            *("signal-to-noise ratio", "found in", "doubts", "separation"),
         ],
         "fitted_peaks": [
             "sample",

@@ -27,7 +27,8 @@ def test_awkward_models_are_drawn_without_complaint(model, tmp_path):
     settings = dict(mpl.rcParams)
     paths = draw_fit(model, tmp_path)
     assert sorted(paths) == sorted(tmp_path.iterdir())
-    assert {path.stem for path in paths} == FIGURES.keys() - {"" if model.warp else "warps"}
+    lacking = {"" if model.warp else "warps", "spectra" if len(model.channels) == 1 else ""}
+    assert {path.stem for path in paths} == FIGURES.keys() - lacking
     assert all(imread(path).std() > 0.01 for path in paths)
     assert dict(mpl.rcParams) == settings
 

@@ -18,6 +18,20 @@ class Cell(NamedTuple):
     compound: int | None = None
 
 
+def number(value: float, decimals: int = 0) -> Cell:
+    return Cell("" if math.isnan(value) else f"{value:.{decimals}f}", value)
+
+
+def filled(columns: Mapping[str, Sequence[Cell]]) -> list[list[Cell]]:
+    """The columns that hold anything, as a header and rows."""
+    kept = [
+        [Cell(title, kind="words" if cells[0].kind == "words" else ""), *cells]
+        for title, cells in columns.items()
+        if any(cell.text for cell in cells)
+    ]
+    return [list(row) for row in zip(*kept, strict=True)]
+
+
 def element(tag: str, text: str) -> str:
     return f"<{tag}>{escape(text)}</{tag}>"
 

@@ -18,7 +18,9 @@ from rcp.outputs.compounds import Compound, compounds
 from rcp.outputs.report.markup import definitions, element, notices
 from rcp.outputs.report.payload import payload
 from rcp.outputs.report.results import Results
+from rcp.outputs.report.unassigned import unassigned_section
 from rcp.outputs.traces import Traces
+from rcp.outputs.unassigned import unassigned_tops
 
 BUDGET = 23_000_000  # bytes of figures, curves and cells, so that the page stays under 25 MB
 _STYLES = ("vendor/uPlot.min.css", "report.css")
@@ -46,10 +48,12 @@ _RUN_CAPTIONS = _CAPTIONS | {
 
 def report(model: Model, traces: Traces, figures: Iterable[Path]) -> str:
     """The page, with those of the PNG `figures` inside it that its own charts do not replace."""
-    found = compounds(model)
+    found, tops = compounds(model), unassigned_tops(model)
     captions = _RUN_CAPTIONS if model._run else _WINDOW_CAPTIONS
     images = "\n".join(_figure(p, captions[p.stem]) for p in figures if p.stem in captions)
-    numbers, samples = payload(model, traces, found, BUDGET - len(images))
+    unassigned = unassigned_section(model, tops)
+    numbers, samples = payload(model, traces, found, BUDGET - len(images) - len(unassigned))
+    lost = f"{summary.count(len(tops), 'peak')} in no compound"
     doubts = {
         "Warnings": [*dict.fromkeys(model.warnings), *summary.unsearched(model)],
         "Calibration and names": exports.doubts(model),
@@ -68,6 +72,9 @@ def report(model: Model, traces: Traces, figures: Iterable[Path]) -> str:
         payload=numbers,
         scope=element("span", f"{summary.count(len(found), 'compound')} in {facts['Data']}."),
         doubt_count=f"{summary.count(count, 'thing')} to doubt" if count else "",
+        unassigned_link=f'<a class="doubt" href="#unassigned">{lost}</a>' if tops else "",
+        unassigned=unassigned,
+        kind="one-channel" if len(model.channels) == 1 else "",
         limits="\n".join(element("p", line) for line in _limits(model, traces, samples)),
         tables=Results(model, found, samples).html(),
         doubts="\n".join(notices(title, lines) for title, lines in doubts.items())

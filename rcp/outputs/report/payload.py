@@ -74,7 +74,13 @@ def _visible_spectra(model: Model, traces: Traces) -> Array:
 
 def _compounds(model: Model, traces: Traces, compounds: list[Compound]) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = [
-        {"name": c.name, "doubts": c.doubts, "channels": channels, "total": total}
+        {
+            "name": c.name,
+            "doubts": c.doubts,
+            "separation": c.separation,
+            "channels": channels,
+            "total": total,
+        }
         for c, channels, total in zip(
             compounds, traces.channels.tolist(), model.A.sum(axis=0).tolist(), strict=True
         )

@@ -1,7 +1,7 @@
 """The report's tables, each on a tab of its own."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from html import escape
 
 import numpy as np
@@ -12,7 +12,7 @@ from rcp.model import Model
 from rcp.model.names import area_unit, with_unit
 from rcp.outputs import summary
 from rcp.outputs.compounds import NOT_DETECTED, Compound, absences, detected
-from rcp.outputs.report.markup import Cell, element, table
+from rcp.outputs.report.markup import Cell, element, filled, number, table
 
 _ACROSS = 6  # compounds that get a column each; more get a row each
 
@@ -59,10 +59,12 @@ class Results:
             self._by_peak(every, self._retention_time),
             "The time of each fitted peak's apex.",
         )
+        separation = " A compound stood alone, or was parted by the fit from peaks that overlap it."
         yield (
             "Compounds",
             self._compounds(),
-            "The width is at half height. The signal-to-noise ratio is the highest of any sample.",
+            "The width is at half height. The signal-to-noise ratio is the highest of any sample."
+            + separation * any(c.separation for c in self.compounds),
         )
         if model._annotations.hits:
             yield (
@@ -116,18 +118,19 @@ class Results:
         model, found = self.model, self.compounds
         columns = {
             "compound": [self._compound(r) for r in range(len(found))],
-            "number": [_number(r + 1) for r in range(len(found))],
+            "number": [number(r + 1) for r in range(len(found))],
             with_unit("time", model.time_unit): [self._time(c.time) for c in found],
             with_unit("width", model.time_unit): [self._time(c.width) for c in found],
             with_unit("main channels", model.channel_unit): [
-                Cell(", ".join(c.channels)) for c in found
+                Cell(", ".join(c.channels) * (len(model.channels) > 1)) for c in found
             ],
-            "signal to noise": [_number(c.signal_to_noise) for c in found],
+            "signal to noise": [number(c.signal_to_noise) for c in found],
             "found in": [Cell(f"{c.found} of {len(model.samples)}", c.found) for c in found],
-            "retention index": [_number(c.retention_index) for c in found],
+            "retention index": [number(c.retention_index) for c in found],
+            "separation": [Cell(c.separation) for c in found],
             "doubts": [Cell("; ".join(c.doubts), kind="words") for c in found],
         }
-        return _filled(columns)
+        return filled(columns)
 
     def _hits(self) -> Rows:
         best = mirrors(self.model)
@@ -135,23 +138,23 @@ class Results:
         columns = {
             "compound": [self._compound(r) for r in best],
             "hit": [Cell(hit.name, kind="words") for hit in hits],
-            "score": [_number(hit.score, 3) for hit in hits],
-            "reverse score": [_number(hit.reverse_score, 3) for hit in hits],
+            "score": [number(hit.score, 3) for hit in hits],
+            "reverse score": [number(hit.reverse_score, 3) for hit in hits],
             "formula": [Cell(hit.formula) for hit in hits],
             "CAS": [Cell(hit.cas) for hit in hits],
             "mark": [Cell(mirror.mark, kind="words") for mirror in best.values()],
         }
-        return _filled(columns)
+        return filled(columns)
 
     def _samples(self) -> Rows:
         model, shares = self.model, self.model._residuals.shares
         columns = {
             "sample": [self._sample(k) for k in self.samples],
-            "compounds found": [_number(self.detected[k].sum()) for k in self.samples],
+            "compounds found": [number(self.detected[k].sum()) for k in self.samples],
             "unexplained": [Cell(summary.percent(shares[k]), shares[k]) for k in self.samples],
             "flag": [Cell(model.flags[k], kind="words") for k in self.samples],
         }
-        return _filled(columns)
+        return filled(columns)
 
     def _sample(self, k: int) -> Cell:
         return Cell(self.model.samples[k], doubt=self.model.flags[k], sample=k)
@@ -162,18 +165,4 @@ class Results:
         return Cell(text, doubt=doubt, unit=unit, compound=r)
 
     def _time(self, time: float) -> Cell:
-        return _number(time, self.decimals)
-
-
-def _number(value: float, decimals: int = 0) -> Cell:
-    return Cell("" if math.isnan(value) else f"{value:.{decimals}f}", value)
-
-
-def _filled(columns: Mapping[str, Sequence[Cell]]) -> Rows:
-    """The columns that hold anything, as a header and rows."""
-    kept = [
-        [Cell(title, kind="words" if cells[0].kind == "words" else ""), *cells]
-        for title, cells in columns.items()
-        if any(cell.text for cell in cells)
-    ]
-    return [list(row) for row in zip(*kept, strict=True)]
+        return number(time, self.decimals)

@@ -115,7 +115,7 @@ function fillPeaks(chart, { times, background, peaks }, chosen) {
   });
 }
 
-/** A dotted line at the time where a compound was sought in vain. */
+/** A dotted line where a compound was sought in vain, or where a peak is in none. */
 function markTime(chart, time) {
   if (time == null) return;
   onCanvas(chart, (ctx, x) => {

@@ -71,12 +71,20 @@ function revealChosenCell() {
   if (at.right <= corner.right || at.left >= view.right) box.scrollLeft += at.left - corner.right;
 }
 
+/** Let the rows of the peaks in no compound lead to their sample and time. */
+function setUpUnassigned(onPick) {
+  document.querySelector("#unassigned tbody")?.addEventListener("click", ({ target }) => {
+    const [sample, time] = target.closest("tr")?.cells ?? [];
+    if (sample) onPick(Number(sample.dataset.sample), Number(time.dataset.value));
+  });
+}
+
 function setUpTables(onPick) {
+  for (const heading of document.querySelectorAll(".table thead th")) {
+    heading.append(make("button", { onclick: () => sortBy(heading) }, ...heading.childNodes));
+  }
   for (const tab of tabs) {
     byId("tabs").append(make("button", { onclick: () => showTab(tab) }, tab.dataset.title));
-    for (const heading of tab.querySelectorAll("thead th")) {
-      heading.append(make("button", { onclick: () => sortBy(heading) }, ...heading.childNodes));
-    }
     tab.querySelector("tbody").addEventListener("click", ({ target }) => {
       const cell = target.closest("td, th");
       if (cell) onPick(placeOf(cell));

@@ -6,6 +6,7 @@ const [TO_THE_PEAK, TO_ALL_SAMPLES] = [0, 2]; // values of the menu of scales
 const state = { scale: TO_THE_PEAK }; // and the sample, the compound, and which of its channels
 const chosen = () => state.compound;
 const thumbnails = new Map();
+const oneChannel = fit.channelNames.length === 1;
 let runChart;
 let commonRange;
 
@@ -28,7 +29,8 @@ function rangeOfAllSamples() {
 
 function showPeak() {
   const [sample, compound] = [fit.samples.get(state.sample), fit.compounds[state.compound]];
-  const numbers = markCells(state).map(([title, text]) =>
+  const separation = compound.separation ? [["Separation", compound.separation]] : [];
+  const numbers = [...markCells(state), ...separation].map(([title, text]) =>
     make("span", {}, `${title}: `, make("strong", {}, text)),
   );
   byId("numbers").replaceChildren(...numbers);
@@ -38,7 +40,7 @@ function showPeak() {
   ].join(" ");
   drawCloseUp(byId("peak-chart"), sample, {
     height: 270,
-    yLabel: `signal at ${channelName(compound.channels[state.channel])}`,
+    yLabel: oneChannel ? "signal" : `signal at ${channelName(compound.channels[state.channel])}`,
     onPick: (other) => choose({ compound: other }),
   });
   for (const [box, other] of thumbnails) {
@@ -53,18 +55,20 @@ function showCompound() {
   byId("hit").textContent = hit
     ? `Library: ${hit.name}, score ${hit.score.toFixed(3)}${hit.mark && ` (${hit.mark})`}`
     : "";
-  drawSpectrum(byId("spectrum-chart"), fit, state.compound, 270);
+  if (!oneChannel) drawSpectrum(byId("spectrum-chart"), fit, state.compound, 270);
 }
 
-function showRun() {
+/** `marked` is a time that gets a dotted line. */
+function showRun(marked) {
   const sample = fit.samples.get(state.sample);
   const zoom = runChart && { ...runChart.scales.x };
   const zoomed = zoom && (zoom.min > runChart.data[0][0] || zoom.max < runChart.data[0].at(-1));
   byId("run-title").textContent = `All of sample ${sample.name}`;
-  runChart = drawChromatogram(byId("run-chart"), fit, wholeRun(fit, sample), {
+  const curves = { ...wholeRun(fit, sample), sought: marked };
+  runChart = drawChromatogram(byId("run-chart"), fit, curves, {
     height: 320,
     chosen,
-    yLabel: "total signal",
+    yLabel: oneChannel ? "signal" : "total signal",
     onPick: (compound) => choose({ compound }),
   });
   if (zoomed) runChart.setScale("x", { min: zoom.min, max: zoom.max });
@@ -137,8 +141,22 @@ function pickFromTable(place) {
   byId("peak").scrollIntoView({ block: "nearest" });
 }
 
+function showUnassigned(sample, time) {
+  if (!fit.samples.has(sample)) return; // the page had no room for it
+  choose({ sample });
+  showRun(time);
+  // Each way as far as two usual close-ups, since peaks are from a few to hundreds of scans wide.
+  const { times, spans } = fit.samples.get(sample);
+  const lengths = spans.map(([start, stop]) => stop - start).sort((a, b) => a - b);
+  const reach = (2 * lengths[lengths.length >> 1] * (times.at(-1) - times[0])) / times.length;
+  const [min, max] = [Math.max(time - reach, times[0]), Math.min(time + reach, times.at(-1))];
+  runChart.setScale("x", { min, max });
+  byId("run-chart").scrollIntoView({ block: "center" });
+}
+
 document.body.classList.add("ready");
 setUpTables(pickFromTable);
+setUpUnassigned(showUnassigned);
 setUpViewer();
 const listed = [...tabs[0].querySelectorAll("[data-compound]")];
 choose(highestPeak(listed.map((cell) => Number(cell.dataset.compound))));
