@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
-from scipy.stats import binned_statistic
+from scipy.stats import binned_statistic, chi2
 
 from rcp._dataset import time_span
 from rcp._typing import Array
@@ -164,6 +164,11 @@ def _residuals(model: Model) -> Figure:
         binned_statistic(times, curve, "max", columns, (low, high)).statistic
         for times, curve in zip(model.times, curves, strict=True)
     ]
+    if ratios:
+        image = [
+            row / _largest_by_chance(len(times) / columns, len(model.channels))
+            for row, times in zip(image, model.times, strict=True)
+        ]
     extent = (low, high, len(image) - 0.5, -0.5)
     scale = LogNorm(1, max(_FAR, np.nanmax(image)), clip=True) if ratios else Normalize(0)
     drawn = where.imshow(image, "Blues", scale, aspect="auto", extent=extent, interpolation="none")
@@ -185,6 +190,11 @@ def _residuals(model: Model) -> Figure:
     sample_bars(share, model, 100 * residuals.shares)
     share.set_xlabel("unexplained (%)")
     return figure
+
+
+def _largest_by_chance(scans: float, channels: int) -> float:
+    """The median, for noise alone, of the largest residual over the noise in so many `scans`."""
+    return max(float(np.sqrt(chi2.ppf(0.5 ** (1 / scans), channels) / channels)), 1)
 
 
 FIGURES: dict[str, Callable[[Model], Figure | None]] = {

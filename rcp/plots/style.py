@@ -13,6 +13,7 @@ from rcp._files import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
+DPI = 150
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -23,7 +24,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals ask for embedded TrueType
-    "savefig.dpi": 150,
+    "savefig.dpi": DPI,
 }
 # Fonts of wide coverage that come with Linux, Windows or macOS.
 _FALLBACKS = (

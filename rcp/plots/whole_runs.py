@@ -22,11 +22,12 @@ from rcp.plots.panels import (
     sample_key,
     sample_rows,
 )
-from rcp.plots.style import COLOURS
+from rcp.plots.style import COLOURS, DPI
 
 _RUNS = 6  # samples in the overview
 _FILLS = COLOURS[:6]
 _ABSENT = "0.85"
+_LABELS, _WIDEST = 2.5, 40  # inches, for the samples' names and for a whole figure
 
 
 def chromatograms(model: Model, totals: Sequence[Array] | None) -> Figure:
@@ -90,9 +91,11 @@ def _warps(model: Model) -> Figure | None:
 
 
 def _areas(model: Model) -> Figure:
-    figure, (axes,) = sample_rows(model, [1], WIDTH)
     areas = np.ma.masked_where(np.isnan(model.retention_times), np.abs(model.areas))
     K, R = areas.shape
+    # A compound with less than a pixel to itself would not be drawn.
+    width = float(np.clip(_LABELS + R / DPI, WIDTH, _WIDEST))
+    figure, (axes,) = sample_rows(model, [1], width)
     drawn = axes.imshow(
         100 * (areas / areas.max(axis=0)),
         mpl.colormaps["viridis"].with_extremes(bad=_ABSENT),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from rcp.model.noise import Noise
 from rcp.plots import whole_runs
 from rcp.plots.fit import FIGURE_NAMES, FIGURES, draw_fit
 from rcp.plots.lettering import tick_labels
@@ -69,6 +70,13 @@ def test_the_residual_is_judged_against_the_noise():
     assert np.ma.median(image) == pytest.approx(1, abs=0.2)
     # The major peaks leave far more, but no more than their noise.
     assert np.argwhere(image > 3).tolist() == [[2, 100]]
+
+
+def test_noise_alone_is_pale_in_a_long_run_of_one_channel():
+    model = example_model(rank=1, channels=1, lengths=[30_000] * 2, warp=None)
+    model = replace(model, noise=Noise(np.ones(1), np.full(2, 0.01**2)))
+    image = FIGURES["residuals"](model).axes[0].images[0].get_array()
+    assert np.ma.median(image) == pytest.approx(1, abs=0.05)
 
 
 def test_alignment_brings_the_drawn_peaks_together():
