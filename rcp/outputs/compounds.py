@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.channels import main_channels
 from rcp.model.names import channel_name
 from rcp.model.signals import width
@@ -25,19 +25,20 @@ class Compound:
     found: int  # in so many samples
     retention_index: float
     doubts: list[str]
+    separation: str  # "alone", "parted", or "" if that is not known
 
 
-def detected(model: Decomposition) -> Array:
+def detected(model: Model) -> Array:
     """(K, R)"""
     return ~np.isnan(model.retention_times)
 
 
-def absences(model: Decomposition) -> Array:
+def absences(model: Model) -> Array:
     """(K, R) what stands for a peak that is not `detected`. A run that misses it cannot tell."""
     return np.where(np.isinf(model.area_errors), "undetermined", NOT_DETECTED)
 
 
-def compounds(model: Decomposition) -> list[Compound]:
+def compounds(model: Model) -> list[Compound]:
     found, names, labels = detected(model).sum(axis=0), model.names, model.channels.tolist()
     run, indices = model._run, model._annotations.retention_indices
     times, widths, ratios = (
@@ -53,12 +54,13 @@ def compounds(model: Decomposition) -> list[Compound]:
             found=int(found[r]),
             retention_index=indices.get(r, np.nan),
             doubts=_doubts(model, r, found[r]),
+            separation=_separation(model, r),
         )
         for r, rows in enumerate(main_channels(model))
     ]
 
 
-def _measured(model: Decomposition) -> tuple[Array, Array, Array]:
+def _measured(model: Model) -> tuple[Array, Array, Array]:
     """Times, widths and signal-to-noise ratios from the peaks of a window's model."""
     widths = np.full(model.C.shape, np.nan)
     for k, r in np.argwhere(detected(model)):
@@ -71,7 +73,13 @@ def _medians(values: Array) -> Array:
     return np.ma.median(np.ma.masked_invalid(values), axis=0).filled(np.nan)
 
 
-def _doubts(model: Decomposition, r: int, found: int) -> list[str]:
+def _separation(model: Model, r: int) -> str:
+    if model._run is None or model._run.parted is None:
+        return ""
+    return "parted" if model._run.parted[r] else "alone"
+
+
+def _doubts(model: Model, r: int, found: int) -> list[str]:
     reasons = [
         *(model._run.doubts[r].split("; ") if model._run else ()),
         "background: no higher than in the blanks" if r in model._annotations.background else "",

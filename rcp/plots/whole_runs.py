@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from rcp._dataset import time_span
 from rcp._typing import Array
-from rcp.model import Decomposition
+from rcp.model import Model
 from rcp.model.names import with_unit
 from rcp.model.signals import fitted_background, peak
 from rcp.plots.lettering import axis_label, tick_labels
@@ -22,14 +22,15 @@ from rcp.plots.panels import (
     sample_key,
     sample_rows,
 )
-from rcp.plots.style import COLOURS
+from rcp.plots.style import COLOURS, DPI
 
 _RUNS = 6  # samples in the overview
 _FILLS = COLOURS[:6]
 _ABSENT = "0.85"
+_LABELS, _WIDEST = 2.5, 40  # inches, for the samples' names and for a whole figure
 
 
-def chromatograms(model: Decomposition, totals: Sequence[Array] | None) -> Figure:
+def chromatograms(model: Model, totals: Sequence[Array] | None) -> Figure:
     """A few samples, evenly chosen: the measured trace, if known, over the fitted peaks."""
     count, names = len(model.samples), tick_labels(model.samples)
     chosen = np.linspace(0, count - 1, min(count, _RUNS)).round().astype(int)
@@ -39,12 +40,12 @@ def chromatograms(model: Decomposition, totals: Sequence[Array] | None) -> Figur
         chromatogram(axes, model, k, totals[k] if totals else None)
         axes.set_title(f"sample: {names[k]}", loc="left")
     panels[-1].set(xlim=time_span(model.times), xlabel=_time_label(model))
-    figure.supylabel("total signal", size="medium")
+    figure.supylabel("total signal" if len(model.channels) > 1 else "signal", size="medium")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
 
-def chromatogram(axes: Axes, model: Decomposition, k: int, total: Array | None) -> None:
+def chromatogram(axes: Axes, model: Model, k: int, total: Array | None) -> None:
     """Sample k, summed over its channels, with each compound in a colour."""
     times, background = model.times[k], fitted_background(model, k).sum(axis=0)
     outlines = []
@@ -60,7 +61,7 @@ def chromatogram(axes: Axes, model: Decomposition, k: int, total: Array | None) 
     axes.plot(times, background, "--", color="0.5", linewidth=0.6, label="background")
 
 
-def _profiles(model: Decomposition) -> Figure:
+def _profiles(model: Model) -> Figure:
     figure, panels = component_grid(model, _time_label(model), "signal", shared=False)
     for r, axes in panels.items():
         peaks = [peak(model, k, r) for k in range(len(model.samples))]
@@ -70,7 +71,7 @@ def _profiles(model: Decomposition) -> Figure:
     return figure
 
 
-def _warps(model: Decomposition) -> Figure | None:
+def _warps(model: Model) -> Figure | None:
     if model._run is None:
         return None
     figure = Figure(figsize=(WIDTH, 4))
@@ -89,10 +90,12 @@ def _warps(model: Decomposition) -> Figure | None:
     return figure
 
 
-def _areas(model: Decomposition) -> Figure:
-    figure, (axes,) = sample_rows(model, [1], WIDTH)
+def _areas(model: Model) -> Figure:
     areas = np.ma.masked_where(np.isnan(model.retention_times), np.abs(model.areas))
     K, R = areas.shape
+    # A compound with less than a pixel to itself would not be drawn.
+    width = float(np.clip(_LABELS + R / DPI, WIDTH, _WIDEST))
+    figure, (axes,) = sample_rows(model, [1], width)
     drawn = axes.imshow(
         100 * (areas / areas.max(axis=0)),
         mpl.colormaps["viridis"].with_extremes(bad=_ABSENT),
@@ -110,11 +113,11 @@ def _areas(model: Decomposition) -> Figure:
     return figure
 
 
-def _time_label(model: Decomposition) -> str:
+def _time_label(model: Model) -> str:
     return axis_label(with_unit("time", model.time_unit))
 
 
-FIGURES: dict[str, Callable[[Decomposition], Figure | None]] = {
+FIGURES: dict[str, Callable[[Model], Figure | None]] = {
     "profiles": _profiles,
     "warps": _warps,
     "areas": _areas,
