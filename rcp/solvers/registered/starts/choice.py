@@ -15,6 +15,7 @@ from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.problem.objective import Point, State
 from rcp.solvers.registered.starts.evidence import Evidence
 from rcp.solvers.registered.starts.growth.greedy import Growth
+from rcp.solvers.registered.starts.like_spectra import one_peak_each
 from rcp.solvers.registered.starts.sketch.compression import Sketch, sketch
 from rcp.solvers.registered.starts.sketch.multistart import Multistart
 from rcp.solvers.registered.starts.unmixing.whitened import Whitened, stands_out
@@ -150,7 +151,8 @@ class Searches:
         state = search.run(growth.sigma, tries, rng)
         weights = weighted(growth.problem, self.white, self._heights)
         evidence = Evidence.on(weights, growth.matched, state)
-        own, other = evidence.scored(state), evidence.scored(rival.point.state)
+        own = evidence.scored(one_peak_each(evidence.held(state)))
+        other = evidence.scored(rival.point.state)
         best = own if own.deviance < other.deviance else other
         return Found(best_baseline(best.point), self.white, False, False, growth.too_fine)
 

@@ -36,13 +36,13 @@ class Evidence:
         """With the noise that `state` leaves at a peak's own frequencies, which is many times the
         white part behind a detector's filter."""
         values = weights.at()
-        residual = cls(weights, 1.0)._held(state).fitted()[1]
+        residual = cls(weights, 1.0).held(state).fitted()[1]
         match = matched.match(residual * values, matched.norms(values))
         return cls(weights, max(float(np.median(match.z[match.norm > 0] ** 2)) / CHI2_MEDIAN, 1))
 
     def scored(self, state: State) -> Scored:
         """`state`, refitted with the softness that suits it."""
-        point = minimise(self._held(state), _STEPS, _ENOUGH).point
+        point = minimise(self.held(state), _STEPS, _ENOUGH).point
         softness = first_softness(state.C.shape[1])
         for _ in range(_ROUNDS):
             softness = likeliest(point, softness)
@@ -52,7 +52,7 @@ class Evidence:
         deviance = point.misfit.sum() + _room(point) + priors.learnt_warp_prior(point).deviance
         return Scored(point, float(deviance))
 
-    def _held(self, state: State) -> Point:
+    def held(self, state: State) -> Point:
         """The spectra must not move until the deviations have taken up the major peaks' misfit."""
         vague = priors.vague_warp_precision(state)
         objective = Objective(self.weights, "ABC", vague, None, self.inflation)

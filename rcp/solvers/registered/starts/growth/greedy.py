@@ -7,6 +7,7 @@ coupling both allow for misfit, so that what a major peak leaves is not taken fo
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.apexes import resolved_peaks
 from rcp.model.noise import Noise
 from rcp.solvers.progress import report
 from rcp.solvers.registered.learning import priors
@@ -31,6 +32,7 @@ from rcp.solvers.registered.starts.growth.robust import (
     Robust,
     peak_shifts,
 )
+from rcp.solvers.registered.starts.like_spectra import one_peak_each
 from rcp.solvers.registered.starts.matched_filter import (
     Match,
     MatchedFilter,
@@ -71,6 +73,7 @@ class Growth:
         point, real = None, True
         for _ in range(rank):
             report("searching")
+            point = point and self.released(point)
             residual = self.residual(point)
             match = self.match(residual)
             real &= bool(match.evidence.max() > self.chance)
@@ -83,6 +86,14 @@ class Growth:
                 break
             point = self.robust.refitted(point.state)
         return point, real and complete
+
+    def released(self, point: Point) -> Point:
+        """`point` without the neighbours of like spectrum that its templates have grown over."""
+        z = np.linalg.norm(point.signal_to_noise, axis=0)
+        several = np.array(
+            [len(tops) > 1 for tops in map(resolved_peaks, point.state.curves.coefs, z)]
+        )
+        return self.robust.evaluated(one_peak_each(point, several)) if several.any() else point
 
     def residual(self, point: Point | None) -> Array:
         """(K, I, J) the weighted residual."""

@@ -10,9 +10,9 @@ from rcp._typing import Array
 from rcp.solvers.registered.optimiser.alignment import Grid, align
 from rcp.solvers.registered.optimiser.descent import damped
 from rcp.solvers.registered.problem.objective import Point, State
+from rcp.solvers.registered.starts.like_spectra import peak_extent
 
 _CLEAR_SCAN = 10  # times the energy of what disturbs it, at which a scan's direction is trusted
-_VALLEY = 0.5  # of a peak's height: a dip to below this ends it
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +125,3 @@ def _strongest(data: Array, weights: Array, rng: np.random.Generator | None) -> 
         energy = energy * np.exp(rng.normal(size=(len(energy), 1)))
     k, j = np.unravel_index(energy.argmax(), energy.shape)
     return int(k), int(j)
-
-
-def peak_extent(curve: Array, top: int) -> Array:
-    """True from `top` down to the first deep valley on either side."""
-    inside = np.zeros(len(curve), bool)
-    for side, marks in ((curve[top:], inside[top:]), (curve[top::-1], inside[top::-1])):
-        past = (side[1:] > side[:-1]) & (side[:-1] < _VALLEY * side[0])
-        marks[: np.argmax(np.r_[past, True]) + 1] = True
-    return inside

@@ -14,11 +14,11 @@ from rcp.solvers.registered.optimiser.alignment import Grid, covering, jump
 from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.weights import Separable
+from rcp.solvers.registered.starts.like_spectra import ALIKE, alike, one_peak_each
 from rcp.solvers.registered.starts.sketch.compression import Sketch
-from rcp.solvers.registered.starts.sketch.guesses import Guesses, peak_extent
+from rcp.solvers.registered.starts.sketch.guesses import Guesses
 from rcp.warps import WarpFamily
 
-_ALIKE = 0.98  # cosine between spectra, or between components
 _CLEAR_GAIN = 0.005  # of the misfit, for a later start to replace an earlier one
 _TOO_NEGATIVE = 0.2  # of a spectrum's sum of squares
 _ENOUGH = 2e-3  # gain in χ² for each entry of the sketch, below which a descent ends
@@ -61,7 +61,7 @@ class Multistart:
         while untried and excess(best, self.noise):
             best = self.best([best, self.start(0, untried.pop(0), None, rng)])
         if not excess(best, self.noise):
-            return self.learn(self.best_family(best, untried))
+            return self.untangled(self.learn(self.best_family(best, untried)), families[0])
         for n in range(1, tries):
             if not excess(best, self.noise) or n - improved > tries // 2:
                 break
@@ -75,27 +75,25 @@ class Multistart:
                 break
         if compared is None or not _same(best, compared):
             best = self.best_family(best, families)
-        return self.untangled(self.learn(best))
+        return self.untangled(self.learn(best), families[0])
 
     def is_complete(self, point: Point) -> bool:
         return not excess(point, self.noise)
 
-    def untangled(self, point: Point) -> Point:
-        """`point`, or the same with one peak each for components whose spectra are alike.
+    def untangled(self, point: Point, simplest: WarpFamily) -> Point:
+        """`point`, or a fit with one peak each for the components whose spectra are alike.
 
-        One of them can hold a share of the other's peak at almost no cost, and misfit pushes it to.
-        That is believed only if it halves the misfit.
+        Second peaks must halve the misfit, and gain the 1 in χ² that noise gives to each knot.
         """
-        state = point.state
-        alike = (np.abs(cosines(state.A, state.A)) > _ALIKE).sum(axis=0) > 1
-        if not alike.any() or not (misfit := excess(point, self.noise)):
+        if not (like := alike(point.state)).any():
             return point
-        sizes = np.abs(state.curves.coefs)
-        tops = point.sampling.scatter(point.profiles**2).sum(axis=0).argmax(axis=1)
-        kept = np.array(list(map(peak_extent, sizes, tops))) | ~alike[:, None]
-        trimmed = replace(state, curves=replace(state.curves, coefs=state.curves.coefs * kept))
-        rival = self.learn(Point(point.objective, trimmed.normalised()))
-        return rival if excess(rival, self.noise) < 2 * misfit else point
+        # Cutting `point` is not enough where two of its templates have the same main peak.
+        afresh = self.descend(self.guesses(simplest).peak_by_peak(None))
+        rival = self.best(
+            [self.learn(Point(p.objective, one_peak_each(p))) for p in (point, afresh)]
+        )
+        price = excess(point, self.noise) / self.inflation + point.state.curves.coefs[like].size
+        return rival if self.score(rival) < self.score(point) + price else point
 
     def start(
         self, n: int, family: WarpFamily, best: Point | None, rng: np.random.Generator
@@ -200,5 +198,5 @@ def _same(one: Point, other: Point) -> bool:
     """Whether two fits found the same components."""
     problem = one.objective.problem
     profiles = (np.concatenate(problem.detrended(point.profiles).mT) for point in (one, other))
-    alike = cosines(one.state.A, other.state.A) * cosines(*profiles)
-    return bool(min(alike.max(axis=0).min(), alike.max(axis=1).min()) > _ALIKE)
+    both = cosines(one.state.A, other.state.A) * cosines(*profiles)
+    return bool(min(both.max(axis=0).min(), both.max(axis=1).min()) > ALIKE)

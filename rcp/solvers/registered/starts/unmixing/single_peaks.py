@@ -14,12 +14,12 @@ import numpy as np
 from rcp._linalg import cosines
 from rcp._typing import Array
 from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.starts.like_spectra import ALIKE
 from rcp.solvers.registered.starts.matched_filter import NARROWEST
 
 _WIDTHS = (0.7, 1, 1.4, 2)  # of the Gaussians tried, over the clearest peaks' σ
 _PLACES_PER_SIGMA = 3
 _SWEEPS, _SETTLED = 20, 1e-3  # over the rows, and a change in the cost that ends them
-_SAME = 0.98  # cosine between two profiles
 
 
 class Unmixing:
@@ -47,7 +47,7 @@ class Unmixing:
         found: list[Array] = []
         for n in range(tries):
             T = self._descended(np.linalg.qr(rng.normal(size=(R, R)))[0] if n else np.eye(R))
-            if all(cosines(T.T, other.T).max(axis=1).min() < _SAME for other in found):
+            if all(cosines(T.T, other.T).max(axis=1).min() < ALIKE for other in found):
                 found.append(T)
         return [self.root @ np.linalg.inv(T) for T in found]
 
