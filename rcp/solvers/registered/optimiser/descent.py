@@ -84,7 +84,11 @@ def damped(blocks: Array, damping: float) -> Array:
 
 def eliminate(system: Equations, damping: float) -> tuple[Array, Array, Array]:
     """The own blocks' inverses, those times `cross`, and the Schur complement that is left."""
-    inverse = np.linalg.inv(damped(system.own, damping))
+    own = damped(system.own, damping)
+    # Unknowns can differ in scale by more than pivoting copes with, if a spectrum is hardly seen.
+    units = np.sqrt(np.abs(np.einsum("kii->ki", own)))
+    units = units[:, :, None] * units[:, None]
+    inverse = np.linalg.inv(own / units) / units
     response = inverse @ system.cross
     shape = (system.own_gradient.size, len(system.common))
     reduced = damped(system.common, damping)
