@@ -13,7 +13,7 @@ from rcp.model.noise import Noise
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 from rcp.solvers.registered.learning import priors
-from rcp.solvers.registered.learning.coupling import Softness, by_sample, softened
+from rcp.solvers.registered.learning.coupling import SOFTNESS, Softness, by_sample, softened
 from rcp.solvers.registered.noise import estimation
 from rcp.solvers.registered.noise.censoring import uncensored
 from rcp.solvers.registered.noise.variance import sample_floors
@@ -34,7 +34,6 @@ from rcp.warps import Registration
 
 _WIDER = 4  # new samples may vary this much more, in variance, than those that were fitted
 _LEAST_SPREAD = 1e-3  # of the vague prior's variance
-_GUESS = 0.1  # of a profile's height: how well it is taken to follow its template, while placing it
 _ROUNDS = 2  # of learning each sample's own noise and softness
 _STEPS, _ENOUGH = 30, 0.01
 
@@ -63,8 +62,8 @@ def run(
     inflation = np.ones(R) if held.inflation is None else held.inflation
     objective = Objective(weights, nonnegative, _precision(held, state), None, inflation.min())
     report("searching")
-    point = searched(Point(objective, state))
-    last = polished(
+    point = _searched(Point(objective, state))
+    last = _polished(
         point, problem, noise, None if held.softness is None else _softness(held), inflation
     )
     result, point = solution(last, data, held.span, inflation), last.descent.point
@@ -72,7 +71,7 @@ def run(
     return replace(result, registration=replace(held, params=params))
 
 
-def polished(
+def _polished(
     point: Point, problem: Problem, noise: Noise, softness: Softness | None, inflation: Array
 ) -> Polished:
     """The last descents, which learn each sample's own floor and how soft its peaks are."""
@@ -111,7 +110,7 @@ def _softness(held: Registration) -> Softness:
     return Softness(even, (variance - even) / (mean + 1e-100))
 
 
-def searched(empty: Point) -> Point:
+def _searched(empty: Point) -> Point:
     """The better of two starts for each sample.
 
     Unmixing fails where spectra are alike, and staying put fails where peaks have moved far.
@@ -125,7 +124,7 @@ def searched(empty: Point) -> Point:
     )
     profiles, variance = product(covariance, gradient), np.einsum("krrj->krj", covariance)
     tops = np.maximum(np.abs(profiles) - 2 * np.sqrt(variance), 0).max(axis=2, keepdims=True)
-    weights = objective.problem.observed[:, None] / (variance + (_GUESS * tops) ** 2 + 1e-100)
+    weights = objective.problem.observed[:, None] / (variance + (SOFTNESS * tops) ** 2 + 1e-100)
     C, params, _ = place(
         grid, state.curves, profiles, weights, state.params.shape[1], objective.nonnegative
     )

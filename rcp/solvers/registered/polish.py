@@ -17,15 +17,14 @@ from rcp.solvers.registered.learning.coupling import (
 )
 from rcp.solvers.registered.noise import estimation
 from rcp.solvers.registered.noise.misfit import overdispersion, quiet_noise
-from rcp.solvers.registered.optimiser.descent import Descent, minimise
+from rcp.solvers.registered.optimiser.descent import FEW_STEPS, Descent, minimise
 from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.problem.objective import Point
 from rcp.solvers.registered.problem.spectra import Sparsity
 from rcp.solvers.registered.problem.weights import Weights
 
 _ROUNDS = 3
-# A descent whose weights will be learnt again ends after these steps, or at this many times `tol`.
-_EARLY_STEPS, _EARLY_GAIN = 3, 30
+_EARLY_GAIN = 30  # times `tol`: it ends a descent whose weights will be learnt again
 _SETTLED = 0.05  # of the cost: after a smaller gain, the noise would be learnt as it was
 _UNUSUAL = 2.0  # times the usual χ², past which a sample counts for less
 
@@ -59,13 +58,10 @@ class Polish:
                 point = softened(point, softness)
             noise = self.noise(point)
             point = self.reweighted(point, noise, not learnt or softness is not None)
-            # A window of a whole run has had its background taken out already.
-            if n == 1 and point.objective.inflation > _UNUSUAL and self.problem.known is None:
+            if n == 1 and point.objective.inflation > _UNUSUAL:
                 point = best_baseline(point)
             if n < _ROUNDS and (softness is not None or noise._grows):
-                descent = minimise(
-                    point, min(_EARLY_STEPS, self.max_iter), _EARLY_GAIN * self.enough
-                )
+                descent = minimise(point, min(FEW_STEPS, self.max_iter), _EARLY_GAIN * self.enough)
                 point = descent.point
                 continue
             descent = minimise(point, self.max_iter, self.enough)
@@ -123,6 +119,4 @@ def weights_for(point: Point, measured: Problem, noise: Noise) -> Weights:
         expected = point.projection.baseline() @ problem.basis
         expected += signal
     size = np.abs(signal, out=signal if problem.baseline_terms else None)
-    if problem.beside is not None:
-        size += problem.beside
     return estimation.weighted(problem, noise, size, expected)

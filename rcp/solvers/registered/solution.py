@@ -1,6 +1,6 @@
 """From the last point of a fit to what every solver gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,45 +19,20 @@ _HIDDEN_ERROR = 1 / 12  # of a detector's threshold: how well the background und
 _BY_CHANCE = 1.5  # a single sample's overdispersion reaches this with nothing but noise
 
 
-@dataclass(frozen=True, eq=False)
-class Conclusion:
-    last: Point  # with the most probable deviations
-    errors: Array  # (K, R) of the areas, with time running from 0 to 1
-    inflation: Array  # (R,) of their variances
-
-
-def concluded(
-    polished: Polished, inflation: Array | None = None, mixing: bool = False
-) -> Conclusion:
-    """`inflation` (R,) is what the fit shows, unless it is given. With `mixing`, the errors allow
-    for signal that overlapping compounds may have passed to each other."""
-    point = last = polished.descent.point
-    if inflation is None:
-        inflation = np.maximum(correlation_factors(point), point.objective.inflation)
-    own = overdispersion(point, by_sample=True)[:, None] / _BY_CHANCE
-    near, system = polished.descent.linearised
-    if mixing and near.objective.sparsity is None and not near.state.A.all():
-        # A zero keeps a spectrum from losing more of another, but not from lacking some of it.
-        system = equations(near, bounded=False)
-    errors = area_errors(near, system, _hidden(polished), skewed=mixing)
-    errors *= np.sqrt(np.maximum(inflation, own) / point.objective.inflation)
-    if polished.softness is not None:
-        held = replace(point.objective, template_precision=None, inflation=1.0)
-        last = Point(held, final_state(point, polished.softness))
-    return Conclusion(last, errors, inflation)
-
-
 def solution(
     polished: Polished, data: Dataset, span: tuple[float, float], inflation: Array | None = None
 ) -> Solution:
+    """`inflation` (R,) of the areas' variances is what the fit shows, unless it is given."""
     descent, softness = polished.descent, polished.softness
-    end = concluded(polished, inflation, mixing=not descent.point.objective.held)
-    point, last = descent.point, end.last
+    point = last = descent.point
+    if inflation is None:
+        inflation = np.maximum(correlation_factors(point), point.objective.inflation)
     state, (K, R) = point.state, point.state.C.shape
     warps, p = state.params.shape[1:]
     shapes, variance, evenness = point.shapes, None, None
     if softness is not None:
-        C = state.C[:, :, None]
+        held = replace(point.objective, template_precision=None, inflation=1.0)
+        last, C = Point(held, final_state(point, softness)), state.C[:, :, None]
         shapes = np.where(C != 0, last.profiles / np.where(C != 0, C, 1), shapes)
         variance = softness.mean(point)
         evenness = softness.even / (variance + 1e-300)
@@ -82,13 +57,25 @@ def solution(
             spread=np.broadcast_to(spread, (R, p, R, p)),
             softness=None if variance is None else np.sqrt(variance),
             evenness=evenness,
-            inflation=end.inflation,
+            inflation=inflation,
         ),
         baseline=last.projection.baseline() if point.objective.problem.baseline_terms else None,
-        area_errors=end.errors * (span[1] - span[0]),
+        area_errors=_errors(polished, inflation) * (span[1] - span[0]),
         noise=polished.noise,
         signal_to_noise=point.signal_to_noise * np.sqrt(point.objective.inflation),
     )
+
+
+def _errors(polished: Polished, inflation: Array) -> Array:
+    """(K, R) of the areas, with time running from 0 to 1."""
+    point, (near, system) = polished.descent.point, polished.descent.linearised
+    mixing = not point.objective.held  # whether overlapping compounds may have exchanged signal
+    if mixing and near.objective.sparsity is None and not near.state.A.all():
+        # A zero keeps a spectrum from losing more of another, but not from lacking some of it.
+        system = equations(near, bounded=False)
+    errors = area_errors(near, system, _hidden(polished), skewed=mixing)
+    own = overdispersion(point, by_sample=True)[:, None] / _BY_CHANCE
+    return errors * np.sqrt(np.maximum(inflation, own) / point.objective.inflation)
 
 
 def _hidden(polished: Polished) -> Array | None:
@@ -96,6 +83,6 @@ def _hidden(polished: Polished) -> Array | None:
     point, threshold = polished.descent.point, polished.noise.threshold
     if not threshold:
         return None
-    measured = ~polished.measured.stored_as_zero
+    measured = polished.measured.data != 0
     measured &= measured.mean(axis=2, keepdims=True) < 0.75
     return point.state.A.T @ (point.objective.weights.at() * measured) * (_HIDDEN_ERROR * threshold)

@@ -11,7 +11,6 @@ from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.learning.coupling import Softness
 from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
-from rcp.solvers.registered.solution import concluded
 from rcp.solvers.registered.threads import one_thread
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.measuring import groups

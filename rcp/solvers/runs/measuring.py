@@ -10,7 +10,6 @@ from rcp.solvers.registered.learning.coupling import first_softness
 from rcp.solvers.registered.noise.misfit import overdispersion
 from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.polish import Polished
-from rcp.solvers.registered.solution import concluded
 from rcp.solvers.runs.candidates import Candidates
 from rcp.solvers.runs.outline.keeping import ShapedPolish
 from rcp.solvers.runs.peak import Frame, Measures, Peak, topped_up

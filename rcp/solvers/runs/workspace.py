@@ -9,7 +9,7 @@ from scipy.ndimage import minimum_filter1d
 from rcp._typing import Array
 from rcp.solvers.registered.noise.censoring import uncensored
 from rcp.solvers.registered.problem.data import Problem
-from rcp.solvers.registered.starts.growth.robust import KNOT_SPACING
+from rcp.solvers.registered.starts.growth.greedy import KNOT_SPACING
 from rcp.solvers.registered.starts.matched_filter import NARROWEST
 from rcp.solvers.runs.background import DOUBT, less_peaks, slowness, smooth_background
 from rcp.solvers.runs.peak import Frame, Peak

@@ -4,14 +4,13 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.progress import report
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import FEW_STEPS, minimise
 from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.problem.objective import Point
 
 _MOST_TERMS = 8
 _SCANS_PER_TERM = 8
 _AHEAD = 2  # terms tried beyond the present ones: a symmetric background gains nothing from one
-_STEPS = 3
 
 
 def most_terms(problem: Problem) -> int:
@@ -26,7 +25,7 @@ def best_baseline(point: Point) -> Point:
     terms, most = problem.baseline_terms, most_terms(problem)
     while terms:
         report("baseline")
-        gains = term_gains(point, min(terms + _AHEAD, most))
+        gains = _term_gains(point, min(terms + _AHEAD, most))
         # Each term takes one noise variance from each trace, and must earn twice that. Along the
         # spectra it can take misfit too.
         noise = min(point.projection.misfit.sum() / max(problem.counts.sum(), 1), 1)
@@ -36,11 +35,11 @@ def best_baseline(point: Point) -> Point:
             point = point.under(weights=weights.on(problem.with_baseline(best)))
         if best <= terms:
             break
-        point, terms = minimise(point, _STEPS, K * R).point, best
+        point, terms = minimise(point, FEW_STEPS, K * R).point, best
     return point
 
 
-def term_gains(point: Point, terms: int) -> Array:
+def _term_gains(point: Point, terms: int) -> Array:
     """(terms,): the χ² that each polynomial takes from what the components leave."""
     problem = point.objective.problem
     left = problem.data - point.state.A @ point.profiles

@@ -10,11 +10,11 @@ from scipy.optimize import nnls
 
 from rcp._typing import Array
 from rcp.solvers.registered.noise.misfit import quiet_noise
+from rcp.solvers.registered.noise.variance import CLEAR
 from rcp.solvers.registered.problem.objective import Point, State, deviation_covariance, product
 from rcp.solvers.registered.problem.weights import Separable
 
 SOFTNESS = 0.1  # of its height: how far a peak may be from its template, before that is learnt
-_CLEAR = 5.0  # standard errors above noise at which deviations count as real
 _NEGLIGIBLE = 1e-6  # share of a component's own energy: below this, deviations are the splines'
 _SOFTEST = 0.3  # of a peak's height; past this the template would say nothing
 _SWEEPS = 50  # of coordinate descent, for the bound on the last deviations
@@ -93,7 +93,7 @@ def learnt_softness(point: Point) -> Softness:
     root = np.linalg.cholesky(normal / np.outer(size, size) + 1e-9 * np.eye(2 * R))
     solved = nnls(root.T, np.linalg.solve(root, target / size), maxiter=100 * R)[0] / size
     found = Softness(*np.minimum(solved, _SOFTEST**2).reshape(R, 2).T)
-    clear = (target / size).reshape(R, 2).max(axis=1) > _CLEAR * np.sqrt(2 * level * slow)
+    clear = (target / size).reshape(R, 2).max(axis=1) > CLEAR * np.sqrt(2 * level * slow)
     sizeable = found.mean(point) > _NEGLIGIBLE * np.mean(heights**2, axis=(0, 2))
     if not (clear & sizeable).any():
         return replace(found, real=False)

@@ -14,9 +14,7 @@ from rcp.solvers.registered.problem.weights import Entrywise
 LEAST_VARIANCE = 1e-8  # of data whose mean square is 1: keeps noise-free data well posed
 _HIDDEN_LEVEL = 1 / 4  # of the threshold: a first guess at a background that lies below it
 _HIDDEN_NOISE = 1 / 6, 1 / 3  # of the threshold: the least and most noise that it is taken to hide
-_LEAST_INFORMATION = (
-    0.15  # of a zero, over a measured value's; it keeps hidden backgrounds in place
-)
+_LEAST_INFORMATION = 0.15  # of a zero, over a value's; it keeps hidden backgrounds in place
 _Z = np.linspace(-3, 6, 901)  # a zero where far more was expected is a dropout, and counts no more
 _SOME = 0.01  # of the values: fewer zeros, or fewer just above them, are no sign of a threshold
 _INSPECTED = 500_000  # values
@@ -63,9 +61,9 @@ def censored(problem: Problem, noise: Noise, expected: Array, weights: Array) ->
 
     This is a Newton step on the Tobit likelihood. `weights` are changed in place.
     """
-    hidden = np.flatnonzero(problem.stored_as_zero & (weights > 0))
+    hidden = np.flatnonzero((problem.data == 0) & (weights > 0))
     mean, weight = expected.take(hidden), weights.take(hidden)
-    gap = noise.threshold - mean - (0 if problem.known is None else problem.known.take(hidden))
+    gap = noise.threshold - mean
     # Counts are skewed, which the variance half-way to the threshold allows for.
     sd = np.sqrt(np.maximum(1 / weight + noise.gain / 2 * gap, 0.5 / weight))
     z = np.clip(gap / sd, _Z[0], _Z[-1])

@@ -156,8 +156,7 @@ def _levelled(noise: Noise, squares: Squares, point: Point) -> Noise:
     level = _LIKE_SIZE * heights.min()
     added = (noise.gain + noise.proportional**2 * level) * level
     floors = noise._channels * np.median(noise._samples) + added
-    beside = point.objective.problem.beside
-    if level > max(heights.max(), 0 if beside is None else beside.max()):
+    if level > heights.max():
         noise, floors = replace(noise, gain=0.0, proportional=0.0), np.ones_like(floors)
     unit = np.exp(np.log(floors).mean())
     noise = replace(noise, _channels=floors / unit, _samples=np.full_like(noise._samples, unit))
@@ -178,21 +177,20 @@ def residual_squares(point: Point, threshold: float) -> Squares:
     if problem.baseline_terms:
         residual -= point.projection.baseline() @ problem.basis[..., scans]
     worth = np.ones((1, 1, 1)) if problem.mask is None else problem.mask[..., scans] * 1.0
-    squares = residual * residual / kept_share(point)
+    squares = residual * residual / _kept_share(point)
     if (covariance := point.marginal.covariance) is not None:
         # The deviations have taken a part of each entry's noise.
         pairs = (A[:, :, None] * A[:, None]).reshape(I, -1)
         taken = pairs @ covariance[..., scans].reshape(K, pairs.shape[1], -1)
         left = np.clip(1 - taken * point.objective.weights.at(scans), 1e-3, 1)
         squares, worth = squares / left, worth * left
-    size = np.abs(signal) + (0 if problem.beside is None else problem.beside[..., scans])
+    size = np.abs(signal)
     if threshold:
-        known = 0 if problem.known is None else problem.known[..., scans]
-        size *= problem.data[..., scans] - residual + known > _NEAR_THRESHOLD * threshold
+        size *= problem.data[..., scans] - residual > _NEAR_THRESHOLD * threshold
     return Squares(squares, size, worth)
 
 
-def kept_share(point: Point) -> float:
+def _kept_share(point: Point) -> float:
     """The share of the noise that is still in the residual, as each unknown takes its part."""
     state, problem = point.state, point.objective.problem
     unknowns = state.C.size + state.params.size
@@ -212,8 +210,6 @@ def weighted(
     if not (noise._grows or noise.threshold or problem.has_holes):
         return Separable(problem, 1 / noise._samples, 1 / noise._channels)
     variance = noise._variance(np.zeros(problem.data.shape) if size is None else size)
-    if problem.allowance is not None:
-        variance += problem.allowance
     values = problem.masked(np.reciprocal(variance, out=variance))
     if noise.threshold and expected is not None:
         return censored(problem, noise, expected, values)

@@ -11,7 +11,7 @@ from rcp.solvers.registered.noise.censoring import LEAST_VARIANCE, least_floor
 OUTLIER = 12.0  # variances; a square counts for no more, which noise passes once in 2000
 _ROUNDS = 3
 _SETTLED = 0.35  # change in a floor's logarithm after which, with no growth, no round is needed
-_CLEAR = 5.0  # standard errors at which a departure from equal noise is believed
+CLEAR = 5.0  # standard errors at which unequal noise, or a change of shape, is believed
 _WORTH_WEIGHTING = 2.0  # a ratio of variances below which equal weights lose next to nothing
 _LARGE = 10  # times the floor
 CHI2_MEDIAN = 0.455
@@ -38,12 +38,12 @@ def learnt(squares: Squares, threshold: float, least: float, ratios: Array | Non
         clipped, weight = np.minimum(value, OUTLIER * variance), worth / (variance * variance)
         before = noise
         noise, evidence = _scored(noise, clipped, size, weight, least, ratios is None)
-        if evidence.growth < _CLEAR and np.abs(np.log(noise.floor / before.floor)).max() < _SETTLED:
+        if evidence.growth < CLEAR and np.abs(np.log(noise.floor / before.floor)).max() < _SETTLED:
             break
 
     top = float(size.max(initial=0))
     floor = float(np.median(noise._channels))
-    if evidence.growth < _CLEAR or (noise.gain + noise.proportional**2 * top) * top < floor:
+    if evidence.growth < CLEAR or (noise.gain + noise.proportional**2 * top) * top < floor:
         noise = replace(noise, gain=0.0, proportional=0.0)
     channels = _shrunk(noise._channels, evidence.channels)
     unit = float(np.exp(np.log(channels).mean()))
@@ -170,6 +170,6 @@ def _shrunk(floors: Array, errors: Array) -> Array:
     surplus = weight @ (logs - centre) ** 2 - (len(logs) - 1)
     spread = max(surplus, 0) / weight.sum()
     logs = centre + (logs - centre) * (spread * weight / (spread * weight + 1))
-    if surplus < _CLEAR * np.sqrt(2 * len(logs)) or np.ptp(logs) < np.log(_WORTH_WEIGHTING):
+    if surplus < CLEAR * np.sqrt(2 * len(logs)) or np.ptp(logs) < np.log(_WORTH_WEIGHTING):
         return np.full_like(floors, np.exp(centre))
     return np.exp(logs)

@@ -10,6 +10,8 @@ from rcp.solvers.registered.optimiser.curvature import Equations, equations
 from rcp.solvers.registered.problem.objective import Point, State, product
 from rcp.warps import Sampling
 
+FEW_STEPS = 3  # of a descent whose weights or priors are about to change
+FAR, NEAR = 1e-3, 1e-4  # first dampings: from a guess, and from a fit under other weights
 _RESOLVES = 3  # times that a step is solved again after coefficients have run into zero
 # Marquardt's damping falls after a step that kept most of its promise, and rises after a poor one.
 _GOOD_STEP, _POOR_STEP = 0.6, 0.25

@@ -17,13 +17,6 @@ class Problem:
     time: Array  # (K, J), or (1, J) if all slices share it; the window is [0, 1]
     mask: Array | None = None  # True where observed: (K, I, J), or (K, 1, J) for whole scans
     baseline_terms: int = 0  # polynomials, of which every trace has a free share
-    # For a window of a whole run, (K, I, J) each: the other peaks, which add to the noise; all that
-    # was taken from the data, with those; where the detector stored a zero; and a variance that
-    # unequal weights are to allow for misfit.
-    beside: Array | None = None
-    known: Array | None = None
-    zeros: Array | None = None
-    allowance: Array | None = None
 
     @classmethod
     def of(cls, data: Dataset, span: tuple[float, float]) -> "Problem":
@@ -54,10 +47,6 @@ class Problem:
     def seen(self) -> Array:
         """(K, I, J): whether each value is observed."""
         return np.broadcast_to(True if self.mask is None else self.mask, self.data.shape)
-
-    @property
-    def stored_as_zero(self) -> Array:
-        return self.data == 0 if self.zeros is None else self.zeros
 
     @cached_property
     def basis(self) -> Array:

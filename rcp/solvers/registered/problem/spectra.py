@@ -38,10 +38,6 @@ class Sparsity:
         # With the last term, no channel is free to grow at no cost in scale.
         return cls(rates, measured + 1e-3 / sums)
 
-    def times(self, trust: Array) -> "Sparsity":
-        """For channels whose weights are multiplied by `trust` (I,)."""
-        return Sparsity(self.rates * trust[:, None], self.measured * trust[:, None])
-
     def cost(self, A: Array) -> float:
         return float(np.sum((self.rates * A).sum(axis=0) / self._scale(A)))
 

@@ -11,13 +11,13 @@ import numpy as np
 from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.learning.coupling import first_softness, likeliest, softened
 from rcp.solvers.registered.noise.variance import CHI2_MEDIAN
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import FEW_STEPS, NEAR, minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.weights import Weights
 from rcp.solvers.registered.starts.matched_filter import MatchedFilter
 
-_ROUNDS, _STEPS = 4, 3  # of learning the softness, and of descent after each
-_ENOUGH, _DAMPING = 1.0, 1e-4
+_ROUNDS = 4  # of learning the softness
+_ENOUGH = 1.0  # in χ²
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +42,12 @@ class Evidence:
 
     def scored(self, state: State) -> Scored:
         """`state`, refitted with the softness that suits it."""
-        point = minimise(self.held(state), _STEPS, _ENOUGH).point
+        point = minimise(self.held(state), FEW_STEPS, _ENOUGH).point
         softness = first_softness(state.C.shape[1])
         for _ in range(_ROUNDS):
             softness = likeliest(point, softness)
             point = softened(point, softness, **priors.relearnt(point))
-            point = minimise(point, _STEPS, _ENOUGH, _DAMPING).point
+            point = minimise(point, FEW_STEPS, _ENOUGH, NEAR).point
         point = softened(point, likeliest(point, softness))
         deviance = point.misfit.sum() + _room(point) + priors.learnt_warp_prior(point).deviance
         return Scored(point, float(deviance))

@@ -67,8 +67,7 @@ class MatchedFilter:
     """Gaussian peaks of standard deviation `width`, at every `step`th of J scans."""
 
     def __init__(self, J: int, width: float, step: int = 1) -> None:
-        self.width, self.scans = width, np.arange(0, J, step)
-        self._step = step
+        self.scans, self._step = np.arange(0, J, step), step
         self.reach = reach = int(np.ceil(_REACH * width))
         self._kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
         self._matrix = None

@@ -14,7 +14,7 @@ from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.learning.coupling import softened
 from rcp.solvers.registered.noise.estimation import robust, weighted
 from rcp.solvers.registered.optimiser.alignment import Grid, place
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import FEW_STEPS, minimise
 from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.weights import Entrywise
@@ -25,13 +25,7 @@ from rcp.solvers.registered.starts.growth.new_peak import (
     joined,
     main_channels,
 )
-from rcp.solvers.registered.starts.growth.robust import (
-    ENOUGH,
-    KNOT_SPACING,
-    STEPS,
-    Robust,
-    peak_shifts,
-)
+from rcp.solvers.registered.starts.growth.robust import ENOUGH, Robust, peak_shifts
 from rcp.solvers.registered.starts.like_spectra import one_peak_each
 from rcp.solvers.registered.starts.matched_filter import (
     Match,
@@ -39,14 +33,13 @@ from rcp.solvers.registered.starts.matched_filter import (
     chance_evidence,
     peak_width,
 )
-from rcp.solvers.registered.starts.sketch.compression import MOST_COEFFICIENTS
+from rcp.solvers.registered.starts.sketch.compression import FEWEST_INTERVALS, MOST_COEFFICIENTS
 from rcp.warps import WarpFamily
 
-_FEWEST_INTERVALS = 8
+KNOT_SPACING = 0.8  # in σ; cubic splines then miss a Gaussian by a thousandth of its height
 _FILTER_STEP = 0.85  # in σ, between the places tried; a peak between two loses 5% of its z score
 _REPAIRS = 2  # further descents, if the last peak leaves the residual with another
 _SLIGHT = 0.1  # of the weakest component's χ²: a peak with less would not replace it
-_REACH = 3  # in σ: how far from its sample's drift a new peak is sought
 
 
 class Growth:
@@ -60,7 +53,7 @@ class Growth:
         self.width = peak_width(size, 1 / noise._variance(size))  # σ in scans
         self.sigma = self.width * float(np.median(np.diff(problem.time)))
         needed = int(1 / (KNOT_SPACING * self.sigma))
-        intervals = max(min(needed, MOST_COEFFICIENTS // rank), _FEWEST_INTERVALS)
+        intervals = max(min(needed, MOST_COEFFICIENTS // rank), FEWEST_INTERVALS)
         self.too_fine = needed > 2 * intervals
         time = np.broadcast_to(problem.time, (K, J))
         self.seeder = Seeder(time, self.sigma, intervals, MatchedFilter(J, self.width))
@@ -114,7 +107,7 @@ class Growth:
         precision = spectrum[rows] ** 2 @ self.weights.at()[:, rows]
         drift = np.zeros(len(residual)) if point is None else _drift(point)
         expected = self.seeder.time[k, self.matched.scans[n]] + drift - drift[k]
-        return self.seeder.seed(spectrum, gradient, precision, expected, _REACH)
+        return self.seeder.seed(spectrum, gradient, precision, expected)
 
     def is_complete(self, point: Point) -> bool:
         """Whether the residual is free of peaks, beside the least of those that were fitted."""
@@ -126,7 +119,7 @@ class Growth:
         """Any fit of these data, under the allowance for misfit that growth makes."""
         point = point.under(weights=self.weights, inflation=1.0, sparsity=None)
         point = softened(point, first_softness(point.state.C.shape[1]))
-        return minimise(point, STEPS, ENOUGH * point.cost).point
+        return minimise(point, FEW_STEPS, ENOUGH * point.cost).point
 
     def converted(self, point: Point, family: WarpFamily, warps: int) -> Point:
         """A fit as near to `point` as another family, or a shared warp, can come."""
@@ -138,7 +131,7 @@ class Growth:
         held = Objective(objective.weights, "ABC", priors.vague_warp_precision(moved), None)
         free = {"template_precision": objective.template_precision, "sparsity": objective.sparsity}
         point = softened(Point(held, moved), first_softness(C.shape[1]), **free)
-        return minimise(point, 2 * STEPS, ENOUGH * point.cost).point
+        return minimise(point, 2 * FEW_STEPS, ENOUGH * point.cost).point
 
 
 def _drift(point: Point) -> Array:

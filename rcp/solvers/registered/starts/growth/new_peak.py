@@ -15,6 +15,7 @@ from rcp.warps import Affine, Splines
 _IN_SPECTRUM = 4  # z score at which a channel belongs to a new peak
 _MAIN = 0.1  # of the strongest channel; weaker ones may well be a neighbour's
 _CHANCE = 2  # standard deviations
+_REACH = 3  # in σ: this far from where it is expected, a peak counts for half its height
 
 
 def main_channels(z: Array, norms: Array) -> Array:
@@ -38,19 +39,11 @@ class Seeder:
     intervals: int  # of the templates
     matched: MatchedFilter  # at every scan
 
-    def seed(
-        self,
-        spectrum: Array,
-        gradient: Array,
-        precision: Array,
-        expected: Array,
-        reach: float | Array,
-        farthest: float = np.inf,
-    ) -> State:
+    def seed(self, spectrum: Array, gradient: Array, precision: Array, expected: Array) -> State:
         """One component, from the residual's `gradient` and `precision` (K, J) along `spectrum`.
 
-        In each sample it is the highest peak, with a height halved at `reach` σ from the time that
-        is `expected` (K,), and no more than `farthest` times as far.
+        In each sample it is the highest peak, with a height that counts for less the farther it is
+        from the time that is `expected` (K,).
         """
         K, precision = len(gradient), precision + 1e-100
         profile = gradient / precision
@@ -59,9 +52,9 @@ class Seeder:
         match = self.matched.match(profile * weights, self.matched.norms(weights))
         heights = np.maximum(match.product / (match.norm + 1e-100), 0)
 
-        distance = ((self.time - expected[:, None]) / (reach * self.sigma)) ** 2
+        distance = ((self.time - expected[:, None]) / (_REACH * self.sigma)) ** 2
         belief = presence(np.sqrt(np.maximum(match.z.clip(0) ** 2 - _CHANCE**2 * distance, 0)))
-        score = heights * belief / (1 + distance) * (distance <= farthest**2)
+        score = heights * belief / (1 + distance)
         at = np.arange(K), (score - 1e-100 * distance).argmax(axis=1)
         amounts, times = heights[at][:, None], self.time[at]
         centre = float(np.average(times, weights=belief[at] + 1e-9))

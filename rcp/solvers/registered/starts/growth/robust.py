@@ -7,14 +7,12 @@ import numpy as np
 from rcp._typing import Array
 from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.learning.coupling import first_softness
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import FAR, FEW_STEPS, minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.spectra import Sparsity
 from rcp.solvers.registered.problem.weights import Entrywise
 
-KNOT_SPACING = 0.8  # in σ; cubic splines then miss a Gaussian by a thousandth of its height
-STEPS, _DAMPING = 3, 1e-3  # of the descent after each change
-ENOUGH = 0.01  # of the cost: a smaller gain ends that descent
+ENOUGH = 0.01  # of the cost: a smaller gain ends the descent after a change
 _PEAK_SCANS = 5  # in σ: the scans in which a peak shows
 _STRETCH = 0.2  # standard deviation of a peak's log width over the samples
 _OWN_DRIFT = 0.3  # in σ: the least that a peak is expected to stray from its sample's drift
@@ -26,8 +24,6 @@ class Robust:
     weights: Entrywise
     width: float  # the peaks' σ in scans
     sigma: float  # and as a share of the window
-    crowded: bool = False  # whether further compounds may stay unfitted, as in a whole run
-    sparse: bool = True  # whether spectra may be drawn to zero in their faint channels
 
     def refitted(self, state: State) -> Point:
         """A few steps from `state`. Channels that hold further compounds count for less in them."""
@@ -36,20 +32,16 @@ class Robust:
         surplus = np.maximum(self.weights.channel_misfit(point.projection) - K * J, 0)
         trust = 1 / (1 + surplus / (K * _PEAK_SCANS * self.width))
         sparsity = Sparsity.of(point.state.A, point.projection.normal)
-        if self.crowded:  # or a channel that they share would drop out for good
-            sparsity = sparsity.times(trust)
-        point = point.under(
-            sparsity=sparsity if self.sparse else None, weights=self.weights.trusting(trust)
-        )
-        return minimise(point, STEPS, ENOUGH * point.cost, _DAMPING).point
+        point = point.under(sparsity=sparsity, weights=self.weights.trusting(trust))
+        return minimise(point, FEW_STEPS, ENOUGH * point.cost, FAR).point
 
-    def evaluated(self, state: State, held: bool = False) -> Point:
+    def evaluated(self, state: State) -> Point:
         """`state` under priors that only keep it within reason."""
         state = state.normalised()
         assert state.deviations is not None
         shapes = state.curves(state.family(state.params, self.weights.problem.time[:, None]))
         sd = first_softness(state.C.shape[1]).sd(state.C, shapes)
-        templates = None if held else priors.learnt_template_precision(state)
+        templates = priors.learnt_template_precision(state)
         objective = Objective(self.weights, "ABC", self._warp_precision(state), templates, 1.0, sd)
         w = np.clip(state.deviations, -_MOST_DEVIATION * sd, _MOST_DEVIATION * sd)
         return Point(objective, replace(state, deviations=w))

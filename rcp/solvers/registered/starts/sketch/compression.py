@@ -20,6 +20,7 @@ _CLEAR_DIRECTION = 5  # times the power of noise
 _IMPUTATIONS = 20
 _KNOTS_PER_FREQUENCY = 1.4  # a template pools all slices, so it shows detail that none shows alone
 _SCANS_PER_FREQUENCY = 1.8
+FEWEST_INTERVALS = 8  # of a template
 MOST_COEFFICIENTS = 2400  # over all templates; the dense system is cubic in this
 
 
@@ -62,8 +63,7 @@ def sketch(problem: Problem, rank: int, units: Array, ratios: Array | None) -> S
     mask = seen[:, None, places.round().astype(int)]
     mask |= ~mask.any(axis=2, keepdims=True)  # a slice with a scan or two must still be in it
     reduced = Problem(small * mask, places[None] / (length - 1), None if mask.all() else mask)
-    if problem.baseline_terms:
-        reduced = reduced.with_baseline(problem.baseline_terms)
+    reduced = reduced.with_baseline(problem.baseline_terms)
     power = np.sum(reduced.detrended(reduced.data[:, :rank]) ** 2, axis=(0, 2))
     real = power[-1] > _CLEAR_DIRECTION * np.sum(noise * gain) * scans**2 / length
     dynamic_range = float(np.sqrt(power.max() / power[-1])) if real else 1.0
@@ -169,7 +169,7 @@ def _detail(spectrum: Array, noise: Array, unexplained: Array) -> tuple[int, int
     negligible = min(0.1 * (unexplained / noise).sum(), 1e-4 * power.sum())
     needed = int(np.argmax(np.r_[lost, -np.inf] <= negligible + min(lost.min(), 0)))
 
-    intervals, m = max(int(_KNOTS_PER_FREQUENCY * needed), 8), np.arange(needed)
+    intervals, m = max(int(_KNOTS_PER_FREQUENCY * needed), FEWEST_INTERVALS), np.arange(needed)
     # Cubic splines on n intervals miss about (m / (2n − m))⁸ of the energy at frequency m.
     while intervals < length and signal[m] @ (m / (2 * intervals - m)) ** 8 > negligible + 20:
         intervals += 1 + intervals // 16

@@ -85,19 +85,15 @@ class Guesses:
         return replace(state, params=params, family=family)
 
     def _unmixed(self, A: Array) -> State:
-        A = unit_columns(A)
-        return self._aligned(A, *unmixed(self.grid.problem.data, A, self.noise))
+        A, data = unit_columns(A), self.grid.problem.data
+        ridge = np.mean(self.noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
+        unmix = np.linalg.solve(A.T @ A + ridge * np.eye(A.shape[1]), A.T)
+        variances = self.noise[:, None] * (unmix * unmix).sum(axis=1)
+        return self._aligned(A, unmix @ data, 1 / (variances + 1e-100))
 
     def _aligned(self, A: Array, profiles: Array, weights: Array) -> State:
         C, params, curves = align(self.grid, profiles, weights, self.warps, self.nonnegative)
         return State(A, C, params, curves, self.grid.family).normalised()
-
-
-def unmixed(data: Array, A: Array, noise: Array) -> tuple[Array, Array]:
-    """The profiles (K, R, J) that spectra of unit norm give, and their inverse variances (K, R)."""
-    ridge = np.mean(noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
-    unmix = np.linalg.solve(A.T @ A + ridge * np.eye(A.shape[1]), A.T)
-    return unmix @ data, 1 / (noise[:, None] * (unmix * unmix).sum(axis=1) + 1e-100)
 
 
 def _largest_volume(columns: Array, count: int) -> list[int]:

@@ -11,7 +11,7 @@ from rcp.solvers.progress import report
 from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.noise.misfit import excess, overdispersion
 from rcp.solvers.registered.optimiser.alignment import Grid, covering, jump
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import FAR, minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.weights import Separable
 from rcp.solvers.registered.starts.like_spectra import ALIKE, alike, one_peak_each
@@ -24,7 +24,7 @@ _TOO_NEGATIVE = 0.2  # of a spectrum's sum of squares
 _ENOUGH = 2e-3  # gain in χ² for each entry of the sketch, below which a descent ends
 _ROUNDS, _STEPS = 8, 4  # of leaps, and of descent between two leaps
 _LEARNING_ROUNDS, _LEARNING_STEPS = 2, 2
-_FIRST_DAMPING, _LATER_DAMPING = 1e-3, 1e-5
+_LATER_DAMPING = 1e-5
 # A descent is given up if this many steps like its last would leave it this far behind, in χ².
 _PATIENCE, _OUT_OF_REACH = 30, 100
 
@@ -157,7 +157,7 @@ class Multistart:
         objective = Objective(
             self.weights, self.nonnegative, priors.vague_warp_precision(state), None, inflation
         )
-        point, damping = Point(objective, state), _FIRST_DAMPING
+        point, damping = Point(objective, state), FAR
         for _ in range(_ROUNDS):
             state = covering(state, self.problem.time, point.presence)
             templates = priors.vague_template_precision(state)

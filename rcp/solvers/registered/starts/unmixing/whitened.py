@@ -14,7 +14,7 @@ from rcp._typing import Array
 from rcp.solvers.progress import report
 from rcp.solvers.registered.learning import priors
 from rcp.solvers.registered.optimiser.alignment import Grid, align, jump
-from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.optimiser.descent import NEAR, minimise
 from rcp.solvers.registered.problem.objective import Objective, Point, State
 from rcp.solvers.registered.problem.weights import Separable
 from rcp.solvers.registered.starts.sketch.compression import Sketch
@@ -24,7 +24,7 @@ from rcp.warps import WarpFamily
 _FLAT = 1.5  # ratio of two directions' powers, up to which both may be noise
 _DWARFED = 20  # times the power of a further compound, at which the Rth direction is free of it
 _ROUNDS, _STEPS = 3, 4  # of whitening, and of descent after each
-_ENOUGH, _DAMPING = 0.5, 1e-4
+_ENOUGH = 0.5  # in χ²
 _SMOOTH = 4.0  # what is left is smooth, and worth this many times as much white noise
 _GIVE = 0.03  # of its height: how much of another's peak a profile takes to keep a spectrum ≥ 0
 _EXCHANGES = 12  # of the channels that count as negative
@@ -85,7 +85,7 @@ class Whitened:
             point = point.under(template_precision=priors.zero_based(point, templates))
             if n and (leap := jump(self.grid, point)):
                 point = Point(point.objective, leap)
-            point = minimise(point, _STEPS, _ENOUGH, _DAMPING).point
+            point = minimise(point, _STEPS, _ENOUGH, NEAR).point
             warp_precision = priors.learnt_warp_prior(point).precision
             state, profiles = replace(point.state, A=root @ point.state.A), point.profiles
         return _Fit(state, profiles.max(axis=2).mean(axis=0), self._scatter(state.A, profiles))
