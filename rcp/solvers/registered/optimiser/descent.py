@@ -10,6 +10,8 @@ from rcp.solvers.registered.optimiser.curvature import Equations, equations
 from rcp.solvers.registered.problem.objective import Point, State, product
 from rcp.warps import Sampling
 
+FEW_STEPS = 3  # of a descent whose weights or priors are about to change
+FAR, NEAR = 1e-3, 1e-4  # first dampings: from a guess, and from a fit under other weights
 _RESOLVES = 3  # times that a step is solved again after coefficients have run into zero
 # Marquardt's damping falls after a step that kept most of its promise, and rises after a poor one.
 _GOOD_STEP, _POOR_STEP = 0.6, 0.25
@@ -84,7 +86,11 @@ def damped(blocks: Array, damping: float) -> Array:
 
 def eliminate(system: Equations, damping: float) -> tuple[Array, Array, Array]:
     """The own blocks' inverses, those times `cross`, and the Schur complement that is left."""
-    inverse = np.linalg.inv(damped(system.own, damping))
+    own = damped(system.own, damping)
+    # Unknowns can differ in scale by more than pivoting copes with, if a spectrum is hardly seen.
+    units = np.sqrt(np.abs(np.einsum("kii->ki", own)))
+    units = units[:, :, None] * units[:, None]
+    inverse = np.linalg.inv(own / units) / units
     response = inverse @ system.cross
     shape = (system.own_gradient.size, len(system.common))
     reduced = damped(system.common, damping)

@@ -10,9 +10,9 @@ from rcp._typing import Array
 from rcp.solvers.registered.optimiser.alignment import Grid, align
 from rcp.solvers.registered.optimiser.descent import damped
 from rcp.solvers.registered.problem.objective import Point, State
+from rcp.solvers.registered.starts.like_spectra import peak_extent
 
 _CLEAR_SCAN = 10  # times the energy of what disturbs it, at which a scan's direction is trusted
-_VALLEY = 0.5  # of a peak's height: a dip to below this ends it
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +85,15 @@ class Guesses:
         return replace(state, params=params, family=family)
 
     def _unmixed(self, A: Array) -> State:
-        A = unit_columns(A)
-        return self._aligned(A, *unmixed(self.grid.problem.data, A, self.noise))
+        A, data = unit_columns(A), self.grid.problem.data
+        ridge = np.mean(self.noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
+        unmix = np.linalg.solve(A.T @ A + ridge * np.eye(A.shape[1]), A.T)
+        variances = self.noise[:, None] * (unmix * unmix).sum(axis=1)
+        return self._aligned(A, unmix @ data, 1 / (variances + 1e-100))
 
     def _aligned(self, A: Array, profiles: Array, weights: Array) -> State:
         C, params, curves = align(self.grid, profiles, weights, self.warps, self.nonnegative)
         return State(A, C, params, curves, self.grid.family).normalised()
-
-
-def unmixed(data: Array, A: Array, noise: Array) -> tuple[Array, Array]:
-    """The profiles (K, R, J) that spectra of unit norm give, and their inverse variances (K, R)."""
-    ridge = np.mean(noise) / (np.mean(data**2) * data.shape[1] + 1e-100) + 1e-6
-    unmix = np.linalg.solve(A.T @ A + ridge * np.eye(A.shape[1]), A.T)
-    return unmix @ data, 1 / (noise[:, None] * (unmix * unmix).sum(axis=1) + 1e-100)
 
 
 def _largest_volume(columns: Array, count: int) -> list[int]:
@@ -125,12 +121,3 @@ def _strongest(data: Array, weights: Array, rng: np.random.Generator | None) -> 
         energy = energy * np.exp(rng.normal(size=(len(energy), 1)))
     k, j = np.unravel_index(energy.argmax(), energy.shape)
     return int(k), int(j)
-
-
-def peak_extent(curve: Array, top: int) -> Array:
-    """True from `top` down to the first deep valley on either side."""
-    inside = np.zeros(len(curve), bool)
-    for side, marks in ((curve[top:], inside[top:]), (curve[top::-1], inside[top::-1])):
-        past = (side[1:] > side[:-1]) & (side[:-1] < _VALLEY * side[0])
-        marks[: np.argmax(np.r_[past, True]) + 1] = True
-    return inside
