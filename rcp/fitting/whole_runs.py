@@ -1,26 +1,21 @@
-"""Fits with no rank: survey the runs, hand each stretch to a worker, and join what they find."""
+"""The door to whole runs: their options, their limits and their workers."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from rcp._checks import number, whole
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.model import Model as Decomposition
-from rcp.parallel import workers
+from rcp.model import Model
+from rcp.parallel import Map, workers
+from rcp.runs import pipeline
+from rcp.runs.peaks import CLEAR
+from rcp.runs.peaks.noise import Detector
 from rcp.solvers.contract import Solution
-from rcp.solvers.progress import report
 from rcp.solvers.registered.threads import one_thread
-from rcp.solvers.runs import drift, held
-from rcp.solvers.runs.assembly import assembled, compounds
-from rcp.solvers.runs.doubts import doubts
-from rcp.solvers.runs.search import USUAL_THRESHOLD
-from rcp.solvers.runs.survey import Survey
-from rcp.solvers.runs.task import Findings, find_compounds
 
 OWN_OPTIONS = ("threshold", "jobs", "scheduler")
 MAX_TRACES = 400_000  # channels × samples; a worker then needs about 12 GB
@@ -55,7 +50,7 @@ class Settings:
             raise InputError(
                 f"scheduler must be an address such as tcp://HOST:PORT, not {scheduler!r}"
             )
-        threshold = number(3, 1e9)("threshold", own.get("threshold", USUAL_THRESHOLD))
+        threshold = number(3, 1e9)("threshold", own.get("threshold", CLEAR))
         return cls(threshold, None if jobs is None else whole(-1)("jobs", jobs), scheduler)
 
 
@@ -81,68 +76,26 @@ def check_size(data: Dataset) -> None:
 @one_thread
 def solve(data: Dataset, settings: Settings, noise: Array | None) -> Solution:
     """`noise` (K,) is proportional to the samples' standard deviations, if that is known."""
-    report("surveying")
-    survey = Survey.of(data, None if noise is None else noise**2 / np.median(noise**2))
-    drifts = drift.among(survey.landmarks, survey.span, survey.usual_sigma)
-    aligned = drifts.aligned(survey.time)
-    cuts, disturbed = survey.cuts(aligned), survey.disturbed(aligned)
-    tasks = ((s, settings.threshold) for s in survey.stretches(aligned, cuts, drifts.scatter))
-    findings = each_stretch(find_compounds, tasks, len(cuts) - 1, survey, settings)
-    peaks = compounds(findings, disturbed, drifts.scatter)
-    if not peaks:
+    with _workers(data, settings) as run:
+        solution = pipeline.find(data, settings.threshold, run, noise)
+    if solution is None:
         raise InputError(
             f"no peak stands {settings.threshold:g} times above the noise; check the window and "
             "the channels, or lower the threshold. Signed data need a rank and nonnegative=False"
         )
-    report("joining")
-    return assembled(
-        peaks, survey, aligned, data, disturbed, doubts(peaks, survey, settings.threshold)
-    )
+    return solution
 
 
 @one_thread
-def transform(model: Decomposition, data: Dataset, scale: float) -> Solution:
+def transform(model: Model, data: Dataset, scale: float) -> Solution:
     """`data`, in units of `scale`, with the compounds of `model` held."""
-    run, K = model._run, len(data.samples)
-    assert run and model.noise
-    report("surveying")
-    survey = Survey.like(data, run, model.noise._in_unit(1 / scale))
-    known = held.known_peaks(run, model.A, model.C / scale, K, survey.origin, survey.step)
-    times, sizes = np.transpose([(peak.time, peak.usual[0]) for peak in known])
-    marks = drift.Landmarks.of(times, (model.A * sizes).T)
-    aligned = drift.against(survey.landmarks, [marks], survey.span, survey.usual_sigma).aligned(
-        survey.time
-    )
-    scatter = max(float(np.median([peak.usual[1] / peak.sigma for peak in known])), 0.3)
-    cuts = survey.cuts(aligned)
-    tasks = (
-        (stretch, [p for p in known if stretch.time.min() <= p.time <= stretch.time.max()])
-        for stretch in survey.stretches(aligned, cuts, scatter)
-    )
-    findings = each_stretch(held.quantify, tasks, len(cuts) - 1, survey, Settings(0, None, None))
-    # A compound that the new runs do not reach keeps an area of 0, with an infinite error.
-    fitted = {peak.usual: peak for found in findings for peak in found.peaks}
-    peaks = [fitted.get(peak.usual, peak) for peak in known]
-    solution = assembled(peaks, survey, aligned, data, np.zeros((0, 2)), run.doubts)
-    assert solution.run and solution.area_errors is not None
-    own = {
-        name: getattr(solution.run, name) for name in ("places", "stretches", "background", "knots")
-    }
-    return replace(solution, A=model.A, run=replace(run, **own))
+    assert model._run and model.noise
+    noise = model.noise._in_unit(1 / scale)
+    detector = Detector(noise.gain, noise.proportional, noise.threshold, float(noise._counts))
+    with _workers(data, Settings(CLEAR, None, None)) as run:
+        return pipeline.quantify(data, model._run, model.A, model.C / scale, detector, run)
 
 
-def each_stretch(
-    task: Callable[..., Findings],
-    arguments: Iterable[tuple[Any, ...]],
-    count: int,
-    survey: Survey,
-    settings: Settings,
-) -> list[Findings]:
-    small = survey.problem.data.size < _WORTH_WORKERS and settings.jobs is None
-    findings: list[Findings] = []
-    with workers(1 if small or count == 1 else settings.jobs, settings.scheduler) as run:
-        report("finding compounds", 0, count)
-        for found in run(task, arguments):
-            findings.append(found)
-            report("finding compounds", len(findings), count)
-    return findings
+def _workers(data: Dataset, settings: Settings) -> AbstractContextManager[Map]:
+    small = sum(matrix.size for matrix in data.slices) < _WORTH_WORKERS and settings.jobs is None
+    return workers(1 if small else settings.jobs, settings.scheduler)

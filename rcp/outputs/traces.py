@@ -15,7 +15,7 @@ from rcp.model import Model
 from rcp.model.channels import selective_channels
 from rcp.model.profiles import piece
 from rcp.model.signals import fitted_background, fitted_peaks
-from rcp.solvers.runs.skew import deskewed
+from rcp.runs.peaks.skew import deskewed
 
 TRACES_FILE = "traces.npz"
 _REACH = 4  # widths at half height, shown on each side of an apex

@@ -1,0 +1,111 @@
+"""A run's drift against a reference: peaks with like spectra vote for a delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from rcp._linalg import MAD
+from rcp._typing import Array
+from rcp.runs.matching.marks import Marks, pairs, same_size
+
+NODE_SPACING = 6  # widths; the drift is straight between nodes
+LEAST_SCATTER = 0.1  # widths
+_DELAYS = np.arange(-20, 20.25, 0.5)  # that are tried, in widths
+_ALIKE = 0.7  # cosine, below which two spectra cast no vote
+_PRICE_OF_CHANGE = 0.15  # in clear peaks' votes, for a change of one width from node to node
+_PRICE_OF_DELAY = 0.08  # likewise, for a delay of one width throughout
+_OWN = 7  # widths: the farthest that a compound is taken to stray from its run's drift
+_WANDER = 0.4  # widths: the usual change of the drift from node to node
+
+
+@dataclass(frozen=True, eq=False)
+class Votes:
+    peaks: Array
+    times: Array
+    delays: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, run: Marks, reference: Marks) -> "Votes":
+        own, other, cosines = pairs(run, reference, _DELAYS[-1])
+        own, other, cosines = (x[cosines > _ALIKE] for x in (own, other, cosines))
+        weights = ((cosines - _ALIKE) / (1 - _ALIKE)) ** 2
+        weights = weights * same_size(run.sizes[own], reference.sizes[other])
+        weights *= np.minimum(run.weights[own], reference.weights[other])
+        return cls(own, run.times[own], run.times[own] - reference.times[other], weights)
+
+    def nearest(self, drift: Array) -> tuple[Array, Array]:
+        """Each peak's best vote near `drift`, and how far it is. Its others are for neighbours."""
+        left = self.delays - delay_at(drift, self.times)
+        order = np.lexsort((-self.weights / (1 + left**2) ** 2, self.peaks))
+        best = order[np.unique(self.peaks[order], return_index=True)[1]]
+        best = best[np.abs(left[best]) < _OWN]
+        return best, left[best]
+
+
+def delay_at(drift: Array, times: Array) -> Array:
+    return np.interp(times, NODE_SPACING * np.arange(len(drift)), drift)
+
+
+def drifts(runs: list[Marks], reference: Marks, nodes: int) -> tuple[Array, float]:
+    """(K, nodes) how much later than the reference each run is; and how far single peaks stray."""
+    votes = [Votes.of(run, reference) for run in runs]
+    found = [_path(own, nodes) for own in votes]
+    scatter = max(_scatter(votes, found), _DELAYS[1] - _DELAYS[0])
+    for _ in range(3):
+        found = [_smoothed(own, drift, scatter) for own, drift in zip(votes, found, strict=True)]
+        scatter = _scatter(votes, found)
+    return np.array(found), scatter
+
+
+def _path(votes: Votes, nodes: int) -> Array:
+    """The delays with most votes, less the price of their changes (Viterbi)."""
+    _, first, peaks = np.unique(votes.peaks, return_index=True, return_inverse=True)
+    gains = np.tile(-_PRICE_OF_DELAY * np.abs(_DELAYS) / nodes, (nodes, 1))
+    if not len(peaks):
+        return np.zeros(nodes)
+    # The broad part is for compounds that drift in their own way.
+    squares = (_DELAYS - votes.delays[:, None]) ** 2
+    support = votes.weights[:, None] * (0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9))
+    node = np.rint(votes.times[first] / NODE_SPACING).astype(int).clip(0, nodes - 1)
+    np.add.at(gains, node, np.maximum.reduceat(support, first))
+    change = np.abs(_DELAYS[:, None] - _DELAYS)
+    price = _PRICE_OF_CHANGE * change * (1 + change / 2)
+    total, came_from, states = gains[0], [], np.arange(len(_DELAYS))
+    for gain in gains[1:]:
+        options = total - price
+        came_from.append(options.argmax(axis=1))
+        total = options[states, came_from[-1]] + gain
+    path = [int(total.argmax())]
+    for before in reversed(came_from):
+        path.append(before[path[-1]])
+    return _DELAYS[path[::-1]]
+
+
+def _smoothed(votes: Votes, drift: Array, scatter: float) -> Array:
+    """A random walk through the votes near `drift`."""
+    best, left = votes.nearest(drift)
+    n, spread = len(drift), max(scatter, 2 * LEAST_SCATTER)
+    weights = votes.weights[best] / spread**2 * np.exp(-0.5 * (left / (3 * spread)) ** 2)
+    place = (votes.times[best] / NODE_SPACING).clip(0, n - 1 - 1e-9)
+    node, late = place.astype(int), place % 1
+
+    def sums(before: Array, after: Array | float) -> Array:
+        return np.bincount(node, weights * before, n) + np.bincount(node + 1, weights * after, n)
+
+    walk, held = 1 / _WANDER**2, 1e-3 / n
+    diagonal = sums((1 - late) ** 2, late**2) + walk * np.r_[1, np.full(n - 2, 2), 1] + held
+    target = sums((1 - late) * votes.delays[best], late * votes.delays[best]) + held * drift
+    return solveh_banded([diagonal, sums(late * (1 - late), 0) - walk], target, lower=True)
+
+
+def _scatter(votes: list[Votes], found: list[Array]) -> float:
+    nearest = [own.nearest(drift) for own, drift in zip(votes, found, strict=True)]
+    left = np.abs(np.concatenate([gaps for _, gaps in nearest]))
+    weights = np.concatenate([v.weights[best] for v, (best, _) in zip(votes, nearest, strict=True)])
+    others = left > 1e-9  # the reference may be one of the runs
+    if not weights[others].sum() > 0:
+        return LEAST_SCATTER
+    median = np.quantile(left[others], 0.5, weights=weights[others], method="inverted_cdf")
+    return max(MAD * float(median), LEAST_SCATTER)

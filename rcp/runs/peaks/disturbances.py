@@ -1,0 +1,56 @@
+"""What moves but is no peak: spikes, and dips under the baseline. Their scans count as missing."""
+
+import numpy as np
+from scipy.ndimage import label, percentile_filter
+
+from rcp._typing import Array
+from rcp.runs.peaks.noise import LocalNoise, by_point
+from rcp.runs.peaks.traces import Traces
+
+_SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan before a spike
+_AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
+_UNDER_BASELINE = 15  # per cent of those
+_LONGEST_DIP = 12  # points; anything longer is the baseline's own course
+
+
+def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Array, Array, Array]:
+    """Single scans, `clear` of the noise, in a trace that is smooth without them.
+
+    Gives the trace, place, height and signal-to-noise ratio of each.
+    """
+    y = traces.values
+    floor = by_point(noise.bumps[0], y.shape[1])[:, 2:-2]
+    rows, places = np.nonzero(y[:, 2:-2] - np.maximum(y[:, 1:-3], y[:, 3:-1]) > clear * floor)
+    far, before, top, after, beyond = y[rows[:, None], places[:, None] + np.arange(5)].T
+    heights = top - (before + after) / 2
+    under = noise.detector.variance(np.minimum(before, after) - y.min(axis=1)[rows])
+    ratios = heights / np.sqrt(floor[rows, places] ** 2 + under)
+    lone = (np.maximum(before - far, after - beyond) < _SMOOTH * heights) & (ratios > clear)
+    return rows[lone], places[lone] + 2, heights[lone], ratios[lone]
+
+
+def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[Array, Array, Array]:
+    """Where a trace falls, briefly, far below the baseline on both sides, as no valley does.
+
+    Gives the trace, place and depth of each such scan. `level` is that of the usual peak.
+    """
+    y, floor = traces.levels[level], np.median(noise.floor[level], axis=1)
+    found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    for row in np.flatnonzero(np.median(y, axis=1) - y.min(axis=1) > clear * floor):
+        trace = y[row, : 1 + (traces.lengths[row] - 1 >> level)]
+        sides = [
+            percentile_filter(trace, _UNDER_BASELINE, _AROUND, mode="nearest", origin=origin)
+            for origin in (_AROUND // 2, -(_AROUND // 2))
+        ]
+        bottom = np.minimum(*sides)
+        parts = label(trace < bottom - floor[row])[0]
+        for part in np.unique(parts[trace < bottom - clear * floor[row]]):
+            points = np.flatnonzero(parts == part)
+            if len(points) <= _LONGEST_DIP:
+                stop = min(points[-1] + 1 << level, traces.lengths[row])
+                places = np.arange(max(points[0] - 1 << level, 0), stop)
+                depths = np.interp(places / 2**level, np.arange(len(trace)), bottom)
+                depths -= traces.values[row, places]
+                found.append((np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0]))
+    rows, places, depths = map(np.concatenate, zip(*found, strict=True))
+    return rows, places, depths

@@ -1,0 +1,40 @@
+"""Where each peak begins and ends: down each flank, until the trace runs straight."""
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.runs.peaks.tops import Tops
+from rcp.runs.peaks.traces import Traces
+
+_FARTHEST = 60  # points, of which a peak's width has four to eight
+_LAG, _TAIL = 3, 9  # points, over which a bend is measured
+_STRAIGHT = 5e-4, 5  # a smaller bend, over the peak's height or over the noise, is none
+_LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, but not so level
+
+
+def walking_levels(found: Tops) -> Array:
+    return np.maximum(found.levels - 2, 0)
+
+
+def feet(found: Tops, traces: Traces) -> Array:
+    """(n, 2) places. One past the end of its trace means that the peak is cut off there."""
+    levels, out = walking_levels(found), []
+    least = np.maximum(_STRAIGHT[0] * found.bends, _STRAIGHT[1] * found.noises)[:, None]
+    steps = np.arange(_FARTHEST + 2 * _TAIL + 1)
+    ends = np.c_[found.places, traces.lengths[found.rows] - 1 - found.places] / 2 ** levels[:, None]
+    for side, end in zip((-1, 1), ends.T, strict=True):
+        y = traces.around(found.rows, levels, found.places, side * steps)
+        falls = y[:, :-_LAG] - y[:, _LAG:]
+        steepest = np.maximum.accumulate(falls, axis=1)
+        level = falls < _LEVEL * steepest
+        straight = (np.abs(falls[:, :-_LAG] - falls[:, _LAG:]) < least) & level[:, :-_LAG]
+        # A long tail bends too slowly for that, and goes on falling.
+        slow = y[:, :-_TAIL] - y[:, _TAIL:]
+        tail = (slow[:, :-_TAIL] - slow[:, _TAIL:].clip(0) > least) & (slow[:, _TAIL:] > -least)
+        straight = straight[:, : _FARTHEST - _LAG] & ~tail[:, _LAG:_FARTHEST]
+        foot = np.c_[straight[:, 1:] & straight[:, :-1], np.ones(len(y), bool)].argmax(axis=1) + _LAG
+        last = (end - _LAG / 2).astype(int).clip(0, _FARTHEST)
+        landed = level[np.arange(len(y)), last]
+        foot = np.where(foot < end, foot, end + ~landed)
+        out.append(found.places + side * foot * 2**levels)
+    return np.transpose(out)

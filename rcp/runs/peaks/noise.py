@@ -1,0 +1,174 @@
+"""The noise near each place of each trace, at each width, from differences along time."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.optimize import nnls
+from scipy.special import comb, erfinv
+
+from rcp._typing import Array
+from rcp.runs.peaks.traces import Traces
+
+BLOCK = 24  # points of a level that share one estimate
+_LOW = 1 / 3  # the quantile of a block's differences that is read; peaks may fill the rest
+_HIGHEST = 2.2  # standard deviations: the largest difference in a block of white noise
+_BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
+_QUIET = 0.1  # share of a trace's blocks that must be free of peaks
+_CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
+_SLOWEST = 100  # times the white noise: so is more slow noise than this
+_ROUNDING = 1e-7  # of the run's range
+_STRONG = 20  # times the noise: values from which its growth with the signal is read
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A signal s adds the variance `gain` × s + (`proportional` × s)² to one scan."""
+
+    gain: float = 0.0
+    proportional: float = 0.0
+    threshold: float = 0.0  # less than this is stored as 0
+    ions: float = 0.0  # the gain over the floor's noise
+
+    @property
+    def counts(self) -> bool:
+        """Whether it counts ions: a single one is then not far below the floor."""
+        return self.threshold > 0 or self.ions > 0.05
+
+    @classmethod
+    def usual(cls, each: "list[Detector]") -> "Detector":
+        """The median of several runs'; a blank shows no noise that grows."""
+        shown = [astuple(one) for one in each if one.gain or one.proportional]
+        return cls(*np.median(shown or [astuple(one) for one in each], axis=0).tolist())
+
+    def variance(self, size: Array) -> Array:
+        size = np.maximum(size, 0)
+        return size * (self.gain + self.proportional**2 * size)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalNoise:
+    """Each list has the standard deviations (traces, blocks) of each level's points."""
+
+    floor: list[Array]  # with the peaks left out
+    limit: list[Array]  # what a peak must stand clear of: it counts rare large bumps too
+    bumps: list[Array]  # if everything so narrow were noise, as ripple and single ions are
+    wander: list[Array]  # likewise for what is so broad, however short the trace
+    detector: Detector
+
+    @classmethod
+    def of(cls, traces: Traces) -> "LocalNoise":
+        count, hidden, threshold = _resolution(traces)
+        white = np.maximum(_by_block(traces.values, traces.lengths, 4)[0], np.maximum(count, hidden))
+        quietest = _quiet(white, traces.lengths)
+        gain, proportional = _growth(traces, quietest)
+        detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
+        floor, limit, bumps, wander = [white], [np.maximum(white, detector.gain / 2)], [], []
+        for level, y in enumerate(traces.levels):
+            lengths = traces.lengths >> level
+            low, high = _by_block(y, lengths, 2)
+            # Smoothing lowers white noise by √2, and slower noise by less.
+            finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
+            short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
+            quiet = np.minimum(_quiet(low, lengths), _SLOWEST * quietest)
+            own = quiet, np.minimum(np.maximum(low, high), _CROWDING * quiet)
+            for levels, now, before in zip((floor, limit), own, finer, strict=True):
+                lowest = np.maximum(before / np.sqrt(2), count) if level else before
+                levels.append(np.where(short, before, np.maximum(now, lowest)))
+            bumps.append(np.maximum(_BUMP * _by_block(y, lengths, 4)[1] * ~short, limit[-1]))
+            wander.append(np.maximum(low / 2, limit[-1]))
+        return cls(floor[1:], limit[1:], bumps, wander, detector)
+
+
+def at(blocks: list[Array], rows: Array, places: Array) -> Array:
+    """(levels, n): one of the lists of `LocalNoise`, at these `places` in scans."""
+    block = places.astype(int) // BLOCK
+    return np.array([x[rows, np.minimum(block >> n, x.shape[1] - 1)] for n, x in enumerate(blocks)])
+
+
+def by_point(blocks: Array, points: int) -> Array:
+    return blocks.repeat(BLOCK, axis=1)[:, :points]
+
+
+def _halved(blocks: Array, count: int) -> Array:
+    first = np.arange(0, 2 * count, 2)
+    return (blocks.take(first, 1, mode="clip") + blocks.take(first + 1, 1, mode="clip")) / 2
+
+
+def _by_block(y: Array, lengths: Array, order: int) -> tuple[Array, Array]:
+    """The white noise that would give each block's small differences, and its largest.
+
+    The latter is the median of the blocks around, so that a lone peak does not raise it.
+    """
+    steps = np.abs(np.diff(y, min(order, y.shape[1] - 1)), dtype=np.float32)
+    last = np.maximum(lengths - order, 1)[:, None]
+    starts = np.minimum(BLOCK * np.arange(-(-y.shape[1] // BLOCK)), np.maximum(last - BLOCK, 0))
+    size, unit = min(BLOCK, steps.shape[1]), np.sqrt(comb(2 * order, order))
+    blocks = sliding_window_view(steps, size, axis=1)[np.arange(len(y))[:, None], starts]
+    for row in np.flatnonzero(last < size):
+        blocks[row] = np.resize(steps[row, : last[row, 0]], size)
+    blocks.sort(axis=2)
+    low = blocks[:, :, int(_LOW * size)] / (unit * np.sqrt(2) * erfinv(_LOW))
+    return low, median_filter(blocks[:, :, -1], (1, 7), mode="mirror") / (unit * _HIGHEST)
+
+
+def _quiet(blocks: Array, lengths: Array) -> Array:
+    """(n, 1): each trace's level where it is quiet."""
+    counts = np.maximum(lengths // BLOCK, 1)[:, None]
+    ranked = np.sort(np.where(np.arange(blocks.shape[1]) < counts, blocks, np.inf), axis=1)
+    # By chance, so low a quantile of the blocks' estimates is a third too low.
+    return 1.5 * np.take_along_axis(ranked, (_QUIET * counts).astype(int), axis=1)
+
+
+def _resolution(traces: Traces) -> tuple[Array, Array, float]:
+    """The noise that a flat stretch hides, and the detector's threshold.
+
+    A trace is flat where it moves by less than one count, which no smoothing mends, and where it
+    lies under that threshold. There is a column (n, 1) for each.
+    """
+    y = traces.values
+    least = np.full(len(y), _ROUNDING * np.ptp(y, axis=1).max())
+    reach_zero = y.min(axis=1) == 0
+    stored = reach_zero & (np.count_nonzero(y, axis=1) < (1 - _QUIET) * y.shape[1])
+    lows = _low(y[stored], y[stored] > 0)
+    threshold = float(np.median(lows)) if stored.any() else 0.0
+    hidden = reach_zero * threshold / 2
+    hidden[stored] = np.maximum(hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK))
+    steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
+    jumps = steps > 10 * np.median(steps[:, :: 1 + steps.shape[1] // 200], axis=1, keepdims=True)
+    count = _low(steps, jumps, 1 / 4)[:, None]
+    whole = np.sum(np.abs(steps - count) < count / 20, axis=1) > jumps.sum(axis=1) / 4 + 2
+    least[~stored] += whole * count[:, 0] / 2
+    return least[:, None], hidden[:, None], threshold
+
+
+def _low(values: Array, counted: Array, share: float = _QUIET) -> Array:
+    """(n,): the value that a `share` of each row's `counted` ones lie under."""
+    ranked = np.sort(np.where(counted, values, np.inf).astype(np.float32), axis=1)
+    low = ranked[np.arange(len(ranked)), (share * counted.sum(axis=1)).astype(int)]
+    return np.where(np.isinf(low), 0, low)
+
+
+def _growth(traces: Traces, floor: Array) -> tuple[float, float]:
+    """The gain and the proportional noise, from high differences, which peaks hardly enter."""
+    order, strong = 8, np.ptp(traces.values, axis=1) > _STRONG * floor[:, 0]
+    if traces.values.shape[1] < 4 * order or not strong.any():
+        return 0.0, 0.0
+    y, smooth, floor = traces.values[strong], traces.levels[1][strong], floor[strong]
+    size = smooth - minimum_filter1d(smooth, BLOCK)
+    rows, points = np.nonzero(size > _STRONG * floor)
+    inside = (2 * points >= order // 2) & (2 * points + order // 2 < traces.lengths[strong][rows])
+    rows, points = rows[inside], points[inside]
+    local = y[rows[:, None], 2 * points[:, None] + np.arange(order + 1) - order // 2]
+    squares = np.diff(local, order)[:, 0] ** 2 / comb(2 * order, order) / (2 * erfinv(0.5) ** 2)
+    size, floor = size[rows, points], floor[rows, 0]
+    octaves = np.log2(size).round()
+    bins = [own for n in np.unique(octaves) if (own := octaves == n).sum() >= BLOCK / 2]
+    if not bins:
+        return 0.0, 0.0
+    s, total, base = np.array([np.median([size[b], squares[b], floor[b] ** 2], 1) for b in bins]).T
+    design = np.c_[s, s * s] / np.maximum(total, base)[:, None]
+    norms = np.linalg.norm(design, axis=0)
+    gain, square = nnls(design / norms, 1 - np.minimum(2 * base / (total + 1e-300), 1))[0] / norms
+    return float(gain), float(np.sqrt(square))

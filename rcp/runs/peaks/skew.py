@@ -1,0 +1,89 @@
+"""A scanning mass spectrometer measures each mass a little later than the last, which skews the
+spectrum across a peak. Left in, that would split strong peaks into an early and a late compound."""
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._typing import Array
+from rcp.model.run import MOST_SKEW
+from rcp.runs.peaks.measuring import Measured
+
+_RUNS, _PEAKS = 12, 40  # the highest, from which the skew is read
+_CLEAR = 40  # times its floor, for a channel to take part
+_FEWEST_CHANNELS, _FEWEST_PEAKS = 6, 5
+_SIGNIFICANT = 5  # standard errors
+_SLIGHT = 0.1  # scans from the first mass to the last
+_TAPS = np.arange(-2, 4)  # of Lagrange's polynomial, which misses a peak 4 scans wide by 0.2%
+
+
+def of_runs(data: Dataset, runs: list[Measured]) -> Array:
+    """(I,) how late each channel's peaks seem, in scans."""
+    channels = data.channels
+    if channels.dtype.kind == "U" or not np.ptp(channels):
+        return np.zeros(len(channels))
+    place, found = (channels - channels.min()) / np.ptp(channels), []
+    for k in np.argsort([-run.peaks.heights.sum() for run in runs])[:_RUNS]:
+        peaks = runs[k].peaks[np.argsort(-runs[k].peaks.heights)]
+        tops = np.interp(peaks.times, data.times[k], np.arange(len(data.times[k])))
+        found += slopes(data.slices[k], runs[k].floor, np.rint(tops).astype(int), place)
+    return delays(found, place)
+
+
+def slopes(values: Array, floor: Array, tops: Array, place: Array) -> list[float]:
+    """How much later each peak's apex is at the last channel than at the first, in scans.
+
+    `values` (I, J) has peaks at the scans `tops`, the highest first. `place` (I,) runs from 0 to 1.
+    """
+    found = []
+    for j in tops[(tops > 0) & (tops < values.shape[1] - 1)][:_PEAKS]:
+        three = values[:, j - 1 : j + 2]
+        rows = np.flatnonzero(three.min(axis=1) > _CLEAR * floor)
+        before, top, after = np.log(three[rows].astype(float)).T
+        bend = 2 * top - before - after
+        peaked = (
+            (bend > np.median(bend) / 2) & (np.abs(after - before) < 3 * bend)
+            if len(rows)
+            else rows
+        )
+        if np.sum(peaked) >= _FEWEST_CHANNELS:
+            x, apex = place[rows][peaked], (after - before)[peaked] / (2 * bend[peaked])
+            first, second = np.triu_indices(len(x), 1)
+            apart = np.abs(x[second] - x[first]) > np.ptp(x) / 3
+            if apart.any():  # Theil and Sen's slope, which a neighbour's channels do not move
+                found.append(
+                    float(
+                        np.median(
+                            (apex[second] - apex[first])[apart] / (x[second] - x[first])[apart]
+                        )
+                    )
+                )
+    return found
+
+
+def delays(found: list[float], place: Array) -> Array:
+    """(I,) how late each channel's peaks seem, in scans; zero if the peaks show no clear skew."""
+    if len(found) < _FEWEST_PEAKS:
+        return 0 * place
+    slope = np.median(found)
+    error = (
+        1.86 * np.median(np.abs(np.array(found) - slope)) / len(found) ** 0.5
+    )  # that of a median
+    clear = abs(slope) > max(_SIGNIFICANT * error, _SLIGHT)
+    return clear * np.clip(slope, -MOST_SKEW, MOST_SKEW) * (place - np.median(place) / 2)
+
+
+def deskewed(values: Array, delay: Array) -> Array:
+    """`values` (K, I, J) with each channel brought forward by its `delay`. Zeros and gaps stay."""
+    J, whole = values.shape[2], np.floor(delay).astype(int)
+    others = ~np.eye(len(_TAPS), dtype=bool)
+    gaps = np.where(others, _TAPS[:, None] - _TAPS, 1)
+    weights = np.where(others, ((delay - whole)[:, None, None] - _TAPS) / gaps, 1).prod(axis=2)
+    out = np.zeros_like(values)
+    for offset in np.unique(whole):
+        rows = np.flatnonzero(whole == offset)
+        padded = np.pad(values[:, rows], ((0, 0), (0, 0), (5, 5)), mode="edge")
+        for tap, weight in zip(
+            5 + offset + _TAPS, weights[rows].T.astype(values.dtype), strict=True
+        ):
+            out[:, rows] += weight[:, None] * padded[..., tap : tap + J]
+    return np.where((values == 0) | np.isnan(out), values, out)

@@ -1,0 +1,81 @@
+"""A run's traces with their missing values closed up, smoothed to every width that a peak may have.
+
+Level n holds every 2ⁿth scan, so any peak is a few points wide on one of the levels.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rcp._typing import Array
+
+_FEWEST_POINTS = 5  # on the coarsest level
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    values: Array  # (n, m); past its length, a trace keeps its last value
+    lengths: Array  # (n,)
+    channels: Array  # (n,) rows of the run; constant channels are left out
+    scans: Array | None  # (n, m) the scan of each value, if some are missing
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Traces":
+        seen = ~np.isnan(matrix)
+        channels = np.flatnonzero(np.fmax.reduce(matrix, axis=1) > np.fmin.reduce(matrix, axis=1))
+        lengths = seen.sum(axis=1)[channels]
+        if np.all(lengths == matrix.shape[1]):
+            return cls(matrix[channels].astype(float), lengths, channels, None)
+        places = np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
+        scans = np.nonzero(seen[channels])[1][places + (lengths.cumsum() - lengths)[:, None]]
+        return cls(matrix[channels[:, None], scans].astype(float), lengths, channels, scans)
+
+    @cached_property
+    def levels(self) -> list[Array]:
+        levels = [self.values]
+        while levels[-1].shape[1] >= 2 * _FEWEST_POINTS:
+            y = np.hstack([levels[-1][:, :1], levels[-1], levels[-1][:, -1:]])
+            levels.append((y[:, :-2:2] + y[:, 2::2]) / 4 + y[:, 1:-1:2] / 2)
+        return levels
+
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array]:
+        return np.hstack(self.levels), np.cumsum([0, *(y.shape[1] for y in self.levels)])
+
+    def around(self, rows: Array, levels: Array, places: Array, offsets: Array) -> Array:
+        """Trace `rows` on `levels`, at `offsets` (last axis) in points from `places` in scans."""
+        values, starts = self._stacked
+        points = np.rint(places / 2**levels).astype(int) + starts[levels]
+        low, high = starts[levels][..., None], starts[levels + 1][..., None] - 1
+        return values[rows[:, None], np.minimum(np.maximum(points[..., None] + offsets, low), high)]
+
+    def plus(self, rows: Array, places: Array, changes: Array) -> "Traces":
+        if not len(rows):
+            return self
+        values = self.values.copy()
+        values[rows, places] += changes
+        return replace(self, values=values)
+
+    def scan_of(self, rows: Array, places: Array) -> Array:
+        """The run's scans, with fractions, at these `places` along the traces."""
+        places = places.clip(0, self.lengths[rows] - 1)
+        if self.scans is None:
+            return places
+        flat = self.scans.ravel()
+        return np.interp(rows * self.scans.shape[1] + places, np.arange(flat.size), flat)
+
+    def spread(self, values: Array, step: int, matrix: Array) -> Array:
+        """`values` at every `step`th place, on the scans of the run's `matrix`."""
+        low, share = np.divmod(np.arange(self.values.shape[1]), step)
+        values = np.c_[values, values[:, -1]].astype(np.float32)
+        values = values[:, low] + np.diff(values)[:, low] * (share / step).astype(np.float32)
+        out = np.empty(matrix.shape, np.float32)
+        out[:] = np.nan_to_num(np.fmin.reduce(matrix, axis=1))[:, None]
+        if self.scans is None:
+            out[self.channels] = values
+            return out
+        every = np.arange(matrix.shape[1])
+        for i, scans, own, n in zip(self.channels, self.scans, values, self.lengths, strict=True):
+            out[i] = np.interp(every, scans[:n], own[:n])
+        return out

@@ -1,0 +1,7 @@
+"""Stage 3: each cluster of touching peaks, from where they were measured to their areas."""
+
+from rcp.runs.resolving.cluster import Cluster, clusters
+from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.steps import Resolved, resolve
+
+__all__ = ["Cluster", "Compound", "Resolved", "clusters", "resolve"]

@@ -1,0 +1,95 @@
+"""Clusters: stretches of all runs that no peak reaches out of, each with its data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rcp._dataset import Dataset
+from rcp._typing import Array
+from rcp.runs.peaks import Measured
+from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.skew import deskewed
+from rcp.runs.resolving.compound import Compound
+
+_MARGIN = 3  # widths of bare baseline that a cluster keeps on either side
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """The runs' scans lie end to end: run k has those from `bounds`[k] to `bounds`[k + 1]."""
+
+    compounds: list[Compound]
+    signal: Array  # (n, I) above the baseline; NaN where missing
+    times: Array  # (n,)
+    bounds: Array  # (K + 1,)
+    firsts: Array  # (K,) the place in its run of each run's first scan
+    noise: Array  # (m, I) as `Measured.noise`
+    blocks: Array  # (n,) the row of `noise` for each scan
+    detector: Detector
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.signal).any())
+
+    def scans(self, spans: Array) -> Array:
+        """(K, 2): each run's first scan within its span (K, 2), and one past its last."""
+        runs = zip(self.bounds, self.bounds[1:], spans, strict=False)
+        return np.array([a + np.searchsorted(self.times[a:b], span) for a, b, span in runs])
+
+
+def reach(compound: Compound) -> Array:
+    """(K, 2) all that may belong to it."""
+    extent, feet = compound.extent, compound.feet
+    return np.c_[np.minimum(extent[:, 0], feet[:, 0]), np.maximum(extent[:, 1], feet[:, 1])]
+
+
+def touching(compounds: list[Compound]) -> list[list[Compound]]:
+    """The compounds in order of time, cut wherever none reaches the next in any run."""
+    compounds = sorted(compounds, key=lambda compound: compound.time)
+    spans = np.array([reach(compound) for compound in compounds])
+    ends = np.maximum.accumulate(spans[:, :, 1])
+    starts = np.minimum.accumulate(spans[::-1, :, 0])[::-1]
+    cuts = [0, *np.flatnonzero(np.all(ends[:-1] < starts[1:], axis=1)) + 1, len(compounds)]
+    return [compounds[a:b] for a, b in zip(cuts, cuts[1:], strict=False)]
+
+
+def clusters(
+    groups: list[list[Compound]],
+    data: Dataset,
+    runs: list[Measured],
+    detector: Detector,
+    delays: Array,
+) -> Iterator[Cluster]:
+    """One at a time, as each holds a copy of its data. `delays` (I,) are undone."""
+    spans = [np.array([reach(compound) for compound in group]) for group in groups]
+    starts, ends = [x[:, :, 0].min(axis=0) for x in spans], [x[:, :, 1].max(axis=0) for x in spans]
+    for n, group in enumerate(groups):
+        margin = _MARGIN * max(compound.width for compound in group)
+        low = np.maximum(starts[n] - margin, ends[n - 1] if n else -np.inf)
+        high = np.minimum(ends[n] + margin, starts[n + 1] if n + 1 < len(groups) else np.inf)
+        signal, times, firsts, noise, blocks = [], [], [], [], []
+        for k, (matrix, t, run) in enumerate(zip(data.slices, data.times, runs, strict=True)):
+            first, stop = np.searchsorted(t, [low[k], high[k]]).tolist()
+            first = min(first, len(t) - 1)
+            scans = slice(first, max(stop, first + 1))
+            values = (matrix[:, scans] - run.baseline[:, scans]).astype(np.float32)
+            spiked = run.disturbed[:, (first <= run.disturbed[1]) & (run.disturbed[1] < stop)]
+            values[spiked[0], spiked[1] - first] = np.nan
+            signal.append((deskewed(values[None], delays)[0] if delays.any() else values).T)
+            used, block = np.unique(run.blocks(np.arange(first, scans.stop)), return_inverse=True)
+            blocks.append(block + sum(map(len, noise)))
+            noise.append(run.noise[:, used].T)
+            times.append(t[scans])
+            firsts.append(first)
+        yield Cluster(
+            group,
+            np.concatenate(signal),
+            np.concatenate(times),
+            np.cumsum([0, *map(len, times)]),
+            np.array(firsts),
+            np.concatenate(noise),
+            np.concatenate(blocks),
+            detector,
+        )

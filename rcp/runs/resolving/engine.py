@@ -1,0 +1,124 @@
+"""Registered CP on a group of overlapping compounds, started from where they stand."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.model.apexes import presence
+from rcp.runs.resolving import shape
+from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.linear import NEIGHBOUR_MISFIT, spectrum_on
+from rcp.runs.resolving.window import Window, amounts
+from rcp.solvers.registered.errors.areas import area_errors
+from rcp.solvers.registered.learning.coupling import Softness, likeliest, softened
+from rcp.solvers.registered.learning.priors import at_the_peaks
+from rcp.solvers.registered.optimiser.descent import minimise
+from rcp.solvers.registered.problem.data import Problem
+from rcp.solvers.registered.problem.objective import Objective, Point, State
+from rcp.solvers.registered.problem.spectra import Sparsity
+from rcp.solvers.registered.problem.weights import Entrywise
+from rcp.warps import Affine, Splines
+
+_SOFTNESS = 0.05, 0.002  # of its height, by which a peak may deviate: at first, and at least
+_ROUNDS, _STEPS, _DAMPING = 4, 3, 1e-3
+_SETTLED = 0.05  # of the cost: after a round that gains less, there is no other
+_MOST_KNOTS = 70
+_DRIFT = 0.3  # widths: the error in a run's drift
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """Each run's times less its drift, scaled to run from 0 to 1."""
+
+    origins: Array  # (K,)
+    length: float
+    usual: float  # the origin of a run with no drift
+
+    def unit(self, times: Array) -> Array:
+        return (times - self.origins[:, None]) / self.length
+
+
+def refined(window: Window, group: list[Compound], beside: Array) -> list[Compound]:
+    """`beside` (K, I, J) is the signal of their neighbours, which is held."""
+    drift = np.mean([c.expected - c.time for c in group], axis=0)
+    aligned = window.times - drift[:, None]
+    extents = np.array([c.extent for c in group]) - drift[:, None]
+    low, high = max(aligned.min(), extents.min()), min(aligned.max(), extents.max())
+    frame = _Frame(low + drift, max(high - low, max(c.width for c in group)), low)
+    problem = Problem(window.data - beside, frame.unit(window.times), window.counts > 0)
+    problem.masked(problem.data)
+    state, held = _state(group, window, frame), any(c.known is not None for c in group)
+
+    R = len(group)
+    softness = Softness(np.zeros(R), np.full(R, _SOFTNESS[0] ** 2))
+    misfit = window.spectral * window.size + NEIGHBOUR_MISFIT * beside
+    weights = Entrywise(problem, window.weights(window.size, misfit))
+    for n in range(_ROUNDS):
+        objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)
+        point = Point(objective, replace(state, deviations=None))
+        if n and not held:
+            peaked = np.maximum(likeliest(point, softness).peaked, _SOFTNESS[1] ** 2)
+            softness = replace(softness, peaked=peaked)
+        priors = {} if held else {"template_precision": shape.shape_precision(state.curves)}
+        if window.detector.counts and not held:
+            priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
+        point = softened(point, softness, **priors)
+        descent = minimise(point, _STEPS, 1 + 1e-3 * point.cost, _DAMPING)
+        state = descent.point.state if held else descent.point.state.normalised()
+        if n and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]:
+            break
+    errors = area_errors(*descent.linearised) * frame.length
+    z = descent.point.signal_to_noise
+    return [
+        _compound(replace(c, errors=errors[:, r], softness=softness.peaked[r] ** 0.5), state, r, presence(z[:, r]), window, frame)
+        for r, c in enumerate(group)
+    ]
+
+
+def _state(group: list[Compound], window: Window, frame: _Frame) -> State:
+    family, narrowest = Affine(), min(c.width for c in group)
+    knots = np.linspace(0, 1, int(np.clip(shape.KNOTS * frame.length / narrowest, 6, _MOST_KNOTS)))
+    places = frame.unit(np.transpose([c.places for c in group]))
+    usual = (np.array([c.time for c in group]) - frame.usual) / frame.length
+    values = [c.template((knots - t) * frame.length)[0] for c, t in zip(group, usual, strict=True)]
+    coefs = Splines.through(np.array(values)).coefs
+    stretches = np.transpose([c.stretches for c in group])
+    params = np.dstack([usual - 0.5 + np.exp(stretches) * (0.5 - places), stretches])
+    params = params.clip(-family.limits, family.limits)
+    curves = Splines(coefs * (coefs > 1e-7))
+    return State(window.spectra(group), amounts(group, window), params, curves, family).normalised()
+
+
+def _warp_precision(group: list[Compound], state: State, frame: _Frame) -> Array:
+    """A peak strays as far as its compound's do, beside an error in the drift that all share."""
+    spread = np.diag((np.array([c.spread for c in group]) / [frame.length, 1]).ravel() ** 2)
+    spread[::2, ::2] += (_DRIFT * np.mean([c.width for c in group]) / frame.length) ** 2
+    change = at_the_peaks(state)
+    return change.T @ np.linalg.solve(spread, change)
+
+
+def _compound(
+    old: Compound, state: State, r: int, present: Array, window: Window, frame: _Frame
+) -> Compound:
+    curve = replace(state.curves, coefs=state.curves.coefs[[r]])
+    if not (state.A[:, r].any() and curve.coefs.any() and state.C[:, r].any()):
+        return replace(old, amounts=0 * old.amounts)
+    (apex,), (height,), (halves,) = shape.apexes(curve)
+    shifts, stretches = state.params[:, r].T
+    places = frame.origins + frame.length * (0.5 + (apex - 0.5 - shifts) * np.exp(-stretches))
+    new = replace(old, places=places, stretches=stretches, amounts=state.C[:, r] * height)
+    if old.known is not None:
+        return new
+    weights = present**2 + 1e-12
+    late, stretch = (np.average(x, weights=weights) for x in (places - old.expected, stretches))
+    unit = frame.length * np.exp(-stretch)
+    return replace(
+        new,
+        spectrum=spectrum_on(window, old, state.A[:, r]),
+        template=shape.trimmed(Splines(curve.coefs / height, -apex * unit, (1 - apex) * unit)),
+        halves=halves * unit,
+        time=old.time + late,
+        expected=old.expected + late,
+        stretches=stretches - stretch,
+    )

@@ -1,0 +1,93 @@
+"""The cheap steps, which keep every peak's place and shape: amounts, spectra and deviations."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp._linalg import unit_columns
+from rcp._typing import Array
+from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.window import Window, amounts
+from rcp.solvers.registered.problem.spectra import solve_channels
+
+NEIGHBOUR_MISFIT = 0.05  # of a compound that is held while others are fitted
+SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
+_LOWER = 0.3  # of a top's measured height: the least that its compound has there
+_ALIKE, _FLANK = 0.95, 0.2
+_IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
+
+
+def _gram(left: Array, weights: Array) -> Array:
+    """(..., m, R, R): `left` (..., n, R) with itself, under each column of `weights` (..., n, m)."""
+    R = left.shape[-1]
+    products = (left[..., :, None] * left[..., None, :]).reshape(*left.shape[:-1], R * R)
+    return (weights.mT @ products).reshape(*weights.shape[:-2], -1, R, R)
+
+
+def refitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+    """With amounts and spectra by weighted least squares, within what their tops allow."""
+    beside, A, shapes = window.signal(others), window.spectra(group), window.shapes(group)
+    # Until the shapes are fitted, each peak's own misfit is like a neighbour's.
+    misfit = NEIGHBOUR_MISFIT * (np.maximum(window.size, beside) if group[1:] else beside)
+    weights = window.weights(window.size, misfit)
+    weighted, C = weights * (window.data - beside), amounts(group, window)
+    least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
+    most = np.where(np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others), most, 0)
+    for _ in range(2):
+        normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
+        normal *= (most > 0)[:, :, None] & (most > 0)[:, None] | np.eye(len(group), dtype=bool)
+        C = solve_channels(normal, np.vecdot(A.T @ weighted, shapes), C, True).clip(least, most)
+        profiles = shapes * C[..., None]
+        normal = _gram(profiles.mT, weights.mT).sum(axis=0)
+        new = solve_channels(normal, (weighted @ profiles.mT).sum(axis=0), A, True)
+        new *= new * np.sqrt(np.einsum("irr->ir", normal)) > _IN_SPECTRUM
+        new = unit_columns(new)
+        moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]
+        A[:, moved] = new[:, moved]
+    return [
+        replace(c, spectrum=spectrum_on(window, c, A[:, r]), amounts=C[:, r])
+        for r, c in enumerate(group)
+    ]
+
+
+def covered(window: Window, group: list[Compound], others: list[Compound]) -> Array:
+    """(K, R): whether a higher peak of a like spectrum could account for each with its flank."""
+    every = [*group, *others]
+    A, places = window.spectra(every), np.transpose([c.places for c in group])
+    alike = A[:, : len(group)].T @ A > _ALIKE
+    np.fill_diagonal(alike, False)
+    # Half-way to the neighbour, as an overloaded peak may be twice as wide as its template.
+    flanks = np.array([c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every])
+    return np.any((flanks > _FLANK) & alike.T[:, None], axis=0)
+
+
+def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:
+    """(I,) over all channels, from `values` in the window's."""
+    if compound.known is not None:
+        return compound.spectrum
+    spectrum = np.zeros(len(compound.spectrum))
+    spectrum[window.rows] = values
+    return spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """The measured signal, shared out among compounds: each profile is its peak plus a deviation."""
+
+    deviations: Array  # (K, R, J)
+    precision: Array  # (K, R, J) how well each point measures each profile, were the others known
+    residual: Array  # (K, I, J)
+
+
+def shared_out(window: Window, A: Array, peaks: Array, softness: Array, weights: Array) -> Shares:
+    """The likeliest deviations from `peaks` (K, R, J), of standard deviations `softness`.
+
+    This is the paper's equation 8. Where the data are far above the noise, the profiles then add
+    up to them, whatever the templates' faults.
+    """
+    left = window.data - A @ peaks
+    gram, sd = _gram(A, weights), softness.mT
+    system = gram * sd[..., :, None] * sd[..., None, :] * (1 + 1e-10 * np.eye(len(A.T)))
+    scaled = np.linalg.solve(system + np.eye(len(A.T)), (sd * ((weights * left).mT @ A))[..., None])
+    deviations = np.maximum((sd * scaled[..., 0]).mT, -peaks)
+    return Shares(deviations, np.einsum("kjrr->krj", gram), left - A @ deviations)

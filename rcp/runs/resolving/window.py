@@ -1,0 +1,103 @@
+"""A few compounds' part of a cluster, with so many scans averaged that a peak has a dozen or two."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from rcp._typing import Array
+from rcp.runs.peaks.noise import Detector
+from rcp.runs.resolving.cluster import Cluster
+from rcp.runs.resolving.compound import Compound
+
+_POINTS = 4  # at least, to the narrowest peak's width
+_MOST_POINTS = 250
+_SPECTRAL = 0.005, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    data: Array  # (K, I, J) means; 0 where nothing was measured
+    counts: Array  # (K, I or 1, J) of the scans in each
+    times: Array  # (K, J)
+    floor: Array  # (K, I) variances of one scan
+    rows: Array  # (I,) channels
+    scans: Array  # (K, 2) of the cluster
+    detector: Detector
+
+    @classmethod
+    def of(cls, cluster: Cluster, spans: Array, width: float) -> "Window":
+        """Over each run's span (K, 2), for peaks of that `width` or more."""
+        scans = cluster.scans(spans)
+        scans[:, 0] = np.minimum(scans[:, 0], cluster.bounds[1:] - 1)
+        scans[:, 1] = np.maximum(scans[:, 1], scans[:, 0] + 1)
+        lengths = np.diff(scans)[:, 0]
+        steps = np.diff(cluster.times[scans - [0, 1]])[:, 0] / np.maximum(lengths - 1, 1)
+        sizes = np.maximum(width / _POINTS / np.where(steps > 0, steps, np.inf), lengths / _MOST_POINTS)
+        sizes = np.maximum(sizes, 1).astype(int)[:, None]
+        J = max(int(np.max(-(-lengths[:, None] // sizes))), 5)
+        index = (scans[:, :1] + sizes * np.arange(J))[:, :, None] + np.arange(sizes.max())
+        inside = (index < scans[:, 1, None, None]) & (np.arange(sizes.max()) < sizes[:, :, None])
+        index = np.minimum(index, scans[:, 1, None, None] - 1)
+        values, seen = cluster.signal[index], inside[..., None]
+        if cluster.has_gaps:
+            seen = seen & ~np.isnan(values)
+        counts = seen.sum(axis=2)
+        data = np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)
+        times, full = cluster.times[index], inside.sum(axis=2)
+        times = np.where(full, np.vecdot(times, inside) / np.maximum(full, 1), times[:, :, 0])
+        floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]] ** 2
+        rows = np.arange(data.shape[2])
+        return cls(data.mT, counts.mT, times, floor, rows, scans, cluster.detector)
+
+    def on(self, rows: Array) -> "Window":
+        """In some of its channels."""
+        counts = self.counts if self.counts.shape[1] == 1 else self.counts[:, rows]
+        data = np.ascontiguousarray(self.data[:, rows])
+        return replace(self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows])
+
+    @property
+    def steps(self) -> Array:
+        """(K, J): each point's weight in an integral over time."""
+        edged = np.c_[self.times[:, :1], self.times, self.times[:, -1:]]
+        return (edged[:, 2:] - edged[:, :-2]) / 2
+
+    def spectra(self, compounds: list[Compound]) -> Array:
+        """(I, R)"""
+        return np.reshape([c.spectrum[self.rows] for c in compounds], (-1, len(self.rows))).T
+
+    def shapes(self, compounds: list[Compound]) -> Array:
+        """(K, R, J) of height 1."""
+        out = np.empty((len(self.times), len(compounds), self.times.shape[1]))
+        for r, compound in enumerate(compounds):
+            out[:, r] = compound.shape(self.times)
+        return out
+
+    def signal(self, compounds: list[Compound]) -> Array:
+        """(K, I, J) as they are fitted."""
+        return self.spectra(compounds) @ (self.shapes(compounds) * amounts(compounds, self)[..., None])
+
+    @cached_property
+    def size(self) -> Array:
+        """(K, I, J) the highest signal near each point, so that a jag does not sway its weight."""
+        return np.maximum(maximum_filter1d(self.data, 3), 0)
+
+    def weights(self, size: Array | float, misfit: Array | float = 0.0) -> Array:
+        """(K, I, J) inverse variances under a signal of that `size`, which may be `misfit` off.
+
+        Noise in proportion to a peak is left to its deviations: as a weight, it would hand the
+        peak's area to its weakest channels and its flanks.
+        """
+        noise = self.floor[:, :, None] + self.detector.gain * size
+        return self.counts / (noise + self.counts * np.square(misfit))
+
+    @property
+    def spectral(self) -> float:
+        """The share of a signal by which its spectrum changes from point to point."""
+        return float(np.clip(self.detector.proportional, *_SPECTRAL))
+
+
+def amounts(compounds: list[Compound], window: Window) -> Array:
+    """(K, R)"""
+    return np.reshape([c.amounts for c in compounds], (-1, len(window.times))).T
