@@ -62,7 +62,9 @@ def table(
         inflation=np.ones(R),
         signal_to_noise=np.array([c.ratio for c in compounds]),
         doubts=_doubts(found, areas / errors, clock, span, threshold),
-        background=np.array([_coefs(r.baseline, t, knots) for r, t in zip(runs, data.times, strict=True)]),
+        background=np.array(
+            [_coefs(r.baseline, t, knots) for r, t in zip(runs, data.times, strict=True)]
+        ),
         knots=knots,
         disturbed=np.zeros((0, 2)),
         delays=delays,
@@ -98,7 +100,9 @@ def _noise(runs: list[Measured], detector: Detector) -> Noise:
     channels = np.median(logs, axis=0)
     channels -= channels.mean()
     samples = np.exp(np.median(logs - channels, axis=1))
-    return Noise(np.exp(channels), samples, detector.gain, detector.proportional, detector.threshold)
+    return Noise(
+        np.exp(channels), samples, detector.gain, detector.proportional, detector.threshold
+    )
 
 
 def _knots(clock: Clock, span: tuple[float, float]) -> Array:
@@ -129,7 +133,10 @@ def _doubts(
             for s in near
             if s != r
             and found[s].compound.spectrum @ own.spectrum > _ALIKE
-            and (abs(times[s] - own.time) < _CLOSE * own.width or not np.any(present[:, r] & present[:, s]))
+            and (
+                abs(times[s] - own.time) < _CLOSE * own.width
+                or not np.any(present[:, r] & present[:, s])
+            )
         ]
         poor = one.misfit > _MISFIT or z[:, r].max() < min(threshold, CLEAR)
         reasons = {
@@ -169,12 +176,18 @@ def _unassigned(
             owners = (
                 why
                 for one, why in left_out
-                if one.compound.spectrum[i] and abs(one.compound.places[k] - time) < one.compound.width
+                if one.compound.spectrum[i]
+                and abs(one.compound.places[k] - time) < one.compound.width
             )
             reasons.append(run.reasons[n] or next(owners, UNFITTED))
         parts.append(tops[np.array(kept, int)])
         samples += [k] * len(kept)
     tops = Peaks.joined(parts)
     return Unassigned(
-        np.array(samples, int), tops.times, tops.channels, tops.heights, tops.ratios, np.array(reasons, str)
+        np.array(samples, int),
+        tops.times,
+        tops.channels,
+        tops.heights,
+        tops.ratios,
+        np.array(reasons, str),
     )

@@ -30,7 +30,10 @@ class Clock:
         parts = int(np.clip(weights.sum() / (_FEWEST * runs), 1, _PARTS))
         part = (np.cumsum(weights) - weights / 2) * parts // weights.sum()
         medians = [
-            [np.quantile(x[own], 0.5, weights=weights[own], method="inverted_cdf") for x in (times, widths)]
+            [
+                np.quantile(x[own], 0.5, weights=weights[own], method="inverted_cdf")
+                for x in (times, widths)
+            ]
             for own in (part == n for n in np.unique(part))
         ]
         grid = np.linspace(2 * span[0] - span[1], 2 * span[1] - span[0], 300)

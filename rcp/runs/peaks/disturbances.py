@@ -51,6 +51,8 @@ def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[A
                 places = np.arange(max(points[0] - 1 << level, 0), stop)
                 depths = np.interp(places / 2**level, np.arange(len(trace)), bottom)
                 depths -= traces.values[row, places]
-                found.append((np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0]))
+                found.append(
+                    (np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0])
+                )
     rows, places, depths = map(np.concatenate, zip(*found, strict=True))
     return rows, places, depths

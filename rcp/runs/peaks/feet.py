@@ -32,7 +32,9 @@ def feet(found: Tops, traces: Traces) -> Array:
         slow = y[:, :-_TAIL] - y[:, _TAIL:]
         tail = (slow[:, :-_TAIL] - slow[:, _TAIL:].clip(0) > least) & (slow[:, _TAIL:] > -least)
         straight = straight[:, : _FARTHEST - _LAG] & ~tail[:, _LAG:_FARTHEST]
-        foot = np.c_[straight[:, 1:] & straight[:, :-1], np.ones(len(y), bool)].argmax(axis=1) + _LAG
+        foot = (
+            np.c_[straight[:, 1:] & straight[:, :-1], np.ones(len(y), bool)].argmax(axis=1) + _LAG
+        )
         last = (end - _LAG / 2).astype(int).clip(0, _FARTHEST)
         landed = level[np.arange(len(y)), last]
         foot = np.where(foot < end, foot, end + ~landed)

@@ -66,7 +66,9 @@ def measure(matrix: Array, times: Array) -> Measured:
     line = baseline(y, busy, by_point(noise.limit[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)
-    measured = replace(measured, ratios=np.minimum(2 * found.bends, measured.heights) / found.noises)
+    measured = replace(
+        measured, ratios=np.minimum(2 * found.bends, measured.heights) / found.noises
+    )
     real &= measured.ratios > FAINT
     step = float(np.median(np.diff(times)))
     peaks, foreign = grouping.grouped(measured[real], step, CLEAR, len(matrix))
@@ -146,7 +148,9 @@ def _measured(
     apex = places[n, top] + shift * unit
     at = time(apex)
     spans = np.c_[at - time(apex - halves[:, 0] * unit), time(apex + halves[:, 1] * unit) - at]
-    spans = np.maximum(spans, np.maximum(spans.max(axis=1, keepdims=True) / 8, 1e-6 * np.ptp(times)))
+    spans = np.maximum(
+        spans, np.maximum(spans.max(axis=1, keepdims=True) / 8, 1e-6 * np.ptp(times))
+    )
     feet_at = np.c_[time(ends[:, 0]), time(ends[:, 1])]
     return Peaks(
         traces.channels[found.rows], at, spans, feet_at, height, found.ratios, found.shoulders

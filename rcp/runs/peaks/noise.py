@@ -60,7 +60,9 @@ class LocalNoise:
     @classmethod
     def of(cls, traces: Traces) -> "LocalNoise":
         count, hidden, threshold = _resolution(traces)
-        white = np.maximum(_by_block(traces.values, traces.lengths, 4)[0], np.maximum(count, hidden))
+        white = np.maximum(
+            _by_block(traces.values, traces.lengths, 4)[0], np.maximum(count, hidden)
+        )
         quietest = _quiet(white, traces.lengths)
         gain, proportional = _growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
@@ -134,7 +136,9 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
     lows = _low(y[stored], y[stored] > 0)
     threshold = float(np.median(lows)) if stored.any() else 0.0
     hidden = reach_zero * threshold / 2
-    hidden[stored] = np.maximum(hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK))
+    hidden[stored] = np.maximum(
+        hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK)
+    )
     steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
     jumps = steps > 10 * np.median(steps[:, :: 1 + steps.shape[1] // 200], axis=1, keepdims=True)
     count = _low(steps, jumps, 1 / 4)[:, None]

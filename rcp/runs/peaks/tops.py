@@ -177,4 +177,6 @@ class Search:
         best = np.where(sure.any(axis=0), sure.argmax(axis=0), ends.argmax(axis=0))
         best = np.minimum(best, np.log2(room / 1.5 + 1e-9).clip(first, count).astype(int) - first)
         marks = np.full(len(rows), shoulders)
-        return Tops(rows, places, best + first, bends[best, n], noises[best, n], marks), clear[best, n]
+        return Tops(rows, places, best + first, bends[best, n], noises[best, n], marks), clear[
+            best, n
+        ]

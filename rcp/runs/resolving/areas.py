@@ -12,7 +12,9 @@ from rcp.runs.resolving.window import Window, amounts
 
 _SOFTNESS = 0.3, 0.1  # of its height, by which a peak may deviate: alone, and if it was parted
 _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere between its feet
-_SPECTRAL = 0.02  # of a signal: noise in proportion to it counts for no more, or it would bias areas
+_SPECTRAL = (
+    0.02  # of a signal: noise in proportion to it counts for no more, or it would bias areas
+)
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
 
 
@@ -44,11 +46,21 @@ def measured(
         # With the others settled, its own strongest channels decide what each compound has.
         own = A[:, r, None] * profiles[:, None, r]
         others_size = A @ profiles - own
-        best = window.weights(window.size, NEIGHBOUR_MISFIT * others_size + 0.01 * own.max(axis=1, keepdims=True))
+        best = window.weights(
+            window.size, NEIGHBOUR_MISFIT * others_size + 0.01 * own.max(axis=1, keepdims=True)
+        )
         rest = own + residual
         if compound.known is None:
-            trust = profiles[:, None, r] * window.counts * own / (own + 5 * others_size + 1e-30) / (profiles[:, None, r] + 0.2 * C[:, None, r] + 1e-30)
-            plain = np.sum(trust * rest, axis=(0, 2)) / (np.sum(trust * profiles[:, None, r], axis=(0, 2)) + 1e-100)
+            trust = (
+                profiles[:, None, r]
+                * window.counts
+                * own
+                / (own + 5 * others_size + 1e-30)
+                / (profiles[:, None, r] + 0.2 * C[:, None, r] + 1e-30)
+            )
+            plain = np.sum(trust * rest, axis=(0, 2)) / (
+                np.sum(trust * profiles[:, None, r], axis=(0, 2)) + 1e-100
+            )
             pure = own.sum(axis=(0, 2)) > 2 * np.sum(others_size * shapes[:, None, r], axis=(0, 2))
             new = np.where(pure & (A[:, r] > 0.05 * A[:, r].max()), plain.clip(0), A[:, r])
             A[:, r] = new if new.any() else A[:, r]
@@ -73,7 +85,9 @@ def measured(
 
     out = []
     for r, compound in enumerate(group):
-        variance = own[:, r] if compound.errors is None else np.maximum(own[:, r], compound.errors**2)
+        variance = (
+            own[:, r] if compound.errors is None else np.maximum(own[:, r], compound.errors**2)
+        )
         seen = np.vecdot(shapes[:, r], shares.precision[:, r] > 0) > 0.1
         errors = np.where(seen, np.sqrt(variance + doubt[:, r]), np.inf)
         k = int(profiles[:, r].max(axis=1).argmax())
@@ -83,9 +97,17 @@ def measured(
         sure = (np.abs(shares.deviations[:, r]) - 2 * np.sqrt(noise[:, r])).clip(0)
         misfit = np.vdot(sure, steps) / (np.vdot(profiles[:, r], steps) + 1e-100)
         norm = np.linalg.norm(A[:, r])
-        compound = replace(compound, spectrum=spectrum_on(window, compound, A[:, r] / norm), amounts=compound.amounts * norm)
-        firsts, own_scans = _on_scans(cluster, window, compound, norm * shares.deviations[:, r], seen)
-        out.append(Resolved(compound, firsts, own_scans, errors, parted, float(share), float(misfit)))
+        compound = replace(
+            compound,
+            spectrum=spectrum_on(window, compound, A[:, r] / norm),
+            amounts=compound.amounts * norm,
+        )
+        firsts, own_scans = _on_scans(
+            cluster, window, compound, norm * shares.deviations[:, r], seen
+        )
+        out.append(
+            Resolved(compound, firsts, own_scans, errors, parted, float(share), float(misfit))
+        )
     return out
 
 

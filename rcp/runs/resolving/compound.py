@@ -15,6 +15,7 @@ _WIDEST = 0.7  # the most by which a peak's log width differs from its template'
 
 _HIGHER = 2  # times the highest that was measured
 
+
 @dataclass(frozen=True, eq=False)
 class Compound:
     """In run k it is near `amounts`[k] `template`(exp(`stretches`[k]) (t − `places`[k]))."""

@@ -71,7 +71,14 @@ def refined(window: Window, group: list[Compound], beside: Array) -> list[Compou
     errors = area_errors(*descent.linearised) * frame.length
     z = descent.point.signal_to_noise
     return [
-        _compound(replace(c, errors=errors[:, r], softness=softness.peaked[r] ** 0.5), state, r, presence(z[:, r]), window, frame)
+        _compound(
+            replace(c, errors=errors[:, r], softness=softness.peaked[r] ** 0.5),
+            state,
+            r,
+            presence(z[:, r]),
+            window,
+            frame,
+        )
         for r, c in enumerate(group)
     ]
 

@@ -51,7 +51,10 @@ def hidden(
 
     spectrum = np.zeros(len(group[0].spectrum))
     spectrum[window.rows] = unit_columns((left[k, :, j] * (z[k, :, j] > 0))[:, None])[:, 0]
-    host = max(group, key=lambda c: c.amounts[k] * c.shape(window.times[[k], j, None], slice(k, k + 1))[0, 0])
+    host = max(
+        group,
+        key=lambda c: c.amounts[k] * c.shape(window.times[[k], j, None], slice(k, k + 1))[0, 0],
+    )
     offset, halves = window.times[k, j] - host.places[k], np.full(2, width / 2)
     places = host.expected + offset + host.places[k] - host.expected[k]
     along = np.maximum(spectrum[window.rows] @ left, 0)
@@ -94,7 +97,9 @@ def _rank(compound: Compound) -> tuple[bool, float]:
 def _are_one(one: Compound, other: Compound, counts: bool) -> bool:
     """One spectrum with a single top, or one peak whose channels rise and fall together."""
     weights = np.sqrt(one.amounts * other.amounts) + 1e-100
-    gap = np.average(np.abs(one.places - other.places), weights=weights) / max(one.width, other.width)
+    gap = np.average(np.abs(one.places - other.places), weights=weights) / max(
+        one.width, other.width
+    )
     both = np.sum((one.ratios > 0) & (other.ratios > 0))
     if one.spectrum @ other.spectrum > _SAME_SPECTRUM[counts]:
         return bool(gap < (_SAME_PLACE if both else 0.8))

@@ -32,7 +32,9 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     weights = window.weights(window.size, misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
-    most = np.where(np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others), most, 0)
+    most = np.where(
+        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others), most, 0
+    )
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
         normal *= (most > 0)[:, :, None] & (most > 0)[:, None] | np.eye(len(group), dtype=bool)
@@ -57,7 +59,9 @@ def covered(window: Window, group: list[Compound], others: list[Compound]) -> Ar
     alike = A[:, : len(group)].T @ A > _ALIKE
     np.fill_diagonal(alike, False)
     # Half-way to the neighbour, as an overloaded peak may be twice as wide as its template.
-    flanks = np.array([c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every])
+    flanks = np.array(
+        [c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every]
+    )
     return np.any((flanks > _FLANK) & alike.T[:, None], axis=0)
 
 

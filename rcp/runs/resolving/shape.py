@@ -58,7 +58,9 @@ def trimmed(curve: Splines) -> Splines:
     first, last = np.flatnonzero(coefs >= _FOOT * coefs.max())[[0, -1]]
     padded = np.zeros((1, last - first + 7))
     padded[0, 3:-3] = np.maximum(coefs[first : last + 1], 0)
-    return Splines(padded, curve.low + (first - 3) * curve.step, curve.low + (last + 1) * curve.step)
+    return Splines(
+        padded, curve.low + (first - 3) * curve.step, curve.low + (last + 1) * curve.step
+    )
 
 
 def apexes(curves: Splines) -> tuple[Array, Array, Array]:
@@ -96,5 +98,7 @@ def shape_precision(curves: Splines) -> Array:
     envelope = shape + np.sum(tails**2, axis=1) / _ROUGH
     np.einsum("rii->ri", covariance)[...] += _ROUGH**2 * envelope + (_FOOT / 4) ** 2
     values = (4 * np.eye(n) + np.eye(n, k=1) + np.eye(n, k=-1)) / 6  # at the knots
-    precision = values @ np.linalg.solve(covariance, values[None]) / (height[:, None, None] ** 2 + 1e-12)
+    precision = (
+        values @ np.linalg.solve(covariance, values[None]) / (height[:, None, None] ** 2 + 1e-12)
+    )
     return (precision + precision.mT) / 2

@@ -62,7 +62,9 @@ class _Fit:
                 new = self._improved(old, least)
         except (np.linalg.LinAlgError, FloatingPointError):
             import os
-            if os.environ.get("RAISE"): raise
+
+            if os.environ.get("RAISE"):
+                raise
             new = [replace(compound, failed=True) for compound in old]
         for compound in old:
             del self.spans[compound]
@@ -88,7 +90,10 @@ class _Fit:
             if (new := hidden(window, group, others, least)) is None:
                 break
             more = _united(window, engine.refined(window, [*group, new], beside), beside)
-            squares = [np.sum(window.counts * (window.data - beside - window.signal(g)) ** 2) for g in (group, more)]
+            squares = [
+                np.sum(window.counts * (window.data - beside - window.signal(g)) ** 2)
+                for g in (group, more)
+            ]
             if len(more) <= len(group) or squares[1] > 1.2 * squares[0]:
                 break
             group = more
@@ -101,9 +106,13 @@ def _united(window: Window, group: list[Compound], beside: Array) -> list[Compou
     return group
 
 
-def _astray(window: Window, old: list[Compound], new: list[Compound], others: list[Compound]) -> bool:
+def _astray(
+    window: Window, old: list[Compound], new: list[Compound], others: list[Compound]
+) -> bool:
     """Whether the engine has taken a compound from its tops, or spent it on another's misfit."""
-    unshown = linear.covered(window, new, others) & np.transpose([(c.ratios == 0) & (c.amounts > 0.05 * c.amounts.max()) for c in new])
+    unshown = linear.covered(window, new, others) & np.transpose(
+        [(c.ratios == 0) & (c.amounts > 0.05 * c.amounts.max()) for c in new]
+    )
     if unshown.any() and max(c.softness for c in new) > _TRUSTED:
         return True
     for before, after in zip(old, new, strict=True):

@@ -34,7 +34,9 @@ class Window:
         scans[:, 1] = np.maximum(scans[:, 1], scans[:, 0] + 1)
         lengths = np.diff(scans)[:, 0]
         steps = np.diff(cluster.times[scans - [0, 1]])[:, 0] / np.maximum(lengths - 1, 1)
-        sizes = np.maximum(width / _POINTS / np.where(steps > 0, steps, np.inf), lengths / _MOST_POINTS)
+        sizes = np.maximum(
+            width / _POINTS / np.where(steps > 0, steps, np.inf), lengths / _MOST_POINTS
+        )
         sizes = np.maximum(sizes, 1).astype(int)[:, None]
         J = max(int(np.max(-(-lengths[:, None] // sizes))), 5)
         index = (scans[:, :1] + sizes * np.arange(J))[:, :, None] + np.arange(sizes.max())
@@ -55,7 +57,9 @@ class Window:
         """In some of its channels."""
         counts = self.counts if self.counts.shape[1] == 1 else self.counts[:, rows]
         data = np.ascontiguousarray(self.data[:, rows])
-        return replace(self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows])
+        return replace(
+            self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
+        )
 
     @property
     def steps(self) -> Array:
@@ -76,7 +80,9 @@ class Window:
 
     def signal(self, compounds: list[Compound]) -> Array:
         """(K, I, J) as they are fitted."""
-        return self.spectra(compounds) @ (self.shapes(compounds) * amounts(compounds, self)[..., None])
+        return self.spectra(compounds) @ (
+            self.shapes(compounds) * amounts(compounds, self)[..., None]
+        )
 
     @cached_property
     def size(self) -> Array:
