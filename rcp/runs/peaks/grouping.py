@@ -1,4 +1,8 @@
-"""From the tops of single traces to peaks: tops that coincide in several channels are one."""
+"""From the tops of single traces to peaks with spectra.
+
+The highest top leads, and its trace is the peak's profile. Another channel's top is a peak of its
+own only if the profiles so far cannot account for it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,12 +10,16 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.runs._records import Records
+from rcp.runs.peaks.noise import Detector
+from rcp.solvers.registered.problem.spectra import solve_channels
 
-_SAME_APEX = 0.4  # of a width, by which the channels of one peak may differ
-_CLOSE = 0.8  # of a width: a channel with a top this near holds that top's signal
-_SAME_WIDTH = 2.5  # the most that their widths may, as a ratio
+_UNLIKE = 0.2  # of a trace: by so much the channels of one peak may differ in shape
+_SKEW = 1.0  # likewise for a peak one scan wide, as a spectrometer scans its masses in turn
+_BLEND = 0.08  # likewise, for a leader that other leaders account for
+_NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
+_REACH = 2  # widths to each side of its apex, over which a profile is compared
+_NEIGHBOURS = 5  # the most profiles, the nearest, that share a trace
 _POOLED = 3  # channels that count towards a peak's ratio: a quantifier and two qualifiers
-_IN_SPECTRUM = 3  # times a channel's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,47 +39,118 @@ class Peaks(Records):
         return self.halves.sum(axis=1)
 
 
-def grouped(tops: Peaks, step: float, clear: float, channels: int) -> tuple[Peaks, Array]:
-    """The peaks in order of time, and (n, I) whether a channel has another's top close to each.
+def grouped(
+    tops: Peaks, signal: Array, times: Array, noise: Array, detector: Detector, clear: float
+) -> tuple[Peaks, Array]:
+    """The peaks in order of time, and (n, I) their heights in every channel.
 
-    `step` is the time from scan to scan, by which a scanning spectrometer's channels can differ.
+    `signal` (I, J) is above the baseline, and `noise` (I, blocks) is that of one scan.
     """
-    tops = tops[np.argsort(tops.times, kind="stable")]
-    times, widths, free = tops.times, tops.widths, np.ones(len(tops), bool)
-    reach, close = np.maximum(_SAME_APEX * widths, step), np.maximum(_CLOSE * widths, step)
-    firsts, stops = np.searchsorted(times, [times - close, times + close])
-    ratios, foreign = np.zeros(len(tops)), {}
-    for n in np.lexsort((-tops.heights, tops.ratios < clear)).tolist():
-        if free[n]:
-            near = slice(firsts[n], stops[n])
-            own = np.abs(times[near] - times[n]) <= np.minimum(reach[near], reach[n])
-            own &= np.abs(np.log(widths[near] / widths[n])) < np.log(_SAME_WIDTH)
-            foreign[n] = np.zeros(channels, bool)
-            foreign[n][tops.channels[near]] = True
-            foreign[n][tops.channels[near][own & free[near]]] = False
-            ratios[n] = np.linalg.norm(np.sort(tops.ratios[near][own & free[near]])[-_POOLED:])
-            free[near] &= ~own
-    leaders = sorted(foreign)
-    marks = np.reshape([foreign[n] for n in leaders], (-1, channels)).astype(bool)
-    return replace(tops, ratios=ratios)[np.array(leaders, int)], marks
+    order = np.argsort(tops.times, kind="stable")
+    if len(signal) == 1:
+        return tops[order], tops.heights[order, None].astype(np.float32)
+    fit = _Profiles(tops[order], signal, times, noise, detector)
+    tops, owners = fit.tops, np.full(len(tops), -1)
+    ranked = np.lexsort((-tops.heights, tops.ratios < clear))
+    for n in ranked.tolist():
+        if owners[n] < 0:
+            fit.lead(n)
+            owners[n] = n
+            first, stop = np.searchsorted(tops.times, tops.times[n] + fit.widths[n] * np.r_[-1, 1])
+            if len(free := first + np.flatnonzero(owners[first:stop] < 0)):
+                owners[free] = fit.owners(free, n, fit.near(n), _UNLIKE)
+    # A channel that two peaks share may have led before either of them.
+    for n in ranked[owners[ranked] == ranked].tolist():
+        others = [s for s in fit.near(n)[1:] if fit.widths[s] < 1.1 * fit.widths[n]]
+        if len(others) > 1 and (heir := fit.owners(np.array([n]), n, others, _BLEND)[0]) >= 0:
+            fit.leads[n], owners[owners == n] = False, heir
+    leaders = np.flatnonzero(fit.leads)
+    by_owner = np.lexsort((-tops.ratios, owners))
+    rank = np.arange(len(tops)) - np.searchsorted(owners[by_owner], owners[by_owner])
+    pooled = np.bincount(owners[by_owner], tops.ratios[by_owner] ** 2 * (rank < _POOLED), len(tops))
+    spectra = np.reshape([fit.spectrum(n) for n in leaders], (-1, len(signal)))
+    return replace(tops, ratios=np.sqrt(pooled))[leaders], spectra.astype(np.float32)
 
 
-def spectra(peaks: Peaks, signal: Array, times: Array, noise: Array) -> Array:
-    """(n, I) heights at each apex, in the channels that peak there. `noise` (n, I) is by scan."""
-    sums = np.zeros((len(times) + 1, len(signal)))
-    np.cumsum(signal.T, axis=0, out=sums[1:])
-    edges = (times[1:] + times[:-1]) / 2
+class _Profiles:
+    """The leaders' profiles, and traces fitted with them."""
 
-    def mean(offset: Array) -> tuple[Array, Array]:
-        centre = peaks.times + offset
-        first, last = np.searchsorted(edges, [centre - peaks.widths / 5, centre + peaks.widths / 5])
-        count = (last + 1 - first)[:, None]
-        return (sums[last + 1] - sums[first]) / count, count
+    def __init__(self, tops: Peaks, signal: Array, times: Array, noise: Array, detector: Detector):
+        self.tops, self.signal, self.times, self.detector = tops, signal, times, detector
+        self.noise, self.widths = noise, tops.widths
+        self.step = float(np.median(np.diff(times)))
+        reach = _REACH * self.widths[:, None] * [-1, 1] + 1.5 * self.step * np.r_[-1, 1]
+        self.scans = np.searchsorted(times, tops.times[:, None] + reach)
+        self.leads = np.zeros(len(tops), bool)
+        self.profiles: dict[int, Array] = {}
 
-    top, count = mean(0 * peaks.times)
-    bend = top - (mean(-1.5 * peaks.halves[:, 0])[0] + mean(1.5 * peaks.halves[:, 1])[0]) / 2
-    out = np.minimum(top, 1.5 * bend)
-    out *= out > _IN_SPECTRUM * noise / np.sqrt(count)
-    own = np.arange(len(peaks)), peaks.channels
-    out[own] = np.where(out[own] > 0, out[own], peaks.heights)
-    return out.astype(np.float32)
+    def lead(self, n: int) -> None:
+        """Its trace, less the shares of the other tops in it, with a height of 1."""
+        tops, scans = self.tops, slice(*self.scans[n])
+        first, stop = np.searchsorted(tops.times, tops.times[n] + 4 * self.widths[n] * np.r_[-1, 1])
+        same = first + np.flatnonzero(tops.channels[first:stop] == tops.channels[n])
+        profile = np.maximum(self.signal[tops.channels[n], scans], 0) / tops.heights[n]
+        if len(same) > 1:
+            offsets = self.times[scans] - tops.times[same, None]
+            z = offsets / np.where(offsets < 0, tops.halves[same, :1], tops.halves[same, 1:])
+            shares = tops.heights[same, None] / (1 + z * z / 5) ** 4
+            profile = profile * shares[same == n][0] / shares.sum(axis=0)
+        self.leads[n], self.profiles[n] = True, profile
+
+    def near(self, n: int) -> list[int]:
+        """The leaders that reach it: itself, and then the nearest."""
+        times = self.tops.times
+        first, stop = np.searchsorted(times, times[n] + 5 * self.widths[n] * np.r_[-1, 1])
+        near = first + np.flatnonzero(self.leads[first:stop])
+        gaps = np.abs(times[near] - times[n]) / (self.widths[near] + self.widths[n]) - (near == n)
+        order = np.argsort(gaps, kind="stable")[:_NEIGHBOURS]
+        return list(near[order[gaps[order] < 0.75 * _REACH]].tolist())
+
+    def _design(self, n: int, leaders: list[int]) -> Array:
+        """(R, J) their profiles, over the scans of top `n`."""
+        first, stop = self.scans[n]
+        design = np.zeros((len(leaders), stop - first))
+        for row, s in zip(design, leaders, strict=True):
+            start, end = self.scans[s]
+            low, high = max(first, start), min(stop, end)
+            if low < high:
+                row[low - first : high - first] = self.profiles[s][low - start : high - start]
+        return design
+
+    def _floor(self, n: int) -> Array:
+        return self.noise[:, self.scans[n].sum() // 2 * self.noise.shape[1] // (len(self.times) + 1)]
+
+    def owners(self, asked: Array, n: int, leaders: list[int], unlike: float) -> Array:
+        """The leader that holds most of each top `asked` near `n`; -1 if they leave too much."""
+        scans, channels = slice(*self.scans[n]), self.tops.channels[asked]
+        y, design = self.signal[channels, scans], self._design(n, leaders)
+        widths = np.maximum(self.widths[asked], self.widths[n] / 2)
+        core = np.abs(self.times[scans] - self.tops.times[asked, None]) <= np.maximum(
+            0.75 * widths[:, None], self.step
+        )
+        heights = _regressed(design, y)
+        parts = heights * (core @ design.T)
+        misfit = unlike**2 + (_SKEW * self.step / self.widths[n]) ** 2 * (unlike == _UNLIKE)
+        variance = self._floor(n)[channels, None] ** 2 + self.detector.variance(y)
+        excess = (y - heights @ design) ** 2 - misfit * y**2 - _NOISE**2 / 2 * variance
+        held = (np.vecdot(excess, core) < 0) & (parts.sum(axis=1) > np.vecdot(y, core) / 2)
+        return np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1)
+
+    def spectrum(self, n: int) -> Array:
+        y, design = self.signal[:, slice(*self.scans[n])], self._design(n, self.near(n))
+        design = np.vstack([design, np.ones(y.shape[1])])  # a level trace is no part of a peak
+        least = _NOISE * self._floor(n) * np.linalg.norm(design[0])
+        rows, out = np.flatnonzero(y @ design[0] > least), np.zeros(len(y))
+        heights = _regressed(design, y[rows])[:, 0]
+        out[rows] = heights * (heights * (design[0] @ design[0]) > least[rows])
+        own = self.tops.channels[n]
+        out[own] = max(out[own], self.tops.heights[n] / 2)
+        return out * design[0].max(initial=0) if design[0].any() else out
+
+
+def _regressed(design: Array, y: Array) -> Array:
+    """(n, R) the least-squares heights, none negative, of the profiles (R, J) in the traces `y`."""
+    gram, target = design @ design.T, y @ design.T
+    if len(design) == 1:
+        return np.maximum(target / (gram + 1e-30), 0)
+    return solve_channels(np.broadcast_to(gram, (len(y), *gram.shape)), target, 1 + 0 * target, True)

@@ -70,20 +70,20 @@ def measure(matrix: Array, times: Array) -> Measured:
         measured, ratios=np.minimum(2 * found.bends, measured.heights) / found.noises
     )
     real &= measured.ratios > FAINT
-    step = float(np.median(np.diff(times)))
-    peaks, foreign = grouping.grouped(measured[real], step, CLEAR, len(matrix))
     background = traces.spread(line, 2**level, matrix)
-    signal = np.nan_to_num(matrix - background)
-    signal[at] = 0
+    signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
+    floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
+    peaks, spectra = grouping.grouped(
+        measured[real], signal, times, by_block, noise.detector, CLEAR
+    )
 
     reasons = np.where(humps, HUMP, "")
     clear = np.where(humps, found.ratios, measured.ratios) >= CLEAR
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
-    floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
-    run = Measured(
+    return Measured(
         peaks,
-        np.zeros(0),
+        spectra,
         Peaks.joined([measured[clear], spiked]),
         np.r_[reasons[clear], np.full(len(spiked), SPIKE)],
         np.array(at),
@@ -92,8 +92,6 @@ def measure(matrix: Array, times: Array) -> Measured:
         floor,
         noise.detector,
     )
-    near = by_block[:, run.blocks(np.searchsorted(times, peaks.times).clip(0, len(times) - 1))]
-    return replace(run, spectra=grouping.spectra(peaks, signal, times, near.T) * ~foreign)
 
 
 def _points(channels: Array, times: Array, heights: Array, ratios: Array) -> Peaks:
@@ -127,7 +125,8 @@ def _measured(
     near = (np.abs(offsets) <= 2 * ~found.shoulders[:, None]) & (
         np.abs(offsets) < room.min(axis=1, keepdims=True) / 2
     )
-    top = np.where(near, y, -np.inf).argmax(axis=1)
+    near[:, 1:-1] &= (y[:, 1:-1] >= y[:, :-2]) & (y[:, 1:-1] >= y[:, 2:])
+    top = np.where(near | (offsets == 0), y, -np.inf).argmax(axis=1)
     before, height, after = y[n, top - 1], y[n, top], y[n, top + 1]
     shift = (after - before) / 2 / np.maximum(2 * height - before - after, 1e-300)
     shift = shift.clip(-0.5, 0.5) * ~found.shoulders

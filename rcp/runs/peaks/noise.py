@@ -15,6 +15,7 @@ BLOCK = 24  # points of a level that share one estimate
 _LOW = 1 / 3  # the quantile of a block's differences that is read; peaks may fill the rest
 _HIGHEST = 2.2  # standard deviations: the largest difference in a block of white noise
 _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
+_RISING = 3  # bumps that grow so much on the next level are the curves of broader peaks
 _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 _CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
@@ -78,8 +79,11 @@ class LocalNoise:
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
                 levels.append(np.where(short, before, np.maximum(now, lowest)))
-            bumps.append(np.maximum(_BUMP * _by_block(y, lengths, 4)[1] * ~short, limit[-1]))
+            bumps.append(_BUMP * _by_block(y, lengths, 4)[1] * ~short)
             wander.append(np.maximum(low / 2, limit[-1]))
+        for level, (own, least) in enumerate(zip(bumps, limit[1:], strict=True)):
+            broader = bumps[min(level + 1, len(bumps) - 1)].repeat(2, axis=1)[:, : own.shape[1]]
+            bumps[level] = np.maximum(own * (broader < _RISING * own), least) if level else np.maximum(own, least)
         return cls(floor[1:], limit[1:], bumps, wander, detector)
 
 

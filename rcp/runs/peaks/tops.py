@@ -50,18 +50,19 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
 
     They are read from the highest tops that stand out from all else of their width.
     """
-    last, found = len(traces.levels) - 1, [np.zeros((4, 0))]
+    last, found = len(traces.levels) - 1, [np.zeros((5, 0))]
     for row in np.argsort(-np.ptp(traces.values, axis=1), kind="stable")[:_TELLING]:
         y = traces.values[row]
         places, own = find_peaks(y, prominence=2 * FAINT * noise.bumps[0][row].min(), width=0)
-        found.append([0 * places + row, places, own["prominences"], own["widths"]])
-    rows, places, heights, widths = np.hstack(found)
+        sizes = y[places] - np.median(y)
+        found.append([0 * places + row, places, own["prominences"], own["widths"], sizes])
+    rows, places, heights, widths, sizes = np.hstack(found)
     if not len(rows):
         return (min(3, last),) * 3
     levels = np.log2(widths / _WIDTH).round().clip(0, last).astype(int)
     bumps = at(noise.bumps, rows.astype(int), places)[levels, np.arange(len(rows))]
-    best = np.lexsort((-heights, heights < 4 * FAINT * bumps))
-    best = best[: np.clip(np.sum(heights >= 4 * FAINT * bumps), 1, 3 * _TELLING)]
+    plain = (heights >= 2 * FAINT * bumps) & (heights > _JAG * sizes)
+    best = np.lexsort((-heights, ~plain))[: np.clip(plain.sum(), 1, 3 * _TELLING)]
     # The highest may be the solvent.
     weights = np.sqrt(np.minimum(heights[best], heights[best[len(best) // 5]]))
     narrow, usual = np.quantile(levels[best], [0.2, 0.5], weights=weights, method="inverted_cdf")
@@ -152,7 +153,8 @@ class Search:
         """With those `candidates` that hold no top yet, and stand clear at their own width."""
         span, rows = 2 * self.traces.values.shape[1], candidates[0].astype(int)
         keys, places = found.rows * span + found.places, candidates[1:] * 2**level
-        low, high = np.searchsorted(keys, rows * span + places[1:])
+        ends = np.minimum(places[1], places[0] - 2**level), np.maximum(places[2], places[0] + 2**level)
+        low, high = np.searchsorted(keys, rows * span + np.array(ends))
         rows, places = rows[low == high], places[0, low == high]
         if not len(rows):
             return found

@@ -65,6 +65,14 @@ class Traces:
         flat = self.scans.ravel()
         return np.interp(rows * self.scans.shape[1] + places, np.arange(flat.size), flat)
 
+    def watched(self, shape: tuple[int, ...]) -> Array | bool:
+        """(I, J): whether each scan of the run lies between its channel's first and last value."""
+        if self.scans is None:
+            return True
+        out, every = np.zeros(shape, bool), np.arange(shape[1])
+        out[self.channels] = (self.scans[:, :1] <= every) & (every <= self.scans[:, -1:])
+        return out
+
     def spread(self, values: Array, step: int, matrix: Array) -> Array:
         """`values` at every `step`th place, on the scans of the run's `matrix`."""
         low, share = np.divmod(np.arange(self.values.shape[1]), step)
