@@ -18,7 +18,8 @@ CLEAR = 10.0  # times the noise: the limit of quantification
 SPIKE = "a spike, one scan wide"
 HUMP = "too broad for a peak: taken as background"
 _BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
-_MOST_CHANNELS = 0.5  # where this share of them holds a peak, as in a diode array, all do
+# Where this share of the channels holds a peak, all do: if light is absorbed, if ions are counted.
+_SPREAD = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ def measure(matrix: Array, times: Array) -> Measured:
     y = traces.levels[level]
     busy = covered(y.shape, found.rows[real], ends[real] / 2**level)
     if traces.scans is None:
-        busy |= busy.mean(axis=0) > _MOST_CHANNELS
-    line = baseline(y, busy, by_point(noise.limit[level], y.shape[1]))
+        busy |= busy.mean(axis=0) > _SPREAD[noise.detector.counts]
+    line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)
     measured = replace(

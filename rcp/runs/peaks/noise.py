@@ -61,12 +61,13 @@ class LocalNoise:
     @classmethod
     def of(cls, traces: Traces) -> "LocalNoise":
         count, hidden, threshold = _resolution(traces)
-        white = np.maximum(
-            _by_block(traces.values, traces.lengths, 4)[0], np.maximum(count, hidden)
-        )
-        quietest = _quiet(white, traces.lengths)
+        white = _by_block(traces.values, traces.lengths, 4)[0]
+        quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
         gain, proportional = _growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
+        # Few blocks can be low by chance, but not below the shot noise of the background's ions.
+        ions = gain * traces.values.min(axis=1, keepdims=True).clip(0) * (threshold > 0)
+        white = np.maximum(white, np.maximum(quietest, np.sqrt(ions)))
         floor, limit, bumps, wander = [white], [np.maximum(white, detector.gain / 2)], [], []
         for level, y in enumerate(traces.levels):
             lengths = traces.lengths >> level
@@ -146,7 +147,8 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
     steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
     jumps = steps > 10 * np.median(steps[:, :: 1 + steps.shape[1] // 200], axis=1, keepdims=True)
     count = _low(steps, jumps, 1 / 4)[:, None]
-    whole = np.sum(np.abs(steps - count) < count / 20, axis=1) > jumps.sum(axis=1) / 4 + 2
+    single, part = (np.sum(np.abs(steps / (count + 1e-30) - x) < x / 20, axis=1) for x in (1, 0.8))
+    whole = single > jumps.sum(axis=1) / 4 + 3 * part + 2
     least[~stored] += whole * count[:, 0] / 2
     return least[:, None], hidden[:, None], threshold
 

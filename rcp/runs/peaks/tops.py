@@ -93,7 +93,7 @@ class Search:
     @cached_property
     def _limits(self) -> list[Array]:
         fine = max(self.usual - 1, 0)
-        noise, coarse = self.noise, max(self.usual, self.highest) + 1
+        noise, coarse = self.noise, max(self.usual, self.highest) + 2
         return [*noise.bumps[:fine], *noise.limit[fine:coarse], *noise.wander[coarse:]]
 
     @cached_property

@@ -36,7 +36,7 @@ class Compound:
     known: int | None = None  # its number in a model, whose spectrum and template are held
     errors: Array | None = None  # (K,) of its areas, if the engine has parted it from others
     failed: bool = False  # whether the engine broke down on it, or did worse than measuring
-    softness: float = 0.0  # of its height, by which the engine's fit deviates from its template
+    softness: float = 0.05  # of its height, by which it deviates from its template
 
     @property
     def width(self) -> float:

@@ -8,7 +8,7 @@ from rcp._typing import Array
 from rcp.model.apexes import presence
 from rcp.runs.resolving import shape
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import NEIGHBOUR_MISFIT, spectrum_on
+from rcp.runs.resolving.linear import spectrum_on
 from rcp.runs.resolving.window import Window, amounts
 from rcp.solvers.registered.errors.areas import area_errors
 from rcp.solvers.registered.learning.coupling import Softness, likeliest, softened
@@ -21,8 +21,8 @@ from rcp.solvers.registered.problem.weights import Entrywise
 from rcp.warps import Affine, Splines
 
 _SOFTNESS = 0.05, 0.002  # of its height, by which a peak may deviate: at first, and at least
-_ROUNDS, _STEPS, _DAMPING = 4, 3, 1e-3
-_SETTLED = 0.05  # of the cost: after a round that gains less, there is no other
+_ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
+_SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _MOST_KNOTS = 70
 _DRIFT = 0.3  # widths: the error in a run's drift
 
@@ -39,8 +39,9 @@ class _Frame:
         return (times - self.origins[:, None]) / self.length
 
 
-def refined(window: Window, group: list[Compound], beside: Array) -> list[Compound]:
-    """`beside` (K, I, J) is the signal of their neighbours, which is held."""
+def refined(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+    """The `others` are held."""
+    beside = window.signal(others)
     drift = np.mean([c.expected - c.time for c in group], axis=0)
     aligned = window.times - drift[:, None]
     extents = np.array([c.extent for c in group]) - drift[:, None]
@@ -52,7 +53,7 @@ def refined(window: Window, group: list[Compound], beside: Array) -> list[Compou
 
     R = len(group)
     softness = Softness(np.zeros(R), np.full(R, _SOFTNESS[0] ** 2))
-    misfit = window.spectral * window.size + NEIGHBOUR_MISFIT * beside
+    misfit = window.spectral * window.size + window.doubt(others)
     weights = Entrywise(problem, window.weights(window.size, misfit))
     for n in range(_ROUNDS):
         objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)

@@ -13,7 +13,7 @@ from rcp.solvers.registered.problem.spectra import solve_channels
 NEIGHBOUR_MISFIT = 0.05  # of a compound that is held while others are fitted
 SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
-_ALIKE, _FLANK = 0.95, 0.2
+_ALIKE = 0.95
 _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
@@ -24,11 +24,17 @@ def _gram(left: Array, weights: Array) -> Array:
     return (weights.mT @ products).reshape(*weights.shape[:-2], -1, R, R)
 
 
+def best_spectra(data: Array, profiles: Array, weights: Array, last: Array) -> Array:
+    """(I, R) for these `profiles` (K, R, J), by weighted least squares."""
+    normal = _gram(profiles.mT, weights.mT).sum(axis=0)
+    return solve_channels(normal, ((weights * data) @ profiles.mT).sum(axis=0), last, True)
+
+
 def refitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With amounts and spectra by weighted least squares, within what their tops allow."""
     beside, A, shapes = window.signal(others), window.spectra(group), window.shapes(group)
     # Until the shapes are fitted, each peak's own misfit is like a neighbour's.
-    misfit = NEIGHBOUR_MISFIT * (np.maximum(window.size, beside) if group[1:] else beside)
+    misfit = window.doubt([*group, *others] if group[1:] else others)
     weights = window.weights(window.size, misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
@@ -52,7 +58,7 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     ]
 
 
-def covered(window: Window, group: list[Compound], others: list[Compound]) -> Array:
+def covered(window: Window, group: list[Compound], others: list[Compound], flank: float = 0.2) -> Array:
     """(K, R): whether a higher peak of a like spectrum could account for each with its flank."""
     every = [*group, *others]
     A, places = window.spectra(every), np.transpose([c.places for c in group])
@@ -62,7 +68,7 @@ def covered(window: Window, group: list[Compound], others: list[Compound]) -> Ar
     flanks = np.array(
         [c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every]
     )
-    return np.any((flanks > _FLANK) & alike.T[:, None], axis=0)
+    return np.any((flanks > flank) & alike.T[:, None], axis=0)
 
 
 def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:

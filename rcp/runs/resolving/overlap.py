@@ -7,7 +7,7 @@ from rcp._typing import Array
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.shape import usual_shape
 
-LARGEST_GROUP = 4
+LARGEST_GROUP = 6
 _MATTERS = 0.01  # of a peak: with less of a neighbour under it, it stands alone
 _UNLIKE = 5  # a ratio of widths, past which two templates cannot share their knots
 _FLANKS = np.array([-0.9, -0.45, 0, 0.45, 0.9])  # in widths: where a peak is compared

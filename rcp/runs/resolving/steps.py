@@ -1,127 +1,170 @@
 """The steps of stage 3 in order. This is all that a worker does with a cluster."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rcp._typing import Array
-from rcp.runs.resolving import engine, linear
+from rcp.runs.resolving import engine, linear, purity
 from rcp.runs.resolving.areas import Resolved, measured
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.hidden import hidden, united
 from rcp.runs.resolving.overlap import groups
 from rcp.runs.resolving.window import Window
 from rcp.solvers.registered.threads import one_thread
 
 __all__ = ["Resolved", "resolve"]
 
-_WORTH_FITTING = 30
-_TRUSTED = 0.015
-_SLIGHT = 0.02
+_WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
+_SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
+_TRUSTED = 0.015  # of a height: a fit that deviates more cannot find a peak that shows no top
+_ASTRAY = 0.04
 _MOST_HIDDEN = 3  # compounds that are added to one group
+_STAYS = 0.7  # of the ratio that a compound needs to be added
+_NEAREST, _TELLING = 8, 4  # neighbours, and channels of each, on which a compound is tested
+import os
+LOG=os.environ.get("LOG")
 
 
 @one_thread
 def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
     """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
-    fit = _Fit(cluster, {c: reach(c) for c in cluster.compounds})
-    changed = False
-    for group, _ in groups(list(fit.spans)):
-        changed |= fit.improve(group, least)
-    last = groups(list(fit.spans))
-    for group, open_ended in last:
-        if open_ended and any(c.errors is not None for c in group):
+    fit = _Fit(cluster)
+    fit.prune(least or 10)
+    for group, _ in groups(fit.compounds):
+        fit.improve(group, least)
+    fit.prune(least or 10)
+    for group, open_ended in groups(fit.compounds):
+        if any(c in fit.stale for c in group) or open_ended and any(c.errors is not None for c in group):
             fit.improve(group, None)
     out = []
-    for group, open_ended in groups(list(fit.spans)):
-        window, others = fit.window(group, np.array([fit.spans[c] for c in group]))
-        window = window.on(_channels(group))
-        others = [c for c in others if c.spectrum[window.rows].any()]
+    for group, open_ended in groups(fit.compounds):
+        spans = np.array([fit.spans[c] for c in group])
+        window, others = fit.window(group, spans, _channels(group))
         out += measured(cluster, window, group, others, open_ended or len(group) > 1)
     return out
 
 
-@dataclass(frozen=True, eq=False)
 class _Fit:
-    cluster: Cluster
-    spans: dict[Compound, Array]  # the compounds as they now stand, each with its reach
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        self.spans = {c: reach(c) for c in cluster.compounds}  # the compounds as they now stand
+        self.stale: set[Compound] = set()  # whose neighbour has gone since they were fitted
 
-    def window(self, group: list[Compound], spans: Array) -> tuple[Window, list[Compound]]:
-        """Over the `spans` (R, K, 2) of `group`, and the other compounds that reach into it."""
-        low, high = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
-        window = Window.of(self.cluster, np.c_[low, high], min(c.width for c in group))
-        every = np.array(list(self.spans.values()))
-        inside = np.any((every[:, :, 0] < high) & (every[:, :, 1] > low), axis=1)
-        return window, [c for c, x in zip(self.spans, inside, strict=True) if x and c not in group]
+    @property
+    def compounds(self) -> list[Compound]:
+        return list(self.spans)
 
-    def improve(self, old: list[Compound], least: float | None) -> bool:
-        """Put a better fit in the place of the `old` group, unless the numbers break down."""
-        try:
-            with np.errstate(divide="raise", invalid="raise", over="raise"):
-                new = self._improved(old, least)
-        except (np.linalg.LinAlgError, FloatingPointError):
-            import os
-
-            if os.environ.get("RAISE"):
-                raise
-            new = [replace(compound, failed=True) for compound in old]
+    def put(self, old: list[Compound], new: list[Compound]) -> None:
         for compound in old:
             del self.spans[compound]
         self.spans.update({compound: reach(compound) for compound in new})
-        return True
+
+    def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
+        """The other compounds that reach into the `span` (K, 2)."""
+        every = np.array(list(self.spans.values()))
+        inside = np.any((every[:, :, 0] < span[:, 1]) & (every[:, :, 1] > span[:, 0]), axis=1)
+        return [c for c, x in zip(self.spans, inside, strict=True) if x and c not in group]
+
+    def window(
+        self, group: list[Compound], spans: Array, rows: Array | None = None
+    ) -> tuple[Window, list[Compound]]:
+        """Over the `spans` (R, K, 2) of `group`, and the other compounds that it holds."""
+        span = np.c_[spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)]
+        window = Window.of(self.cluster, span, min(c.width for c in group), rows)
+        return window, [c for c in self.neighbours(group, span) if c.spectrum[window.rows].any()]
+
+    def prune(self, least: float) -> None:
+        """Leave out each compound that neither a top nor its spectrum parts from the others."""
+        # The least supported go first. A host that has grown keeps its turn.
+        waiting = sorted(self.spans, key=lambda c: np.sqrt(c.amounts).sum())
+        for n, compound in enumerate(waiting):
+            if compound.known is not None:
+                continue
+            if not compound.amounts.any():
+                self.put([compound], [])
+                continue
+            core = compound.places[:, None] + 1.5 * compound.width * np.array([-1, 1])
+            near = self.neighbours([compound], core)
+            host = purity.host_of(compound, near, self.cluster.detector.counts)
+            left = host and (0 if purity.same_peak(compound, host) else self._leaves(compound, near, core))
+            if LOG and host and left >= _STAYS * least: print("keep", round(compound.time, 3), (compound.ratios>0).sum(), round(left), len(near))
+            if host and left < _STAYS * least:
+                grown = purity.united(host, compound)
+                if LOG: print("drop", round(compound.time, 3), (compound.ratios>0).sum(), "into", round(host.time, 3))
+                self.put([compound, host], [grown])
+                waiting[waiting.index(host)] = grown
+                self.stale |= {grown} if grown.errors is not None else set()
+
+    def _leaves(self, compound: Compound, near: list[Compound], span: Array) -> float:
+        """The signal-to-noise ratio of what is left of it, once those `near` have done their best."""
+        if len(compound.spectrum) == 1:
+            return 0
+        places = compound.places[:, None] + compound.width * np.array([-1, 0, 1])
+        sizes = [c.amounts @ c.shape(places).sum(axis=1) for c in near]
+        near = [near[n] for n in np.argsort(sizes)[-_NEAREST:]]
+        each = [compound.spectrum, *(c.spectrum for c in near), *(c.spectrum - compound.spectrum for c in near)]
+        rows = np.unique(np.argsort(each)[:, -_TELLING:])
+        window = Window.of(self.cluster, span, compound.width, rows)
+        left = purity.Leftover.of(window, near, compound.width, 1)
+        own = compound.spectrum[rows, None] > 0
+        ratios = replace(left, ratios=left.ratios * own).pooled
+        return float(np.max(ratios * (compound.shape(window.times) > 0.3)))
+
+    def improve(self, old: list[Compound], least: float | None) -> None:
+        """Put a better fit in the place of the `old` group, unless the numbers break down."""
+        try:
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                self.put(old, self._improved(old, least))
+        except (np.linalg.LinAlgError, FloatingPointError):
+            if LOG: raise
+            self.put(old, [replace(compound, failed=True) for compound in old])
 
     def _improved(self, group: list[Compound], least: float | None) -> list[Compound]:
         window, others = self.window(group, np.array([c.extent for c in group]))
         group = linear.refitted(window, group, others)
         window = window.on(_channels(group))
         others = [c for c in others if c.spectrum[window.rows].any()]
-        while (fewer := united(group, window.detector.counts)) is not None:
-            group = fewer
-        faint = [c for c in group if c.ratio < _WORTH_FITTING]
-        group, others = [c for c in group if c not in faint], others + faint
-        beside = window.signal(others)
-        if _overlap(window, group, beside) > _SLIGHT:
-            fitted = engine.refined(window, group, beside)
-            if _astray(window, group, fitted, others):
-                return [replace(c, failed=True) for c in group] + faint
-            group = _united(window, fitted, beside)
-        for _ in range(_MOST_HIDDEN if least and group else 0):
-            if (new := hidden(window, group, others, least)) is None:
+        fitted = group
+        if max(c.ratio for c in group) < _WORTH_FITTING:
+            return group
+        if _overlap(window, group, window.signal(others)) > _SLIGHT:
+            fitted = engine.refined(window, group, others)
+            if LOG: print("fit", np.round([c.time for c in group], 3), np.round([c.softness for c in fitted], 3))
+        for _ in range(_MOST_HIDDEN if least else 0):
+            if (new := purity.hidden(window, fitted, others, least)) is None:
                 break
-            more = _united(window, engine.refined(window, [*group, new], beside), beside)
-            squares = [
-                np.sum(window.counts * (window.data - beside - window.signal(g)) ** 2)
-                for g in (group, more)
-            ]
-            if len(more) <= len(group) or squares[1] > 1.2 * squares[0]:
-                break
-            group = more
-        return group + faint
-
-
-def _united(window: Window, group: list[Compound], beside: Array) -> list[Compound]:
-    while fewer := united(group, window.detector.counts):
-        group = engine.refined(window, fewer, beside)
-    return group
+            fitted = engine.refined(window, [*fitted, new], others)
+            if LOG: print("hidden", round(new.time, 3), round(new.ratio), np.round([c.time for c in fitted], 3), np.round([c.softness for c in fitted], 3))
+        if fitted is not group and (why := _astray(window, group, fitted, others)):
+            if LOG: print("   ", why)
+            return [replace(c, failed=True) for c in group]
+        return fitted if fitted is group else _credible(window, fitted, others)
 
 
 def _astray(
     window: Window, old: list[Compound], new: list[Compound], others: list[Compound]
-) -> bool:
+) -> str:
     """Whether the engine has taken a compound from its tops, or spent it on another's misfit."""
-    unshown = linear.covered(window, new, others) & np.transpose(
-        [(c.ratios == 0) & (c.amounts > 0.05 * c.amounts.max()) for c in new]
-    )
-    if unshown.any() and max(c.softness for c in new) > _TRUSTED:
-        return True
-    for before, after in zip(old, new, strict=True):
+    for before, after in zip(old, new, strict=False):
+        if after.softness < _ASTRAY:
+            continue
         left = (np.abs(after.places - before.places) > before.width / 2) | (after.amounts == 0)
-        if before.heights @ left > before.heights.sum() / 4 or after.amounts.max() > before.most:
-            return True
-        if after.spectrum @ before.spectrum < linear.SAME_COMPOUND:
-            return True
-    return False
+        if before.heights @ left > before.heights.sum() / 4:
+            return "left"
+        if after.amounts.max() > before.most:
+            return "high"
+    return ""
+
+
+def _credible(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+    """With no amount where a compound shows no top, and may only be mending another's misfit."""
+    trusted = max(group, key=lambda c: c.amounts.sum()).softness < _TRUSTED
+    covered = linear.covered(window, group, others, 0.75 if trusted else 0.2)
+    return [
+        replace(c, amounts=c.amounts * ((c.ratios > 0) | ~unsure))
+        for c, unsure in zip(group, covered.T, strict=True)
+    ]
 
 
 def _overlap(window: Window, group: list[Compound], beside: Array) -> float:

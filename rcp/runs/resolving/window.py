@@ -27,8 +27,9 @@ class Window:
     detector: Detector
 
     @classmethod
-    def of(cls, cluster: Cluster, spans: Array, width: float) -> "Window":
-        """Over each run's span (K, 2), for peaks of that `width` or more."""
+    def of(cls, cluster: Cluster, spans: Array, width: float, rows: Array | None) -> "Window":
+        """Over each run's span (K, 2) and in these channels, for peaks of that `width` or more."""
+        rows = np.arange(cluster.signal.shape[1]) if rows is None else rows
         scans = cluster.scans(spans)
         scans[:, 0] = np.minimum(scans[:, 0], cluster.bounds[1:] - 1)
         scans[:, 1] = np.maximum(scans[:, 1], scans[:, 0] + 1)
@@ -42,15 +43,14 @@ class Window:
         index = (scans[:, :1] + sizes * np.arange(J))[:, :, None] + np.arange(sizes.max())
         inside = (index < scans[:, 1, None, None]) & (np.arange(sizes.max()) < sizes[:, :, None])
         index = np.minimum(index, scans[:, 1, None, None] - 1)
-        values, seen = cluster.signal[index], inside[..., None]
+        values, seen = cluster.signal[index[..., None], rows], inside[..., None]
         if cluster.has_gaps:
             seen = seen & ~np.isnan(values)
         counts = seen.sum(axis=2)
         data = np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)
         times, full = cluster.times[index], inside.sum(axis=2)
         times = np.where(full, np.vecdot(times, inside) / np.maximum(full, 1), times[:, :, 0])
-        floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]] ** 2
-        rows = np.arange(data.shape[2])
+        floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]][:, rows] ** 2
         return cls(data.mT, counts.mT, times, floor, rows, scans, cluster.detector)
 
     def on(self, rows: Array) -> "Window":
@@ -83,6 +83,11 @@ class Window:
         return self.spectra(compounds) @ (
             self.shapes(compounds) * amounts(compounds, self)[..., None]
         )
+
+    def doubt(self, compounds: list[Compound]) -> Array:
+        """(K, I, J) by how much their signal may be off."""
+        heights = amounts(compounds, self) * [c.softness for c in compounds]
+        return self.spectra(compounds) @ (np.sqrt(self.shapes(compounds).clip(0)) * heights[..., None])
 
     @cached_property
     def size(self) -> Array:
