@@ -11,6 +11,7 @@ from rcp._typing import Array
 from rcp.model.run import MOST_SKEW, Run
 from rcp.parallel import Map
 from rcp.runs.matching import Known, match
+from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import CLEAR, Measured, measure, skew
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, Resolved, clusters, resolve
@@ -23,6 +24,7 @@ from rcp.solvers.progress import report
 T = TypeVar("T")
 
 UNDER_THRESHOLD, NOT_IN_MODEL = "under the threshold", "the model lacks it"
+_ODD = 6  # times the usual width of the other runs' peaks
 _WIDER = 2  # new runs may vary this much more than those that were fitted
 
 
@@ -73,6 +75,14 @@ def quantify(
 def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured]:
     each = zip(data.slices, data.times, strict=True)
     runs = _in_order("measuring runs", measure, each, len(data.slices), workers)
+    # A run with no peaks cannot tell how wide they are, and takes noise or background for them.
+    widths = np.array([run.width for run in runs])
+    weights = [strength(run.peaks.ratios).sum() + 1e-9 for run in runs]
+    width = float(np.quantile(widths, 0.5, weights=weights, method="inverted_cdf"))
+    odd = np.flatnonzero((widths > _ODD * width) | (_ODD * widths < width))
+    again = ((data.slices[k], data.times[k], width) for k in odd)
+    for k, run in zip(odd, _in_order("measuring blanks", measure, again, len(odd), workers), strict=True):
+        runs[k] = run
     # A constant trace shows no noise, and must not earn an infinite weight.
     floors = np.array([run.floor for run in runs])
     usual = np.median(floors[floors > 0]) if floors.any() else 1.0

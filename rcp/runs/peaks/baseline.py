@@ -1,5 +1,7 @@
 """The baseline: through the stretches that hold no peak, and never above the data between them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -24,42 +26,50 @@ def baseline(y: Array, peaks: Array, noise: Array) -> Array:
     bare, band = ~peaks, _BAND * noise
     empty = ~bare.any(axis=1)
     bare[empty, y[empty].argmin(axis=1)] = True
-    line = y
+    line, gaps = y, _Gaps.between(bare)
     for _ in range(3):  # with the gaps bridged, a slope does not bias the mean beside them
-        filled = np.where(bare, y, _bridged(line, bare))
+        filled = np.where(bare, y, gaps.bridged(line))
         line = uniform_filter1d(filled, _SMOOTHING, mode="nearest").clip(y - band, y + band)
-    line = _bridged(line, bare)
-    line += _sag(line, bare)
+    line = gaps.bridged(line)
+    line[gaps.rows, gaps.points] += _sag(line, gaps)
     return _under(line, y, band, bare)
 
 
-def _neighbours(anchors: Array) -> tuple[Array, Array]:
-    """The nearest anchor at or before each point, and at or after it; else the other of the two."""
-    m = anchors.shape[1]
-    points = np.arange(m, dtype=np.int32)
-    before = np.maximum.accumulate(np.where(anchors, points, -1), axis=1)
-    after = np.minimum.accumulate(np.where(anchors, points, m)[:, ::-1], axis=1)[:, ::-1]
-    return np.where(before < 0, after, before), np.where(after == m, before, after)
+@dataclass(frozen=True, eq=False)
+class _Gaps:
+    """The points that are no anchors, each with the anchors before and after it in its trace.
+
+    At the end of a trace there is only one, which then stands for both.
+    """
+
+    rows: Array
+    points: Array
+    before: Array
+    after: Array
+
+    @classmethod
+    def between(cls, anchors: Array) -> "_Gaps":
+        rows, points = np.nonzero(~anchors)
+        firsts = np.flatnonzero(np.diff(rows * (anchors.shape[1] + 1) + points, prepend=-2) > 1)
+        sizes = np.diff(firsts, append=len(rows))
+        before, after = points[firsts] - 1, points[firsts] + sizes
+        before, after = np.where(before < 0, after, before), np.where(after == anchors.shape[1], before, after)
+        return cls(rows, points, before.repeat(sizes), after.repeat(sizes))
+
+    def bridged(self, values: Array) -> Array:
+        """Straight from anchor to anchor, and level beyond the outermost."""
+        out, low, high = values.copy(), values[self.rows, self.before], values[self.rows, self.after]
+        share = (self.points - self.before) / np.maximum(self.after - self.before, 1)
+        out[self.rows, self.points] = low + (high - low) * share
+        return out
 
 
-def _bridged(values: Array, anchors: Array) -> Array:
-    """Straight from anchor to anchor, and level beyond the outermost."""
-    out, rows = values.copy(), np.flatnonzero(~anchors.all(axis=1))
-    before, after = _neighbours(anchors[rows])
-    low, high = values[rows[:, None], before], values[rows[:, None], after]
-    share = (np.arange(values.shape[1]) - before) / np.maximum(after - before, 1)
-    out[rows] = low + (high - low) * share
-    return out
-
-
-def _sag(line: Array, bare: Array) -> Array:
+def _sag(line: Array, gaps: _Gaps) -> Array:
     """A parabola for each gap, as curved as both of its sides agree that the baseline is.
 
     A peak's tail curves one side alone, and so cannot make the baseline ring.
     """
-    out, m = np.zeros_like(line), line.shape[1]
-    rows, points = np.nonzero(~bare)
-    a, b = (x[rows, points] for x in _neighbours(bare))
+    rows, points, a, b, m = gaps.rows, gaps.points, gaps.before, gaps.after, line.shape[1]
     gap = np.maximum(b - a, 1)
     chord = (line[rows, b] - line[rows, a]) / gap
     early, late = np.minimum(gap // 2, a), np.minimum(gap // 2, m - 1 - b)
@@ -67,8 +77,7 @@ def _sag(line: Array, bare: Array) -> Array:
     second = ((line[rows, b + late] - line[rows, b]) / np.maximum(late, 1) - chord) / (gap + late)
     agreed = (first * second > 0) & (early > 0) & (late > 0)
     curvature = np.sign(first) * np.minimum(np.abs(first), np.abs(second)) * agreed
-    out[rows, points] = curvature * (points - a) * (points - b)
-    return out
+    return curvature * (points - a) * (points - b)
 
 
 def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:
@@ -87,6 +96,6 @@ def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:
         deepest = np.maximum.reduceat(depth.ravel(), np.flatnonzero(starts))[gaps]
         new = (depth == deepest) & (depth > 0)
         anchors[rows] |= new
-        pull[rows] = _bridged(np.where(new, y[rows] - line[rows], pull[rows]), anchors[rows])
+        pull[rows] = _Gaps.between(anchors[rows]).bridged(np.where(new, y[rows] - line[rows], pull[rows]))
         out[rows] = line[rows] + pull[rows]
     return np.minimum(out, y + band)

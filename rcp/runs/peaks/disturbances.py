@@ -1,16 +1,19 @@
-"""What moves but is no peak: spikes, and dips under the baseline. Their scans count as missing."""
+"""What moves but is no peak: spikes, dips under the baseline, and humps of the background."""
 
 import numpy as np
-from scipy.ndimage import label, percentile_filter
+from scipy.ndimage import label, maximum_filter1d, percentile_filter
 
 from rcp._typing import Array
 from rcp.runs.peaks.noise import LocalNoise, by_point
+from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
 _SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan before a spike
 _AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
 _UNDER_BASELINE = 15  # per cent of those
-_LONGEST_DIP = 12  # points; anything longer is the baseline's own course
+_SHARP = 0.2  # of its depth: what bends less is the baseline's own course
+_BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
+_BROADER, _NEAR, _LOWER = 3, 6, 0.25  # than a peak beside it: in levels, points and heights
 
 
 def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Array, Array, Array]:
@@ -46,7 +49,8 @@ def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[A
         parts = label(trace < bottom - floor[row])[0]
         for part in np.unique(parts[trace < bottom - clear * floor[row]]):
             points = np.flatnonzero(parts == part)
-            if len(points) <= _LONGEST_DIP:
+            bends = np.diff(trace[max(points[0] - 1, 0) : points[-1] + 2], 2)
+            if bends.max(initial=0) > _SHARP * np.max(bottom[points] - trace[points]):
                 stop = min(points[-1] + 1 << level, traces.lengths[row])
                 places = np.arange(max(points[0] - 1 << level, 0), stop)
                 depths = np.interp(places / 2**level, np.arange(len(trace)), bottom)
@@ -56,3 +60,18 @@ def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[A
                 )
     rows, places, depths = map(np.concatenate, zip(*found, strict=True))
     return rows, places, depths
+
+
+def humps(found: Tops, usual: int, highest: int, one_axis: bool) -> Array:
+    """Which tops are far broader than the run's peaks, or than a sizeable peak beside them.
+
+    The latter needs channels that share `one_axis` of time and their peaks, as a diode array's do.
+    """
+    out = found.levels > max(usual + _BROADEST, highest + 1)
+    for level in np.unique(found.levels[found.levels >= usual + _BROADER - 1]) if one_axis else ():
+        points, narrow = found.places.astype(int) >> level, found.levels <= level - _BROADER
+        heights = np.zeros(points.max() + 1)
+        np.maximum.at(heights, points[narrow], found.bends[narrow])
+        beside = maximum_filter1d(heights, 2 * _NEAR + 1)[points]
+        out |= (found.levels == level) & (beside > _LOWER * found.bends)
+    return out

@@ -16,6 +16,7 @@ from rcp.solvers.registered.problem.spectra import solve_channels
 _UNLIKE = 0.2  # of a trace: by so much the channels of one peak may differ in shape
 _SKEW = 1.0  # likewise for a peak one scan wide, as a spectrometer scans its masses in turn
 _BLEND = 0.08  # likewise, for a leader that other leaders account for
+_FOREIGN = 0.4  # likewise, for a channel that holds none of it
 _NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
 _REACH = 2  # widths to each side of its apex, over which a profile is compared
 _NEIGHBOURS = 5  # the most profiles, the nearest, that share a trace
@@ -141,8 +142,12 @@ class _Profiles:
         design = np.vstack([design, np.ones(y.shape[1])])  # a level trace is no part of a peak
         least = _NOISE * self._floor(n) * np.linalg.norm(design[0])
         rows, out = np.flatnonzero(y @ design[0] > least), np.zeros(len(y))
-        heights = _regressed(design, y[rows])[:, 0]
-        out[rows] = heights * (heights * (design[0] @ design[0]) > least[rows])
+        heights = _regressed(design, y[rows])
+        # A trace that they do not fit holds some other peak.
+        fitted, core = heights[:, :-1] @ design[:-1], design[0] ** 2
+        left = (y[rows] - heights @ design) ** 2 - (_NOISE * self._floor(n)[rows, None]) ** 2
+        fits = (left - self.detector.variance(fitted) - (_FOREIGN * fitted) ** 2) @ core < 0
+        out[rows] = heights[:, 0] * fits * (heights[:, 0] * core.sum() > least[rows])
         own = self.tops.channels[n]
         out[own] = max(out[own], self.tops.heights[n] / 2)
         return out * design[0].max(initial=0) if design[0].any() else out

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.peaks import grouping
 from rcp.runs.peaks.baseline import baseline, covered
-from rcp.runs.peaks.disturbances import dips, spikes
+from rcp.runs.peaks.disturbances import dips, humps, spikes
 from rcp.runs.peaks.feet import feet, walking_levels
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
@@ -17,9 +17,7 @@ from rcp.runs.peaks.traces import Traces
 CLEAR = 10.0  # times the noise: the limit of quantification
 SPIKE = "a spike, one scan wide"
 HUMP = "too broad for a peak: taken as background"
-_BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
-# Where this share of the channels holds a peak, all do: if light is absorbed, if ions are counted.
-_SPREAD = 0.1, 0.5
+_MOST_CHANNELS = 0.5  # where this share of them holds a peak, or any of a diode array, all do
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +31,15 @@ class Measured:
     noise: Array  # (I, blocks) the white noise of one scan that would disturb a peak as much
     floor: Array  # (I,) the white noise alone
     detector: Detector
+    width: float = 0.0  # of its usual peak, to a factor of two
 
     def blocks(self, scans: Array) -> Array:
         """The columns of `noise` for these scans."""
         return scans * self.noise.shape[1] // self.baseline.shape[1]
 
 
-def measure(matrix: Array, times: Array) -> Measured:
-    """Of one run (I, J), in which NaN means missing."""
+def measure(matrix: Array, times: Array, width: float | None = None) -> Measured:
+    """Of one run (I, J), in which NaN means missing. A blank needs the peaks' usual `width`."""
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix)
@@ -50,6 +49,9 @@ def measure(matrix: Array, times: Array) -> Measured:
     spiked = _points(traces.channels[rows], times[scans], heights, ratios)
     traces = traces.plus(rows, places, -heights)
     narrow, usual, highest = peak_levels(traces, noise)
+    step = float(np.ptp(times[traces.scan_of(np.r_[0, 0], np.r_[0, np.inf]).astype(int)])) / max(traces.lengths[0] - 1, 1)
+    if width:
+        narrow = usual = highest = int(np.clip(np.log2(width / step).round(), 0, len(traces.levels) - 1))
     dipped = dips(traces, noise, usual, CLEAR)
     traces = traces.plus(*dipped)
     rows, places = np.r_[rows, dipped[0]], np.r_[places, dipped[1]]
@@ -57,13 +59,13 @@ def measure(matrix: Array, times: Array) -> Measured:
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
-    humps = found.levels > max(usual + _BROADEST, highest + 1)
-    ends, real = feet(found, traces), ~humps
+    broad = humps(found, usual, highest, traces.scans is None and not noise.detector.counts)
+    ends, real = feet(found, traces), ~broad
     level = max(usual - 1, 0)
     y = traces.levels[level]
     busy = covered(y.shape, found.rows[real], ends[real] / 2**level)
     if traces.scans is None:
-        busy |= busy.mean(axis=0) > _SPREAD[noise.detector.counts]
+        busy |= busy.mean(axis=0) > _MOST_CHANNELS * traces.searched.all()
     line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)
@@ -78,8 +80,8 @@ def measure(matrix: Array, times: Array) -> Measured:
         measured[real], signal, times, by_block, noise.detector, CLEAR
     )
 
-    reasons = np.where(humps, HUMP, "")
-    clear = np.where(humps, found.ratios, measured.ratios) >= CLEAR
+    reasons = np.where(broad, HUMP, "")
+    clear = np.where(broad, found.ratios, measured.ratios) >= CLEAR
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     return Measured(
@@ -92,6 +94,7 @@ def measure(matrix: Array, times: Array) -> Measured:
         by_block,
         floor,
         noise.detector,
+        step * 2**usual,
     )
 
 

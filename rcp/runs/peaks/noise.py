@@ -19,6 +19,7 @@ _RISING = 3  # bumps that grow so much on the next level are the curves of broad
 _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 _CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
+_FLAT = 30  # a move so many times that before it is one count of the detector
 _ROUNDING = 1e-7  # of the run's range
 _STRONG = 20  # times the noise: values from which its growth with the signal is read
 
@@ -136,7 +137,7 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
     """
     y = traces.values
     least = np.full(len(y), _ROUNDING * np.ptp(y, axis=1).max())
-    reach_zero = y.min(axis=1) == 0
+    reach_zero = (y.min(axis=1) == 0) & (y.min() == 0)
     stored = reach_zero & (np.count_nonzero(y, axis=1) < (1 - _QUIET) * y.shape[1])
     lows = _low(y[stored], y[stored] > 0)
     threshold = float(np.median(lows)) if stored.any() else 0.0
@@ -145,11 +146,10 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
         hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK)
     )
     steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
-    jumps = steps > 10 * np.median(steps[:, :: 1 + steps.shape[1] // 200], axis=1, keepdims=True)
-    count = _low(steps, jumps, 1 / 4)[:, None]
-    single, part = (np.sum(np.abs(steps / (count + 1e-30) - x) < x / 20, axis=1) for x in (1, 0.8))
-    whole = single > jumps.sum(axis=1) / 4 + 3 * part + 2
-    least[~stored] += whole * count[:, 0] / 2
+    moves = steps[:, 1:] + steps[:, :-1]  # two scans, as a step may have been interpolated
+    sudden = moves[:, 2:] > _FLAT * moves[:, :-2] + least[0]
+    counted = sudden.sum(axis=1) > 4 + steps.shape[1] / 100
+    least[np.flatnonzero(~stored)[counted]] += _low(moves[counted, 2:], sudden[counted], 0.5) / 2
     return least[:, None], hidden[:, None], threshold
 
 

@@ -112,7 +112,7 @@ class Search:
         """(4, n): each prominent maximum's trace and point, and where it has fallen half-way."""
         y = self.traces.levels[level]
         least = _PROMINENT * self._limits[level]
-        live = np.flatnonzero(np.ptp(y, axis=1) > least.min(axis=1))
+        live = np.flatnonzero((np.ptp(y, axis=1) > least.min(axis=1)) & self.traces.searched)
         # One pass finds them in all traces, with a wall after each.
         m = y.shape[1] + 1
         flat, heights = np.full((2, len(live), m), np.inf)
@@ -138,7 +138,7 @@ class Search:
         y, reach = self.traces.levels[level], 4
         bends = np.pad(-np.diff(y, 2), ((0, 0), (reach + 1, reach + 1)))
         least = by_point(_SHOULDER * self._limits[level], y.shape[1])
-        rows, points = np.nonzero(bends[:, reach:-reach] > least)
+        rows, points = np.nonzero((bends[:, reach:-reach] > least) & self.traces.searched[:, None])
         near = bends[rows[:, None], points[:, None] + np.arange(2 * reach + 1)]
         bend, sides = near[:, reach], np.array([near[:, reach::-1], near[:, reach:]])
         jags = self._jags(self._size(y[rows, points], rows, points << level), level)

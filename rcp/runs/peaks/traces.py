@@ -11,6 +11,8 @@ import numpy as np
 from rcp._typing import Array
 
 _FEWEST_POINTS = 5  # on the coarsest level
+_BANDS = 9  # of a diode array
+_SMOOTH = 0.2  # of a spectrum, its bends from channel to channel; a mass spectrum has about 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,14 @@ class Traces:
             y = np.hstack([levels[-1][:, :1], levels[-1], levels[-1][:, -1:]])
             levels.append((y[:, :-2:2] + y[:, 2::2]) / 4 + y[:, 1:-1:2] / 2)
         return levels
+
+    @cached_property
+    def searched(self) -> Array:
+        """(n,) whether to seek tops in each. A smooth spectrum repeats itself, and a few will do."""
+        heights, n = np.ptp(self.values, axis=1), len(self.values)
+        if n < 2 * _BANDS or np.abs(np.diff(heights, 2)).sum() > _SMOOTH * heights.sum():
+            return np.ones(n, bool)
+        return np.isin(np.arange(n), np.r_[np.linspace(0, n - 1, _BANDS).round(), heights.argmax()])
 
     @cached_property
     def _stacked(self) -> tuple[Array, Array]:

@@ -58,6 +58,10 @@ class Compound:
         offsets = (times - self.places[runs, None]) * np.exp(self.stretches[runs, None])
         return self.template(offsets[:, None])[:, 0]
 
+    def of_runs(self, runs: Array) -> "Compound":
+        names = "expected", "places", "stretches", "amounts", "feet", "ratios", "heights"
+        return replace(self, **{name: getattr(self, name)[runs] for name in names})
+
     def with_template(self, template: Splines) -> "Compound":
         return replace(self, template=template, halves=apexes(template)[2][0])
 

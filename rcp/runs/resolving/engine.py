@@ -23,6 +23,8 @@ from rcp.warps import Affine, Splines
 _SOFTNESS = 0.05, 0.002  # of its height, by which a peak may deviate: at first, and at least
 _ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
+_ROUGH, _TRIES = 0.03, 2
+_TEACHERS = 10
 _MOST_KNOTS = 70
 _DRIFT = 0.3  # widths: the error in a run's drift
 
@@ -40,7 +42,31 @@ class _Frame:
 
 
 def refined(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
-    """The `others` are held."""
+    """The `others` are held. Of many runs, those with most of each compound teach the templates."""
+    known = any(c.known is not None for c in group)
+    if known or len(window.times) <= 1.5 * _TEACHERS:
+        return _fitted(window, group, others, known)
+    ranks = np.argsort(np.argsort(-amounts(group, window), axis=0, kind="stable"), axis=0)
+    runs = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:_TEACHERS])
+    few = ([c.of_runs(runs) for c in each] for each in (group, others))
+    taught = _fitted(window.of_runs(runs), next(few), next(few), False)
+    return _fitted(window, [_spread(*pair, runs) for pair in zip(group, taught, strict=True)], others, True)
+
+
+def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
+    """`old` in all runs, with what was learnt from these few."""
+    late = new.time - old.time
+    places = np.where(old.ratios > 0, old.places, old.places + late)
+    stretches, amounts = 0 * old.stretches, old.amounts * new.amounts.any()
+    places[runs], stretches[runs], amounts[runs] = new.places, new.stretches, new.amounts
+    kept = {name: getattr(old, name) for name in ("feet", "ratios", "heights")}
+    return replace(
+        new, expected=old.expected + late, places=places, stretches=stretches, amounts=amounts, **kept
+    )
+
+
+def _fitted(window: Window, group: list[Compound], others: list[Compound], held: bool) -> list[Compound]:
+    """If `held`, the templates and spectra stay as they are."""
     beside = window.signal(others)
     drift = np.mean([c.expected - c.time for c in group], axis=0)
     aligned = window.times - drift[:, None]
@@ -49,10 +75,10 @@ def refined(window: Window, group: list[Compound], others: list[Compound]) -> li
     frame = _Frame(low + drift, max(high - low, max(c.width for c in group)), low)
     problem = Problem(window.data - beside, frame.unit(window.times), window.counts > 0)
     problem.masked(problem.data)
-    state, held = _state(group, window, frame), any(c.known is not None for c in group)
+    state = _state(group, window, frame)
 
     R = len(group)
-    softness = Softness(np.zeros(R), np.full(R, _SOFTNESS[0] ** 2))
+    softness = Softness(np.zeros(R), np.array([c.softness if held else _SOFTNESS[0] for c in group]) ** 2)
     misfit = window.spectral * window.size + window.doubt(others)
     weights = Entrywise(problem, window.weights(window.size, misfit))
     for n in range(_ROUNDS):
@@ -67,7 +93,9 @@ def refined(window: Window, group: list[Compound], others: list[Compound]) -> li
         point = softened(point, softness, **priors)
         descent = minimise(point, _STEPS, 1 + 1e-3 * point.cost, _DAMPING)
         state = descent.point.state if held else descent.point.state.normalised()
-        if n and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]:
+        # Where no template describes the highest peak, polishing gains nothing.
+        rough = softness.peaked[state.C.sum(axis=0).argmax()] ** 0.5 > _ROUGH and n >= _TRIES
+        if rough or ((n or held) and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
     errors = area_errors(*descent.linearised) * frame.length
     z = descent.point.signal_to_noise
@@ -79,6 +107,7 @@ def refined(window: Window, group: list[Compound], others: list[Compound]) -> li
             presence(z[:, r]),
             window,
             frame,
+            held,
         )
         for r, c in enumerate(group)
     ]
@@ -107,7 +136,7 @@ def _warp_precision(group: list[Compound], state: State, frame: _Frame) -> Array
 
 
 def _compound(
-    old: Compound, state: State, r: int, present: Array, window: Window, frame: _Frame
+    old: Compound, state: State, r: int, present: Array, window: Window, frame: _Frame, held: bool
 ) -> Compound:
     curve = replace(state.curves, coefs=state.curves.coefs[[r]])
     if not (state.A[:, r].any() and curve.coefs.any() and state.C[:, r].any()):
@@ -116,7 +145,7 @@ def _compound(
     shifts, stretches = state.params[:, r].T
     places = frame.origins + frame.length * (0.5 + (apex - 0.5 - shifts) * np.exp(-stretches))
     new = replace(old, places=places, stretches=stretches, amounts=state.C[:, r] * height)
-    if old.known is not None:
+    if held:
         return new
     weights = present**2 + 1e-12
     late, stretch = (np.average(x, weights=weights) for x in (places - old.expected, stretches))

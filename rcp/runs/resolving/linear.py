@@ -34,7 +34,8 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     """With amounts and spectra by weighted least squares, within what their tops allow."""
     beside, A, shapes = window.signal(others), window.spectra(group), window.shapes(group)
     # Until the shapes are fitted, each peak's own misfit is like a neighbour's.
-    misfit = window.doubt([*group, *others] if group[1:] else others)
+    doubt = window.doubt(others)
+    misfit = doubt + (window.doubt(group) if group[1:] else 0)
     weights = window.weights(window.size, misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
@@ -48,7 +49,10 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
         profiles = shapes * C[..., None]
         normal = _gram(profiles.mT, weights.mT).sum(axis=0)
         new = solve_channels(normal, (weighted @ profiles.mT).sum(axis=0), A, True)
-        new *= new * np.sqrt(np.einsum("irr->ir", normal)) > _IN_SPECTRUM
+        # The neighbours' misfit, unlike noise, does not average out.
+        information = np.einsum("irr->ir", normal)
+        bias = ((weights * doubt) @ profiles.mT).sum(axis=0)
+        new *= new * information > _IN_SPECTRUM * (np.sqrt(information) + bias * (A < 0.3 * A.max(axis=0)))
         new = unit_columns(new)
         moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]
         A[:, moved] = new[:, moved]

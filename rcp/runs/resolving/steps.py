@@ -48,8 +48,11 @@ def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
 class _Fit:
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
-        self.spans = {c: reach(c) for c in cluster.compounds}  # the compounds as they now stand
+        self.spans: dict[Compound, Array] = {}  # the compounds as they now stand, with their reach
         self.stale: set[Compound] = set()  # whose neighbour has gone since they were fitted
+        self._all: list[Compound] = []
+        self._reaches = np.empty((4 * len(cluster.compounds), len(cluster.firsts), 2))
+        self.put([], cluster.compounds)
 
     @property
     def compounds(self) -> list[Compound]:
@@ -58,13 +61,18 @@ class _Fit:
     def put(self, old: list[Compound], new: list[Compound]) -> None:
         for compound in old:
             del self.spans[compound]
-        self.spans.update({compound: reach(compound) for compound in new})
+        for compound in new:
+            if len(self._all) == len(self._reaches):
+                self._reaches = np.concatenate([self._reaches] * 2)
+            self._reaches[len(self._all)] = self.spans[compound] = reach(compound)
+            self._all.append(compound)
 
     def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
         """The other compounds that reach into the `span` (K, 2)."""
-        every = np.array(list(self.spans.values()))
-        inside = np.any((every[:, :, 0] < span[:, 1]) & (every[:, :, 1] > span[:, 0]), axis=1)
-        return [c for c, x in zip(self.spans, inside, strict=True) if x and c not in group]
+        starts, ends = self._reaches[: len(self._all)].T
+        inside = np.flatnonzero(np.any((starts < span[:, 1:]) & (ends > span[:, :1]), axis=0))
+        near = dict.fromkeys(self._all[n] for n in inside)
+        return [c for c in near if c in self.spans and c not in group]
 
     def window(
         self, group: list[Compound], spans: Array, rows: Array | None = None

@@ -1,6 +1,6 @@
 """A few compounds' part of a cluster, with so many scans averaged that a peak has a dozen or two."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Window:
     rows: Array  # (I,) channels
     scans: Array  # (K, 2) of the cluster
     detector: Detector
+    _shapes: dict[Compound, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, cluster: Cluster, spans: Array, width: float, rows: Array | None) -> "Window":
@@ -61,6 +62,11 @@ class Window:
             self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
         )
 
+    def of_runs(self, runs: Array) -> "Window":
+        parts = self.data, self.counts, self.times, self.floor
+        data, counts, times, floor = (x[runs] for x in parts)
+        return Window(data, counts, times, floor, self.rows, self.scans[runs], self.detector)
+
     @property
     def steps(self) -> Array:
         """(K, J): each point's weight in an integral over time."""
@@ -75,7 +81,9 @@ class Window:
         """(K, R, J) of height 1."""
         out = np.empty((len(self.times), len(compounds), self.times.shape[1]))
         for r, compound in enumerate(compounds):
-            out[:, r] = compound.shape(self.times)
+            if compound not in self._shapes:
+                self._shapes[compound] = compound.shape(self.times)
+            out[:, r] = self._shapes[compound]
         return out
 
     def signal(self, compounds: list[Compound]) -> Array:
