@@ -13,6 +13,7 @@ from rcp.parallel import Map
 from rcp.runs.matching import Known, match
 from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import CLEAR, Measured, measure, skew
+from rcp.runs.peaks.measuring import misled
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, Resolved, clusters, resolve
 from rcp.runs.resolving.cluster import touching
@@ -24,7 +25,6 @@ from rcp.solvers.progress import report
 T = TypeVar("T")
 
 UNDER_THRESHOLD, NOT_IN_MODEL = "under the threshold", "the model lacks it"
-_ODD = 6  # times the usual width of the other runs' peaks
 _WIDER = 2  # new runs may vary this much more than those that were fitted
 
 
@@ -76,11 +76,9 @@ def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured
     each = zip(data.slices, data.times, strict=True)
     runs = _in_order("measuring runs", measure, each, len(data.slices), workers)
     # A run with no peaks cannot tell how wide they are, and takes noise or background for them.
-    widths = np.array([run.width for run in runs])
-    weights = [strength(run.peaks.ratios).sum() + 1e-9 for run in runs]
-    width = float(np.quantile(widths, 0.5, weights=weights, method="inverted_cdf"))
-    odd = np.flatnonzero((widths > _ODD * width) | (_ODD * widths < width))
-    again = ((data.slices[k], data.times[k], width) for k in odd)
+    model = max(runs, key=lambda run: np.sqrt(run.peaks.heights) @ strength(run.peaks.ratios))
+    odd = [k for k, run in enumerate(runs) if run is not model and misled(run, model)]
+    again = ((data.slices[k], data.times[k], model) for k in odd)
     for k, run in zip(odd, _in_order("measuring blanks", measure, again, len(odd), workers), strict=True):
         runs[k] = run
     # A constant trace shows no noise, and must not earn an infinite weight.

@@ -13,7 +13,8 @@ _AROUND = 61  # points to each side, of which a peak's width has two, that show 
 _UNDER_BASELINE = 15  # per cent of those
 _SHARP = 0.2  # of its depth: what bends less is the baseline's own course
 _BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
-_BROADER, _NEAR, _LOWER = 3, 6, 0.25  # than a peak beside it: in levels, points and heights
+_NEAR, _LOWER = 8, 0.25  # in widths, and of what it stands on
+_OVERSHADOWED = (6, 0.25), (3, 10)  # times as broad as a peak that is so many times as high
 
 
 def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Array, Array, Array]:
@@ -62,16 +63,28 @@ def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[A
     return rows, places, depths
 
 
-def humps(found: Tops, usual: int, highest: int, one_axis: bool) -> Array:
-    """Which tops are far broader than the run's peaks, or than a sizeable peak beside them.
+def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:
+    """Which tops are far broader than the run's peaks, or broad and part of something higher."""
+    y = traces.around(found.rows, found.levels, found.places, np.arange(-_NEAR, _NEAR + 1))
+    low = found.bends < _LOWER * (y[:, _NEAR] - y.min(axis=1))
+    return (found.levels > max(usual + _BROADEST, highest + 1)) | (low & (found.levels > usual + 1))
 
-    The latter needs channels that share `one_axis` of time and their peaks, as a diode array's do.
+
+def overshadowed(peaks: Array, others: Array, gradients: bool) -> Array:
+    """Which `peaks` are far broader than a sizeable one of the `others` beside them.
+
+    Both are (3, n): times, widths and heights. A diode array shows the solvents' `gradients` as
+    low bumps, which need be only a few times broader.
     """
-    out = found.levels > max(usual + _BROADEST, highest + 1)
-    for level in np.unique(found.levels[found.levels >= usual + _BROADER - 1]) if one_axis else ():
-        points, narrow = found.places.astype(int) >> level, found.levels <= level - _BROADER
-        heights = np.zeros(points.max() + 1)
-        np.maximum.at(heights, points[narrow], found.bends[narrow])
-        beside = maximum_filter1d(heights, 2 * _NEAR + 1)[points]
-        out |= (found.levels == level) & (beside > _LOWER * found.bends)
+    times, widths, heights = peaks
+    out, scales = np.zeros(len(times), bool), np.log2(widths).round()
+    for scale in np.unique(scales):
+        own, origin = scales == scale, min(times.min(), others[0].min(initial=np.inf))
+        points = ((np.r_[times[own], others[0]] - origin) / 2**scale).astype(int)
+        for broader, higher in _OVERSHADOWED[: 1 + gradients]:
+            narrow = broader * others[1] < 2**scale
+            tops = np.zeros(points.max() + 1)
+            np.maximum.at(tops, points[own.sum() :][narrow], others[2][narrow])
+            beside = maximum_filter1d(tops, 2 * _NEAR + 1)[points[: own.sum()]]
+            out[own] |= beside > higher * heights[own]
     return out

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.peaks import grouping
 from rcp.runs.peaks.baseline import baseline, covered
-from rcp.runs.peaks.disturbances import dips, humps, spikes
+from rcp.runs.peaks.disturbances import dips, humps, overshadowed, spikes
 from rcp.runs.peaks.feet import feet, walking_levels
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
@@ -17,6 +17,7 @@ from rcp.runs.peaks.traces import Traces
 CLEAR = 10.0  # times the noise: the limit of quantification
 SPIKE = "a spike, one scan wide"
 HUMP = "too broad for a peak: taken as background"
+_ODD = 6  # times the usual width of the model run's peaks
 _MOST_CHANNELS = 0.5  # where this share of them holds a peak, or any of a diode array, all do
 
 
@@ -38,8 +39,8 @@ class Measured:
         return scans * self.noise.shape[1] // self.baseline.shape[1]
 
 
-def measure(matrix: Array, times: Array, width: float | None = None) -> Measured:
-    """Of one run (I, J), in which NaN means missing. A blank needs the peaks' usual `width`."""
+def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measured:
+    """Of one run (I, J), in which NaN means missing. A `model` run shows a blank what peaks are."""
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix)
@@ -50,8 +51,8 @@ def measure(matrix: Array, times: Array, width: float | None = None) -> Measured
     traces = traces.plus(rows, places, -heights)
     narrow, usual, highest = peak_levels(traces, noise)
     step = float(np.ptp(times[traces.scan_of(np.r_[0, 0], np.r_[0, np.inf]).astype(int)])) / max(traces.lengths[0] - 1, 1)
-    if width:
-        narrow = usual = highest = int(np.clip(np.log2(width / step).round(), 0, len(traces.levels) - 1))
+    if model and not 1 / _ODD < step * 2**usual / model.width < _ODD:
+        narrow = usual = highest = int(np.clip(np.log2(model.width / step).round(), 0, len(traces.levels) - 1))
     dipped = dips(traces, noise, usual, CLEAR)
     traces = traces.plus(*dipped)
     rows, places = np.r_[rows, dipped[0]], np.r_[places, dipped[1]]
@@ -59,9 +60,15 @@ def measure(matrix: Array, times: Array, width: float | None = None) -> Measured
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
-    broad = humps(found, usual, highest, traces.scans is None and not noise.detector.counts)
+    broad = humps(found, traces, usual, highest)
+    if traces.scans is None and not noise.detector.counts:  # the channels share their peaks
+        own = np.array([times[found.places.astype(int).clip(0, len(times) - 1)] / step, 2.0**found.levels, found.bends])
+        others = own[:, found.ratios > CLEAR]
+        if model:
+            others = np.c_[others, _outline(model.peaks, step)]
+        broad |= overshadowed(own, others, not traces.searched.all())
     ends, real = feet(found, traces), ~broad
-    level = max(usual - 1, 0)
+    level = max(min(usual - 1, narrow), 0)
     y = traces.levels[level]
     busy = covered(y.shape, found.rows[real], ends[real] / 2**level)
     if traces.scans is None:
@@ -96,6 +103,19 @@ def measure(matrix: Array, times: Array, width: float | None = None) -> Measured
         noise.detector,
         step * 2**usual,
     )
+
+
+def misled(run: Measured, model: Measured) -> bool:
+    """Whether `run` may have taken noise or background for peaks, for want of those in `model`."""
+    if not (len(run.peaks) and len(model.peaks)):
+        return False
+    odd = not 1 / _ODD < run.width / model.width < _ODD
+    outlines = (_outline(one.peaks, model.width) for one in (run, model))
+    return odd or (not run.detector.counts and bool(overshadowed(*outlines, True).any()))
+
+
+def _outline(peaks: Peaks, step: float) -> Array:
+    return np.array([peaks.times / step, peaks.widths / step / 1.6, peaks.heights])
 
 
 def _points(channels: Array, times: Array, heights: Array, ratios: Array) -> Peaks:

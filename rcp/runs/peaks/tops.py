@@ -17,6 +17,7 @@ _PROMINENT = 6  # times the noise, from a top to its valley
 _STILL_RISING = 1.6  # a top's bend grows fourfold from level to level, until it is a point wide
 _JAG = 0.4  # of the signal that it stands on: a lower top, far narrower than the peaks, is a jag
 _RIPPLE = 0.1  # likewise, for a shoulder of any width
+_LEVEL = 0.03  # likewise, for the valley between two tops of a flat one
 _FLANK = 0.2  # of a shoulder's bend: the trace must bend back this much on either side
 _SHOULDER = 15  # times the noise
 _WIDTH = 1.6  # points of a peak's own level
@@ -129,7 +130,7 @@ class Search:
         )
         rows, points = np.divmod(tops, m)
         valleys = self._size(flat.ravel()[tops] - found["prominences"], live[rows], points << level)
-        clear = found["prominences"] > _PROMINENT * self._jags(valleys, level)
+        clear = found["prominences"] > np.maximum(_PROMINENT * self._jags(valleys, level), _LEVEL * valleys)
         halves = found["left_ips"] - rows * m, found["right_ips"] - rows * m
         return np.array([live[rows], points, *halves])[:, clear]
 

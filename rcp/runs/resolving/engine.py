@@ -11,7 +11,7 @@ from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import spectrum_on
 from rcp.runs.resolving.window import Window, amounts
 from rcp.solvers.registered.errors.areas import area_errors
-from rcp.solvers.registered.learning.coupling import Softness, likeliest, softened
+from rcp.solvers.registered.learning.coupling import Softness, softened
 from rcp.solvers.registered.learning.priors import at_the_peaks
 from rcp.solvers.registered.optimiser.descent import minimise
 from rcp.solvers.registered.problem.data import Problem
@@ -24,6 +24,7 @@ _SOFTNESS = 0.05, 0.002  # of its height, by which a peak may deviate: at first,
 _ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _ROUGH, _TRIES = 0.03, 2
+_OUTLYING = 0.3
 _TEACHERS = 10
 _MOST_KNOTS = 70
 _DRIFT = 0.3  # widths: the error in a run's drift
@@ -77,31 +78,31 @@ def _fitted(window: Window, group: list[Compound], others: list[Compound], held:
     problem.masked(problem.data)
     state = _state(group, window, frame)
 
-    R = len(group)
-    softness = Softness(np.zeros(R), np.array([c.softness if held else _SOFTNESS[0] for c in group]) ** 2)
-    misfit = window.spectral * window.size + window.doubt(others)
-    weights = Entrywise(problem, window.weights(window.size, misfit))
+    softness = np.array([c.softness if held else _SOFTNESS[0] for c in group])
+    misfit, outlying = window.spectral * window.size + window.doubt(others), 0.0
     for n in range(_ROUNDS):
+        weights = Entrywise(problem, window.weights(window.size, np.hypot(misfit, outlying)))
         objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)
         point = Point(objective, replace(state, deviations=None))
-        if n and not held:
-            peaked = np.maximum(likeliest(point, softness).peaked, _SOFTNESS[1] ** 2)
-            softness = replace(softness, peaked=peaked)
         priors = {} if held else {"template_precision": shape.shape_precision(state.curves)}
         if window.detector.counts and not held:
             priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
-        point = softened(point, softness, **priors)
+        point = softened(point, Softness(0 * softness, softness.clip(*_SOFTNESS[::-1]) ** 2), **priors)
         descent = minimise(point, _STEPS, 1 + 1e-3 * point.cost, _DAMPING)
         state = descent.point.state if held else descent.point.state.normalised()
+        # What no peak explains, such as an error in the baseline, must not bend the templates.
+        outlying = _OUTLYING * descent.point.fitted()[1]
+        last, softness = softness, softness if held else _deviation(descent.point)
         # Where no template describes the highest peak, polishing gains nothing.
-        rough = softness.peaked[state.C.sum(axis=0).argmax()] ** 0.5 > _ROUGH and n >= _TRIES
-        if rough or ((n or held) and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
+        rough = softness[state.C.sum(axis=0).argmax()] > _ROUGH and n >= _TRIES
+        steady = np.all(softness.clip(*_SOFTNESS[::-1]) > 0.7 * last.clip(*_SOFTNESS[::-1]))
+        if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
     errors = area_errors(*descent.linearised) * frame.length
     z = descent.point.signal_to_noise
     return [
         _compound(
-            replace(c, errors=errors[:, r], softness=softness.peaked[r] ** 0.5),
+            replace(c, errors=errors[:, r], softness=softness[r]),
             state,
             r,
             presence(z[:, r]),
@@ -111,6 +112,14 @@ def _fitted(window: Window, group: list[Compound], others: list[Compound], held:
         )
         for r, c in enumerate(group)
     ]
+
+
+def _deviation(point: Point) -> Array:
+    """(R,) of its height, by which each peak deviates from its template, in its best runs."""
+    assert point.state.deviations is not None
+    heights = point.peaks.max(axis=2, keepdims=True)
+    squares = np.sum(point.state.deviations**2, axis=(0, 2))
+    return np.sqrt(squares / (np.sum(heights * point.peaks, axis=(0, 2)) + 1e-100)) * 1.3
 
 
 def _state(group: list[Compound], window: Window, frame: _Frame) -> State:

@@ -76,7 +76,7 @@ def host_of(compound: Compound, others: list[Compound], counts: bool) -> Compoun
     for other in others:
         gap, cosine = _gap(compound, other), compound.spectrum @ other.spectrum
         two_tops = cosine > _SAME_SPECTRUM[counts] and np.any(compound.ratios * other.ratios > 0)
-        if gap < _UNRESOLVED and not two_tops:
+        if gap < _UNRESOLVED and not (two_tops and gap > _SAME_PLACE):
             hosts.append((gap - cosine, other))
     return min(hosts, key=lambda host: host[0])[1] if hosts else None
 

@@ -10,7 +10,7 @@ from rcp.runs.resolving.areas import Resolved, measured
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.overlap import groups
-from rcp.runs.resolving.window import Window
+from rcp.runs.resolving.window import Window, amounts
 from rcp.solvers.registered.threads import one_thread
 
 __all__ = ["Resolved", "resolve"]
@@ -18,6 +18,10 @@ __all__ = ["Resolved", "resolve"]
 _WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
 _TRUSTED = 0.015  # of a height: a fit that deviates more cannot find a peak that shows no top
+_LARGER = 10
+_EXACT = 1e-3
+_STRONG = 0.3
+_NO_PEAK = 0.2
 _ASTRAY = 0.04
 _MOST_HIDDEN = 3  # compounds that are added to one group
 _STAYS = 0.7  # of the ratio that a compound needs to be added
@@ -41,6 +45,7 @@ def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
     for group, open_ended in groups(fit.compounds):
         spans = np.array([fit.spans[c] for c in group])
         window, others = fit.window(group, spans, _channels(group))
+        window, others = window.around(group, others)
         out += measured(cluster, window, group, others, open_ended or len(group) > 1)
     return out
 
@@ -131,38 +136,37 @@ class _Fit:
     def _improved(self, group: list[Compound], least: float | None) -> list[Compound]:
         window, others = self.window(group, np.array([c.extent for c in group]))
         group = linear.refitted(window, group, others)
-        window = window.on(_channels(group))
-        others = [c for c in others if c.spectrum[window.rows].any()]
+        window, others = window.on(_channels(group)).around(group, others)
         fitted = group
         if max(c.ratio for c in group) < _WORTH_FITTING:
             return group
-        if _overlap(window, group, window.signal(others)) > _SLIGHT:
+        if _overlap(window, group, others) > _SLIGHT:
             fitted = engine.refined(window, group, others)
             if LOG: print("fit", np.round([c.time for c in group], 3), np.round([c.softness for c in fitted], 3))
         for _ in range(_MOST_HIDDEN if least else 0):
             if (new := purity.hidden(window, fitted, others, least)) is None:
                 break
-            fitted = engine.refined(window, [*fitted, new], others)
+            more = engine.refined(window, [*fitted, new], others)
+            if more[-1].softness > _NO_PEAK:
+                break
+            fitted = more
             if LOG: print("hidden", round(new.time, 3), round(new.ratio), np.round([c.time for c in fitted], 3), np.round([c.softness for c in fitted], 3))
-        if fitted is not group and (why := _astray(window, group, fitted, others)):
-            if LOG: print("   ", why)
-            return [replace(c, failed=True) for c in group]
-        return fitted if fitted is group else _credible(window, fitted, others)
+        if fitted is group:
+            return group
+        # One that went astray has spoilt all that are not far larger.
+        pairs = list(zip(group, fitted, strict=False))
+        spoilt = _LARGER * max((a.amounts.max() for a, b in pairs if _astray(a, b)), default=0)
+        if LOG: print("   spoilt", [int(a.amounts.max() < spoilt) for a, b in pairs])
+        kept = [replace(a, failed=True) if a.amounts.max() < spoilt else b for a, b in pairs]
+        kept += [c for c in fitted[len(group) :] if c.amounts.max() > spoilt]
+        return _credible(window, kept, others)
 
 
-def _astray(
-    window: Window, old: list[Compound], new: list[Compound], others: list[Compound]
-) -> str:
+def _astray(before: Compound, after: Compound) -> bool:
     """Whether the engine has taken a compound from its tops, or spent it on another's misfit."""
-    for before, after in zip(old, new, strict=False):
-        if after.softness < _ASTRAY:
-            continue
-        left = (np.abs(after.places - before.places) > before.width / 2) | (after.amounts == 0)
-        if before.heights @ left > before.heights.sum() / 4:
-            return "left"
-        if after.amounts.max() > before.most:
-            return "high"
-    return ""
+    left = (np.abs(after.places - before.places) > before.width / 2) | (after.amounts == 0)
+    lost = before.heights @ left > before.heights.sum() / 4 or after.amounts.max() > before.most
+    return bool(lost and not _EXACT < after.softness < _ASTRAY)
 
 
 def _credible(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
@@ -175,11 +179,13 @@ def _credible(window: Window, group: list[Compound], others: list[Compound]) -> 
     ]
 
 
-def _overlap(window: Window, group: list[Compound], beside: Array) -> float:
-    """The most that lies under any of `group`, as a share of it."""
-    signals = [window.signal([compound]) for compound in group]
-    total = sum(signals, beside)
-    return max((np.vdot(x, total) / (np.vdot(x, x) + 1e-100) - 1 for x in signals), default=0)
+def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> float:
+    """The most that lies under any of `group`, as a share of it, in its purest strong channel."""
+    A, profiles = window.spectra(group), window.shapes(group) * amounts(group, window)[..., None]
+    own = A * np.sum(profiles**2, axis=(0, 2))
+    total = np.sum(window.signal([*group, *others]) @ profiles.mT, axis=0)
+    shares = np.where(A >= _STRONG * A.max(axis=0), (total + 1e-100) / (own + 1e-100) - 1, np.inf)
+    return float(np.max(shares.min(axis=0) * own.any(axis=0)))
 
 
 def _channels(group: list[Compound]) -> Array:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from rcp._linalg import MAD
 from rcp._typing import Array
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving.cluster import Cluster
@@ -13,6 +14,8 @@ from rcp.runs.resolving.compound import Compound
 
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
+_NEAREST = 6
+_BARE, _FEWEST = 0.003, 6
 _SPECTRAL = 0.005, 0.05
 
 
@@ -61,6 +64,27 @@ class Window:
         return replace(
             self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
         )
+
+    def around(self, group: list[Compound], others: list[Compound]) -> tuple["Window", list[Compound]]:
+        """With the few `others` that lie most under `group`; the rest are taken off the data.
+
+        Its noise is then no less than the scatter beside the peaks, which holds the baseline's errors.
+        """
+        others = [c for c in others if c.spectrum[self.rows].any()]
+        data, signal = self.data, self.signal([*group, *others])
+        if len(others) > _NEAREST:
+            profiles = self.shapes(others) * amounts(others, self)[..., None]
+            under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
+            ranked = [others[n] for n in np.argsort(-under, kind="stable")]
+            others, data = ranked[:_NEAREST], data - self.signal(ranked[_NEAREST:])
+        width = max(c.width for c in group)
+        narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
+        bare = (narrow <= _BARE * narrow.max(axis=(0, 2), keepdims=True)) & (self.counts > 0)
+        squares = np.where(bare, (self.data - signal) ** 2 * self.counts, np.inf)
+        count = bare.sum(axis=2, keepdims=True)
+        middle = np.take_along_axis(np.sort(squares), count // 3, axis=2)
+        scatter = np.where(count > _FEWEST, MAD**2 * middle, 0)[..., 0]
+        return replace(self, data=data, floor=np.maximum(self.floor, scatter)), others
 
     def of_runs(self, runs: Array) -> "Window":
         parts = self.data, self.counts, self.times, self.floor
