@@ -18,7 +18,8 @@ CLEAR = 10.0  # times the noise: the limit of quantification
 SPIKE = "a spike, one scan wide"
 HUMP = "too broad for a peak: taken as background"
 _ODD = 6  # times the usual width of the model run's peaks
-_MOST_CHANNELS = 0.5  # where this share of them holds a peak, or any of a diode array, all do
+# Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
+_MANY = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,9 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     y = traces.levels[level]
     busy = covered(y.shape, found.rows[real], ends[real] / 2**level)
     if traces.scans is None:
-        busy |= busy.mean(axis=0) > _MOST_CHANNELS * traces.searched.all()
+        count = busy.sum(axis=0)
+        many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2))
+        busy |= count > many * traces.searched.all()
     line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)

@@ -7,15 +7,15 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import NEIGHBOUR_MISFIT, Shares, shared_out, spectrum_on
+from rcp.runs.resolving.linear import deviations, spectrum_on
 from rcp.runs.resolving.window import Window, amounts
 
-_SOFTNESS = 0.3, 0.1  # of its height, by which a peak may deviate: alone, and if it was parted
+_ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
+_PARTED = 0.01, 0.1  # likewise, the least and the most if one was
 _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere between its feet
-_SPECTRAL = (
-    0.02  # of a signal: noise in proportion to it counts for no more, or it would bias areas
-)
+_NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and of its own highest
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
+_MAIN = 0.3  # of its highest channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,93 +32,105 @@ class Resolved:
 def measured(
     cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
-    every, R = [*group, *others], len(group)
-    A, shapes, C = window.spectra(every), window.shapes(every), amounts(every, window)[..., None]
-    feet = np.stack([c.feet for c in every], axis=1)[..., None]
-    between = (feet[:, :, 0] <= window.times[:, None]) & (window.times[:, None] <= feet[:, :, 1])
-    softness = np.array([_SOFTNESS[c.errors is not None] for c in every])[:, None]
-    softness = softness * C * np.sqrt(shapes.clip(0) + _TAIL * between)
-    peaks, steps = shapes * C, window.steps[:, None]
+    every = [*group, *others]
+    A, shapes = window.spectra(every), window.shapes(every)
+    peaks = shapes * amounts(every, window)[..., None]
+    softness = np.stack([_softness(c, window) for c in every], axis=1)
+    window = replace(window, data=window.uncensored(A @ peaks))
     weights = window.weights(window.size, window.spectral * window.size)
-    shares = shared_out(window, A, peaks, softness, weights)
-    profiles, residual, precision = peaks + shares.deviations, shares.residual, shares.precision
+    profiles = peaks + deviations(window, A, peaks, softness, weights)
+    out = []
     for r, compound in enumerate(group):
         # With the others settled, its own strongest channels decide what each compound has.
         own = A[:, r, None] * profiles[:, None, r]
-        others_size = A @ profiles - own
-        best = window.weights(
-            window.size, NEIGHBOUR_MISFIT * others_size + 0.01 * own.max(axis=1, keepdims=True)
-        )
-        rest = own + residual
+        beside = A @ profiles - own
+        rest = window.data - beside
         if compound.known is None:
-            trust = (
-                profiles[:, None, r]
-                * window.counts
-                * own
-                / (own + 5 * others_size + 1e-30)
-                / (profiles[:, None, r] + 0.2 * C[:, None, r] + 1e-30)
-            )
-            plain = np.sum(trust * rest, axis=(0, 2)) / (
-                np.sum(trust * profiles[:, None, r], axis=(0, 2)) + 1e-100
-            )
-            pure = own.sum(axis=(0, 2)) > 2 * np.sum(others_size * shapes[:, None, r], axis=(0, 2))
-            new = np.where(pure & (A[:, r] > 0.05 * A[:, r].max()), plain.clip(0), A[:, r])
-            A[:, r] = new if new.any() else A[:, r]
-        gram = A[:, r] ** 2 @ best
-        variance = softness[:, r] ** 2
-        step = (A[:, r] @ (best * rest) - gram * peaks[:, r]) * variance / (1 + variance * gram)
-        profiles[:, r] = np.maximum(peaks[:, r] + step, 0)
-        residual = rest - A[:, r, None] * profiles[:, None, r]
-    shares, noise = Shares(profiles - peaks, precision, residual), 1 / (precision + 1e-100)
+            A[:, r] = _plain_spectrum(window, A[:, r], profiles[:, r], rest, beside)
+        misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
+        trace = _Trace.of(window, A[:, r], rest, window.weights(window.size, misfit))
+        followed = softness[:, r] ** 2 * trace.weights / (1 + softness[:, r] ** 2 * trace.weights)
+        change = np.maximum(followed * (trace.values - peaks[:, r]), -peaks[:, r])
+        profiles[:, r] = peaks[:, r] + change
 
-    followed = softness**2 / (softness**2 + noise)
-    by_height = np.vecdot(shapes * (1 - followed), steps) ** 2
-    by_height /= np.vecdot(shapes**2 * (1 - followed), shares.precision) + 1e-100
-    own = by_height + np.vecdot(followed * noise, steps**2)
-    floor = (A**2).T @ window.weights(0 * window.size)
-    bare = np.vecdot(shapes > 0.01, steps) ** 2 / (np.vecdot(shapes > 0.01, floor) + 1e-100)
-    # A run with a pedestal beside the peak may have one under it.
-    flanks = (shapes < 0.05) * (shapes > 1e-4) * shares.precision
-    along = A.T @ (weights * shares.residual) * noise
-    pedestal = np.vecdot(along, flanks) / (flanks.sum(axis=2) + 1e-100)
-    doubt = _BASELINE**2 * bare + (pedestal * np.vecdot(shapes > 0.05, steps)) ** 2
+        errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
+        errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
+        sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
+        unfitted = np.vdot(sure, window.steps) / (np.vdot(profiles[:, r], window.steps) + 1e-100)
+        k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
+        main = A[A[:, r] >= _MAIN * A[:, r].max()]
+        share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
 
-    out = []
-    for r, compound in enumerate(group):
-        variance = (
-            own[:, r] if compound.errors is None else np.maximum(own[:, r], compound.errors**2)
-        )
-        seen = np.vecdot(shapes[:, r], shares.precision[:, r] > 0) > 0.1
-        errors = np.where(seen, np.sqrt(variance + doubt[:, r]), np.inf)
-        k = int(profiles[:, r].max(axis=1).argmax())
-        j = profiles[k, r].argmax()
-        main = A[:, r] >= 0.3 * A[:, r].max()
-        share = np.max(A[main, r] * profiles[k, r, j] / (A[main] @ profiles[k, :, j] + 1e-100))
-        sure = (np.abs(shares.deviations[:, r]) - 2 * np.sqrt(noise[:, r])).clip(0)
-        misfit = np.vdot(sure, steps) / (np.vdot(profiles[:, r], steps) + 1e-100)
         norm = np.linalg.norm(A[:, r])
-        compound = replace(
-            compound,
-            spectrum=spectrum_on(window, compound, A[:, r] / norm),
-            amounts=compound.amounts * norm,
-        )
-        firsts, own_scans = _on_scans(
-            cluster, window, compound, norm * shares.deviations[:, r], seen
-        )
-        out.append(
-            Resolved(compound, firsts, own_scans, errors, parted, float(share), float(misfit))
-        )
+        spectrum = spectrum_on(window, compound, A[:, r] / norm)
+        compound = replace(compound, spectrum=spectrum, amounts=compound.amounts * norm)
+        on_scans = _on_scans(cluster, window, compound, norm * change, np.isfinite(errors))
+        out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
     return out
 
 
+def _softness(compound: Compound, window: Window) -> Array:
+    """(K, J) standard deviations of its profiles about its peaks."""
+    share = _ALONE if compound.errors is None else np.clip(3 * compound.softness, *_PARTED)
+    between = (compound.feet[:, :1] <= window.times) & (window.times <= compound.feet[:, 1:])
+    shape = window.shapes([compound])[:, 0].clip(0)
+    return share * compound.amounts[:, None] * np.sqrt(shape + _TAIL * between)
+
+
+def _plain_spectrum(
+    window: Window, spectrum: Array, profiles: Array, rest: Array, beside: Array
+) -> Array:
+    """With ratios of plain integrals in its strong, clean channels, where peaks' shapes may differ."""
+    own = spectrum[:, None] * profiles[:, None]
+    inside = profiles / (profiles + 0.2 * profiles.max(axis=1, keepdims=True) + 1e-30)
+    trust = inside[:, None] * window.counts * own / (own + 5 * beside + 1e-30)
+    plain = np.sum(trust * rest, axis=(0, 2)) / (np.vecdot(trust, profiles[:, None]).sum(0) + 1e-100)
+    clean = np.sum((own - 2 * beside) * profiles[:, None], axis=(0, 2)) > 0
+    new = np.where(clean & (spectrum > 0.05 * spectrum.max()), plain.clip(0), spectrum)
+    return new if new.any() else spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    """(K, J) each: the signal along one spectrum, by weighted least squares."""
+
+    values: Array
+    weights: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, window: Window, spectrum: Array, signal: Array, weights: Array) -> "_Trace":
+        total = spectrum**2 @ weights
+        shares = spectrum[:, None] * weights / (total[:, None] + 1e-100)
+        noise = window.floor[:, :, None] + window.detector.variance(window.size)
+        variances = np.sum(shares**2 * noise / np.maximum(window.counts, 1), axis=1)
+        return cls(np.sum(shares * signal, axis=1), total, variances)
+
+
+def _errors(window: Window, trace: _Trace, shape: Array, followed: Array, spectrum: Array) -> Array:
+    """(K,) of the areas: from the noise, and from the baseline. Infinite where nothing was seen."""
+    steps, held = window.steps, shape * (1 - followed)
+    # Each point counts for itself as far as the profile follows it, and else through the height.
+    by_height = np.vecdot(held, steps) / (np.vecdot(shape**2, trace.weights) + 1e-100)
+    influence = followed * steps + by_height[:, None] * shape * trace.weights
+    floor = spectrum**2 @ window.weights(0.0)
+    baseline = np.vecdot(shape > 0.01, steps) ** 2 / (np.vecdot(shape > 0.01, floor) + 1e-100)
+    # A run with a pedestal beside the peak may have one under it.
+    flanks = (shape < 0.05) * (shape > 1e-4) * trace.weights * (1 - followed)
+    level = np.vecdot(trace.values, flanks) / (flanks.sum(axis=1) + 1e-100)
+    pedestal = np.maximum(level - np.vecdot(shape, flanks) / (flanks.sum(axis=1) + 1e-100) * trace.values.max(axis=1), 0) * np.vecdot(shape > 0.05, steps)
+    variances = np.vecdot(influence**2, trace.variances) + _BASELINE**2 * baseline + pedestal**2
+    return np.where(np.vecdot(shape, trace.weights > 0) > 0.1, np.sqrt(variances), np.inf)
+
+
 def _on_scans(
-    cluster: Cluster, window: Window, compound: Compound, deviations: Array, seen: Array
+    cluster: Cluster, window: Window, compound: Compound, change: Array, seen: Array
 ) -> tuple[Array, list[Array]]:
     scans = cluster.scans(reach(compound))
     index = np.minimum(scans[:, :1] + np.arange(np.diff(scans).max()), len(cluster.times) - 1)
     times = cluster.times[index]
     peaks, profiles = compound.shape(times) * compound.amounts[:, None], []
     for k, n in enumerate(np.diff(scans)[:, 0] * (seen & (compound.amounts > 0))):
-        own = peaks[k, :n] + np.interp(times[k, :n], window.times[k], deviations[k])
+        own = peaks[k, :n] + np.interp(times[k, :n], window.times[k], change[k])
         profiles.append(np.maximum(own, 0))
     return scans[:, 0] - cluster.bounds[:-1] + cluster.firsts, profiles

@@ -13,6 +13,7 @@ from rcp.warps import Splines
 
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
 
+_SHARED, _RICH = 0.05, 20
 _HIGHER = 2  # times the highest that was measured
 
 
@@ -41,6 +42,11 @@ class Compound:
     @property
     def width(self) -> float:
         return float(self.halves.sum())
+
+    @property
+    def shared(self) -> float:
+        """A cosine: a spectrum of many channels is taken to hold so much of any other."""
+        return _SHARED * (np.count_nonzero(self.spectrum) >= _RICH)
 
     @property
     def most(self) -> float:

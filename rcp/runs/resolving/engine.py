@@ -20,7 +20,7 @@ from rcp.solvers.registered.problem.spectra import Sparsity
 from rcp.solvers.registered.problem.weights import Entrywise
 from rcp.warps import Affine, Splines
 
-_SOFTNESS = 0.05, 0.002  # of its height, by which a peak may deviate: at first, and at least
+_SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
 _ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _ROUGH, _TRIES = 0.03, 2
@@ -74,28 +74,32 @@ def _fitted(window: Window, group: list[Compound], others: list[Compound], held:
     extents = np.array([c.extent for c in group]) - drift[:, None]
     low, high = max(aligned.min(), extents.min()), min(aligned.max(), extents.max())
     frame = _Frame(low + drift, max(high - low, max(c.width for c in group)), low)
-    problem = Problem(window.data - beside, frame.unit(window.times), window.counts > 0)
-    problem.masked(problem.data)
     state = _state(group, window, frame)
 
-    softness = np.array([c.softness if held else _SOFTNESS[0] for c in group])
+    softness = np.array([c.softness if held else _SOFTEST for c in group])
+    signal = window.signal(group)
+    limits = _STIFFEST[window.detector.counts], _SOFTEST
     misfit, outlying = window.spectral * window.size + window.doubt(others), 0.0
     for n in range(_ROUNDS):
+        data = window.uncensored(beside + signal) - beside
+        problem = Problem(data, frame.unit(window.times), window.counts > 0)
+        problem.masked(problem.data)
         weights = Entrywise(problem, window.weights(window.size, np.hypot(misfit, outlying)))
         objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)
         point = Point(objective, replace(state, deviations=None))
         priors = {} if held else {"template_precision": shape.shape_precision(state.curves)}
         if window.detector.counts and not held:
             priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
-        point = softened(point, Softness(0 * softness, softness.clip(*_SOFTNESS[::-1]) ** 2), **priors)
+        point = softened(point, Softness(0 * softness, softness.clip(*limits) ** 2), **priors)
         descent = minimise(point, _STEPS, 1 + 1e-3 * point.cost, _DAMPING)
         state = descent.point.state if held else descent.point.state.normalised()
         # What no peak explains, such as an error in the baseline, must not bend the templates.
-        outlying = _OUTLYING * descent.point.fitted()[1]
+        signal, residual = descent.point.fitted()
+        outlying = _OUTLYING * residual
         last, softness = softness, softness if held else _deviation(descent.point)
         # Where no template describes the highest peak, polishing gains nothing.
         rough = softness[state.C.sum(axis=0).argmax()] > _ROUGH and n >= _TRIES
-        steady = np.all(softness.clip(*_SOFTNESS[::-1]) > 0.7 * last.clip(*_SOFTNESS[::-1]))
+        steady = np.all(softness.clip(*limits) > 0.7 * last.clip(*limits))
         if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
     errors = area_errors(*descent.linearised) * frame.length

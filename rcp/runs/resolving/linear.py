@@ -1,6 +1,6 @@
 """The cheap steps, which keep every peak's place and shape: amounts, spectra and deviations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.window import Window, amounts
 from rcp.solvers.registered.problem.spectra import solve_channels
 
-NEIGHBOUR_MISFIT = 0.05  # of a compound that is held while others are fitted
 SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
 _ALIKE = 0.95
@@ -40,7 +39,7 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
     most = np.where(
-        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others), most, 0
+        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others).any(axis=2), most, 0
     )
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
@@ -72,7 +71,7 @@ def covered(window: Window, group: list[Compound], others: list[Compound], flank
     flanks = np.array(
         [c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every]
     )
-    return np.any((flanks > flank) & alike.T[:, None], axis=0)
+    return np.moveaxis(flanks > flank, 0, 2) & alike
 
 
 def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:
@@ -84,16 +83,7 @@ def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:
     return spectrum
 
 
-@dataclass(frozen=True, eq=False)
-class Shares:
-    """The measured signal, shared out among compounds: each profile is its peak plus a deviation."""
-
-    deviations: Array  # (K, R, J)
-    precision: Array  # (K, R, J) how well each point measures each profile, were the others known
-    residual: Array  # (K, I, J)
-
-
-def shared_out(window: Window, A: Array, peaks: Array, softness: Array, weights: Array) -> Shares:
+def deviations(window: Window, A: Array, peaks: Array, softness: Array, weights: Array) -> Array:
     """The likeliest deviations from `peaks` (K, R, J), of standard deviations `softness`.
 
     This is the paper's equation 8. Where the data are far above the noise, the profiles then add
@@ -103,5 +93,4 @@ def shared_out(window: Window, A: Array, peaks: Array, softness: Array, weights:
     gram, sd = _gram(A, weights), softness.mT
     system = gram * sd[..., :, None] * sd[..., None, :] * (1 + 1e-10 * np.eye(len(A.T)))
     scaled = np.linalg.solve(system + np.eye(len(A.T)), (sd * ((weights * left).mT @ A))[..., None])
-    deviations = np.maximum((sd * scaled[..., 0]).mT, -peaks)
-    return Shares(deviations, np.einsum("kjrr->krj", gram), left - A @ deviations)
+    return np.maximum((sd * scaled[..., 0]).mT, -peaks)

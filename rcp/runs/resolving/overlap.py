@@ -23,6 +23,7 @@ def overlaps(compounds: list[Compound]) -> coo_array:
     starts, ends = (extents[:, :, 0] - drift).min(axis=1), (extents[:, :, 1] - drift).max(axis=1)
     own, other = np.nonzero((starts[:, None] < ends) & (starts < ends[:, None]))
     cosines = np.concatenate([spectra[other[own == r]] @ x for r, x in enumerate(spectra)])
+    cosines = np.maximum(cosines, np.array([c.shared for c in compounds])[other])
     own, other, cosines = (x[(own != other) & (cosines > 0)] for x in (own, other, cosines))
     flanks = halves.sum(axis=1)[own, None, None] * _FLANKS
     offsets = (places[own] - places[other])[:, :, None] + flanks

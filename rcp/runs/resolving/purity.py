@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from rcp._linalg import unit_columns
 from rcp._typing import Array
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import best_spectra, shared_out
+from rcp.runs.resolving.linear import best_spectra, deviations
 from rcp.runs.resolving.shape import FWHM, usual_template
 from rcp.runs.resolving.window import Window, amounts
 
@@ -19,6 +19,8 @@ _CHANGES = 0.015, 0.2
 _SAME_SPECTRUM = 0.995, 0.95  # cosines, likewise
 _POOLED = 3  # channels that count towards a ratio
 _SAME_PLACE, _CHANGED = 0.2, 0.7  # in widths, and a cosine
+_NO_PEAK = 0.2
+_STRAYS = 4
 _UNRESOLVED = 0.8  # widths: two peaks so close make one top
 
 
@@ -39,7 +41,7 @@ class Leftover:
         even = window.weights(window.size, change * window.size.max(axis=2, keepdims=True))
         loose = (C + 0.1 * C.max(axis=0)) * np.sqrt(shapes.clip(0))
         for _ in range(rounds):
-            profiles = shapes * C + shared_out(window, A, shapes * C, loose, weights).deviations
+            profiles = shapes * C + deviations(window, A, shapes * C, loose, weights)
             A = best_spectra(window.data, profiles, even, A)
         left = (window.data - A @ profiles) * (window.counts > 0)
         step = np.median(window.steps.max(axis=1))
@@ -58,40 +60,51 @@ class Leftover:
         return np.linalg.norm(np.sort(self.ratios, axis=1)[:, -_POOLED:], axis=1)
 
 
-def _gap(compound: Compound, other: Compound) -> float:
-    """In widths, in the runs that show `compound`."""
-    weights = compound.heights if compound.heights.any() else compound.amounts + 1e-100
-    gap = np.abs(compound.places - other.places) @ weights / weights.sum()
-    return float(gap / max(compound.width, other.width))
+def _shown(compound: Compound) -> Array:
+    """(K,) its amounts in the runs that plainly hold it."""
+    if compound.heights.any():
+        return compound.heights
+    return compound.amounts * (compound.amounts > 0.1 * compound.amounts.max())
 
 
-def same_peak(compound: Compound, host: Compound) -> bool:
-    """Like spectra at one place are one compound, whose spectrum changes with its amount."""
-    return _gap(compound, host) < _SAME_PLACE and compound.spectrum @ host.spectrum > _CHANGED
-
-
-def host_of(compound: Compound, others: list[Compound], counts: bool) -> Compound | None:
-    """The likest of the `others` from which no top parts it, if there is one."""
-    hosts = []
+def host_of(compound: Compound, others: list[Compound], counts: bool) -> tuple[Compound | None, bool]:
+    """The likest of the `others` from which no top parts it; and whether they are surely one."""
+    hosts, shown = [], _shown(compound)
     for other in others:
-        gap, cosine = _gap(compound, other), compound.spectrum @ other.spectrum
-        two_tops = cosine > _SAME_SPECTRUM[counts] and np.any(compound.ratios * other.ratios > 0)
-        if gap < _UNRESOLVED and not (two_tops and gap > _SAME_PLACE):
-            hosts.append((gap - cosine, other))
-    return min(hosts, key=lambda host: host[0])[1] if hosts else None
+        distance = np.abs(compound.places - other.places) @ shown / shown.sum()
+        gap, cosine = distance / max(compound.width, other.width), compound.spectrum @ other.spectrum
+        same, together = cosine > _SAME_SPECTRUM[counts], np.any(shown * _shown(other) > 0)
+        # Its spectrum has changed with its amount; or it has strayed in a few runs.
+        sure = gap < _SAME_PLACE and cosine > _CHANGED
+        sure |= same and not together and distance < _STRAYS * max(compound.spread[0], other.spread[0])
+        two_tops = same and np.any(compound.ratios * other.ratios > 0)
+        if sure or (gap < _UNRESOLVED and not two_tops):
+            hosts.append((not sure, gap - cosine, other))
+    if not hosts:
+        return None, False
+    unsure, _, host = min(hosts, key=lambda host: host[:2])
+    return host, not unsure
+
+
+def distinct(new: Compound, others: list[Compound], counts: bool) -> bool:
+    """Whether a hidden compound, now fitted, has the shape of a peak and a spectrum of its own."""
+    if new.softness > _NO_PEAK or not new.amounts.any():
+        return False
+    alike = any(new.spectrum @ c.spectrum > _SAME_SPECTRUM[counts] and abs(new.time - c.time) < c.width for c in others)
+    return not alike
 
 
 def united(host: Compound, part: Compound) -> Compound:
-    """`host`, with the tops of `part` in the runs where it has none."""
-    cosine, taken = host.spectrum @ part.spectrum, (part.ratios > 0) & (host.ratios == 0)
-    taken &= cosine > 0.5
+    """`host`, with the peaks of `part` in the runs where those are the higher."""
+    cosine = host.spectrum @ part.spectrum
+    taken = (cosine > _CHANGED) & (_shown(part) > host.heights) & (2 * part.amounts > host.amounts)
     return replace(
         host,
         places=np.where(taken, part.places, host.places),
         amounts=host.amounts + cosine * part.amounts,
         feet=np.where(taken[:, None], part.feet, host.feet),
-        ratios=np.where(taken, part.ratios, host.ratios),
-        ratio=max(host.ratio, part.ratio * (cosine > 0.5)),
+        ratios=np.where(taken, np.maximum(part.ratios, host.ratios), host.ratios),
+        ratio=max(host.ratio, part.ratio * taken.any()),
         heights=host.heights + cosine * part.heights,
     )
 

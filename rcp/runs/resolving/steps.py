@@ -19,9 +19,7 @@ _WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, an
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
 _TRUSTED = 0.015  # of a height: a fit that deviates more cannot find a peak that shows no top
 _LARGER = 10
-_EXACT = 1e-3
 _STRONG = 0.3
-_NO_PEAK = 0.2
 _ASTRAY = 0.04
 _MOST_HIDDEN = 3  # compounds that are added to one group
 _STAYS = 0.7  # of the ratio that a compound needs to be added
@@ -98,11 +96,9 @@ class _Fit:
                 self.put([compound], [])
                 continue
             core = compound.places[:, None] + 1.5 * compound.width * np.array([-1, 1])
-            near = self.neighbours([compound], core)
-            host = purity.host_of(compound, near, self.cluster.detector.counts)
-            left = host and (0 if purity.same_peak(compound, host) else self._leaves(compound, near, core))
-            if LOG and host and left >= _STAYS * least: print("keep", round(compound.time, 3), (compound.ratios>0).sum(), round(left), len(near))
-            if host and left < _STAYS * least:
+            near = self.neighbours([compound], core + 3 * compound.spread[0] * np.array([-1, 1]))
+            host, sure = purity.host_of(compound, near, self.cluster.detector.counts)
+            if host and (sure or self._leaves(compound, near, core) < _STAYS * least):
                 grown = purity.united(host, compound)
                 if LOG: print("drop", round(compound.time, 3), (compound.ratios>0).sum(), "into", round(host.time, 3))
                 self.put([compound, host], [grown])
@@ -147,7 +143,7 @@ class _Fit:
             if (new := purity.hidden(window, fitted, others, least)) is None:
                 break
             more = engine.refined(window, [*fitted, new], others)
-            if more[-1].softness > _NO_PEAK:
+            if not purity.distinct(more[-1], more[:-1], window.detector.counts):
                 break
             fitted = more
             if LOG: print("hidden", round(new.time, 3), round(new.ratio), np.round([c.time for c in fitted], 3), np.round([c.softness for c in fitted], 3))
@@ -166,17 +162,19 @@ def _astray(before: Compound, after: Compound) -> bool:
     """Whether the engine has taken a compound from its tops, or spent it on another's misfit."""
     left = (np.abs(after.places - before.places) > before.width / 2) | (after.amounts == 0)
     lost = before.heights @ left > before.heights.sum() / 4 or after.amounts.max() > before.most
-    return bool(lost and not _EXACT < after.softness < _ASTRAY)
+    return bool(lost and after.softness > _ASTRAY)
 
 
 def _credible(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With no amount where a compound shows no top, and may only be mending another's misfit."""
     trusted = max(group, key=lambda c: c.amounts.sum()).softness < _TRUSTED
     covered = linear.covered(window, group, others, 0.75 if trusted else 0.2)
-    return [
-        replace(c, amounts=c.amounts * ((c.ratios > 0) | ~unsure))
-        for c, unsure in zip(group, covered.T, strict=True)
-    ]
+    C = amounts(group, window)
+    moved = C * (covered.any(axis=2) & np.transpose([c.ratios == 0 for c in group]))
+    heirs = covered[:, :, : len(group)] & (covered[:, :, : len(group)].cumsum(axis=2) == 1)
+    for r, s in zip(*np.nonzero((heirs * moved[:, :, None]).any(axis=0)), strict=True):
+        C[:, s] += heirs[:, r, s] * moved[:, r] * group[r].shape(group[s].places[:, None])[:, 0]
+    return [replace(c, amounts=own) for c, own in zip(group, (C - moved).T, strict=True)]
 
 
 def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> float:
@@ -185,7 +183,9 @@ def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> f
     own = A * np.sum(profiles**2, axis=(0, 2))
     total = np.sum(window.signal([*group, *others]) @ profiles.mT, axis=0)
     shares = np.where(A >= _STRONG * A.max(axis=0), (total + 1e-100) / (own + 1e-100) - 1, np.inf)
-    return float(np.max(shares.min(axis=0) * own.any(axis=0)))
+    products = np.sum(profiles @ profiles.mT, axis=0)
+    unseen = (products / (np.diag(products)[:, None] + 1e-100) * (1 - np.eye(len(group)))) @ [c.shared for c in group]
+    return float(np.max((shares.min(axis=0) + unseen) * own.any(axis=0)))
 
 
 def _channels(group: list[Compound]) -> Array:

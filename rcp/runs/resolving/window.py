@@ -86,6 +86,15 @@ class Window:
         scatter = np.where(count > _FEWEST, MAD**2 * middle, 0)[..., 0]
         return replace(self, data=data, floor=np.maximum(self.floor, scatter)), others
 
+    def uncensored(self, expected: Array) -> Array:
+        """`data`, with each zero that only means "under the detector's threshold" as `expected`."""
+        least = self.detector.threshold
+        if not least:
+            return self.data
+        zero = (self.data <= 0) & (self.data > -least / 4) & (self.floor[:, :, None] <= least**2)
+        # A little under it, so that a compound which is absent fades.
+        return np.where(zero, np.minimum(0.9 * expected, 0.6 * least), self.data)
+
     def of_runs(self, runs: Array) -> "Window":
         parts = self.data, self.counts, self.times, self.floor
         data, counts, times, floor = (x[runs] for x in parts)
