@@ -8,7 +8,7 @@ import numpy as np
 
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
-from rcp.model.run import MOST_SKEW, Run
+from rcp.model.run import Run
 from rcp.parallel import Map
 from rcp.runs.matching import Known, match
 from rcp.runs.matching.clock import strength
@@ -79,7 +79,9 @@ def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured
     model = max(runs, key=lambda run: np.sqrt(run.peaks.heights) @ strength(run.peaks.ratios))
     odd = [k for k, run in enumerate(runs) if run is not model and misled(run, model)]
     again = ((data.slices[k], data.times[k], model) for k in odd)
-    for k, run in zip(odd, _in_order("measuring blanks", measure, again, len(odd), workers), strict=True):
+    for k, run in zip(
+        odd, _in_order("measuring blanks", measure, again, len(odd), workers), strict=True
+    ):
         runs[k] = run
     # A constant trace shows no noise, and must not earn an infinite weight.
     floors = np.array([run.floor for run in runs])

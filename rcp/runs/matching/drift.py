@@ -31,7 +31,8 @@ class Votes:
         own, other, cosines = pairs(run, reference, _DELAYS[-1])
         own, other, cosines = (x[cosines > _ALIKE] for x in (own, other, cosines))
         weights = ((cosines - _ALIKE) / (1 - _ALIKE)) ** 2
-        weights = weights * same_size(run.sizes[own], reference.sizes[other])
+        # A standard may hold a thousandth of what a sample does, and must still vote.
+        weights = weights * (1 + same_size(run.sizes[own], reference.sizes[other])) / 2
         weights *= np.minimum(run.weights[own], reference.weights[other])
         return cls(own, run.times[own], run.times[own] - reference.times[other], weights)
 

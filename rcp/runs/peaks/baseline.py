@@ -53,12 +53,19 @@ class _Gaps:
         firsts = np.flatnonzero(np.diff(rows * (anchors.shape[1] + 1) + points, prepend=-2) > 1)
         sizes = np.diff(firsts, append=len(rows))
         before, after = points[firsts] - 1, points[firsts] + sizes
-        before, after = np.where(before < 0, after, before), np.where(after == anchors.shape[1], before, after)
+        before, after = (
+            np.where(before < 0, after, before),
+            np.where(after == anchors.shape[1], before, after),
+        )
         return cls(rows, points, before.repeat(sizes), after.repeat(sizes))
 
     def bridged(self, values: Array) -> Array:
         """Straight from anchor to anchor, and level beyond the outermost."""
-        out, low, high = values.copy(), values[self.rows, self.before], values[self.rows, self.after]
+        out, low, high = (
+            values.copy(),
+            values[self.rows, self.before],
+            values[self.rows, self.after],
+        )
         share = (self.points - self.before) / np.maximum(self.after - self.before, 1)
         out[self.rows, self.points] = low + (high - low) * share
         return out
@@ -96,6 +103,8 @@ def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:
         deepest = np.maximum.reduceat(depth.ravel(), np.flatnonzero(starts))[gaps]
         new = (depth == deepest) & (depth > 0)
         anchors[rows] |= new
-        pull[rows] = _Gaps.between(anchors[rows]).bridged(np.where(new, y[rows] - line[rows], pull[rows]))
+        pull[rows] = _Gaps.between(anchors[rows]).bridged(
+            np.where(new, y[rows] - line[rows], pull[rows])
+        )
         out[rows] = line[rows] + pull[rows]
     return np.minimum(out, y + band)

@@ -85,6 +85,6 @@ def overshadowed(peaks: Array, others: Array, gradients: bool) -> Array:
             narrow = broader * others[1] < 2**scale
             tops = np.zeros(points.max() + 1)
             np.maximum.at(tops, points[own.sum() :][narrow], others[2][narrow])
-            beside = maximum_filter1d(tops, 2 * _NEAR + 1)[points[: own.sum()]]
+            beside = maximum_filter1d(tops, 2 * _NEAR * gradients + 3)[points[: own.sum()]]
             out[own] |= beside > higher * heights[own]
     return out

@@ -17,10 +17,11 @@ _UNLIKE = 0.2  # of a trace: by so much the channels of one peak may differ in s
 _SKEW = 1.0  # likewise for a peak one scan wide, as a spectrometer scans its masses in turn
 _BLEND = 0.08  # likewise, for a leader that other leaders account for
 _FOREIGN = 0.4  # likewise, for a channel that holds none of it
+_JAG = 0.05  # of a peak: a lower top under it, if far narrower, is noise
 _NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
 _REACH = 2  # widths to each side of its apex, over which a profile is compared
 _NEIGHBOURS = 5  # the most profiles, the nearest, that share a trace
-_POOLED = 3  # channels that count towards a peak's ratio: a quantifier and two qualifiers
+POOLED = 3  # channels that count towards a peak's ratio: a quantifier and two qualifiers
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def grouped(
     leaders = np.flatnonzero(fit.leads)
     by_owner = np.lexsort((-tops.ratios, owners))
     rank = np.arange(len(tops)) - np.searchsorted(owners[by_owner], owners[by_owner])
-    pooled = np.bincount(owners[by_owner], tops.ratios[by_owner] ** 2 * (rank < _POOLED), len(tops))
+    pooled = np.bincount(owners[by_owner], tops.ratios[by_owner] ** 2 * (rank < POOLED), len(tops))
     spectra = np.reshape([fit.spectrum(n) for n in leaders], (-1, len(signal)))
     return replace(tops, ratios=np.sqrt(pooled))[leaders], spectra.astype(np.float32)
 
@@ -119,7 +120,9 @@ class _Profiles:
         return design
 
     def _floor(self, n: int) -> Array:
-        return self.noise[:, self.scans[n].sum() // 2 * self.noise.shape[1] // (len(self.times) + 1)]
+        return self.noise[
+            :, self.scans[n].sum() // 2 * self.noise.shape[1] // (len(self.times) + 1)
+        ]
 
     def owners(self, asked: Array, n: int, leaders: list[int], unlike: float) -> Array:
         """The leader that holds most of each top `asked` near `n`; -1 if they leave too much."""
@@ -135,7 +138,11 @@ class _Profiles:
         variance = self._floor(n)[channels, None] ** 2 + self.detector.variance(y)
         excess = (y - heights @ design) ** 2 - misfit * y**2 - _NOISE**2 / 2 * variance
         held = (np.vecdot(excess, core) < 0) & (parts.sum(axis=1) > np.vecdot(y, core) / 2)
-        return np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1)
+        # Beside a high peak, weak channels jump from scan to scan.
+        jags = (3 * self.widths[asked] < self.widths[n]) & (
+            self.tops.heights[asked] < _JAG * self.tops.heights[n]
+        )
+        return np.where(jags, n, np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1))
 
     def spectrum(self, n: int) -> Array:
         y, design = self.signal[:, slice(*self.scans[n])], self._design(n, self.near(n))
@@ -158,4 +165,6 @@ def _regressed(design: Array, y: Array) -> Array:
     gram, target = design @ design.T, y @ design.T
     if len(design) == 1:
         return np.maximum(target / (gram + 1e-30), 0)
-    return solve_channels(np.broadcast_to(gram, (len(y), *gram.shape)), target, 1 + 0 * target, True)
+    return solve_channels(
+        np.broadcast_to(gram, (len(y), *gram.shape)), target, 1 + 0 * target, True
+    )

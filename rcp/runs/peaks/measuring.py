@@ -51,9 +51,13 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     spiked = _points(traces.channels[rows], times[scans], heights, ratios)
     traces = traces.plus(rows, places, -heights)
     narrow, usual, highest = peak_levels(traces, noise)
-    step = float(np.ptp(times[traces.scan_of(np.r_[0, 0], np.r_[0, np.inf]).astype(int)])) / max(traces.lengths[0] - 1, 1)
+    step = float(np.ptp(times[traces.scan_of(np.r_[0, 0], np.r_[0, np.inf]).astype(int)])) / max(
+        traces.lengths[0] - 1, 1
+    )
     if model and not 1 / _ODD < step * 2**usual / model.width < _ODD:
-        narrow = usual = highest = int(np.clip(np.log2(model.width / step).round(), 0, len(traces.levels) - 1))
+        narrow = usual = highest = int(
+            np.clip(np.log2(model.width / step).round(), 0, len(traces.levels) - 1)
+        )
     dipped = dips(traces, noise, usual, CLEAR)
     traces = traces.plus(*dipped)
     rows, places = np.r_[rows, dipped[0]], np.r_[places, dipped[1]]
@@ -63,7 +67,13 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     found = search.with_shoulders(search.maxima())
     broad = humps(found, traces, usual, highest)
     if traces.scans is None and not noise.detector.counts:  # the channels share their peaks
-        own = np.array([times[found.places.astype(int).clip(0, len(times) - 1)] / step, 2.0**found.levels, found.bends])
+        own = np.array(
+            [
+                times[found.places.astype(int).clip(0, len(times) - 1)] / step,
+                2.0**found.levels,
+                found.bends,
+            ]
+        )
         others = own[:, found.ratios > CLEAR]
         if model:
             others = np.c_[others, _outline(model.peaks, step)]

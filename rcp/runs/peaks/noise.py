@@ -85,7 +85,11 @@ class LocalNoise:
             wander.append(np.maximum(low / 2, limit[-1]))
         for level, (own, least) in enumerate(zip(bumps, limit[1:], strict=True)):
             broader = bumps[min(level + 1, len(bumps) - 1)].repeat(2, axis=1)[:, : own.shape[1]]
-            bumps[level] = np.maximum(own * (broader < _RISING * own), least) if level else np.maximum(own, least)
+            bumps[level] = (
+                np.maximum(own * (broader < _RISING * own), least)
+                if level
+                else np.maximum(own, least)
+            )
         return cls(floor[1:], limit[1:], bumps, wander, detector)
 
 

@@ -130,7 +130,9 @@ class Search:
         )
         rows, points = np.divmod(tops, m)
         valleys = self._size(flat.ravel()[tops] - found["prominences"], live[rows], points << level)
-        clear = found["prominences"] > np.maximum(_PROMINENT * self._jags(valleys, level), _LEVEL * valleys)
+        clear = found["prominences"] > np.maximum(
+            _PROMINENT * self._jags(valleys, level), _LEVEL * valleys
+        )
         halves = found["left_ips"] - rows * m, found["right_ips"] - rows * m
         return np.array([live[rows], points, *halves])[:, clear]
 
@@ -154,7 +156,10 @@ class Search:
         """With those `candidates` that hold no top yet, and stand clear at their own width."""
         span, rows = 2 * self.traces.values.shape[1], candidates[0].astype(int)
         keys, places = found.rows * span + found.places, candidates[1:] * 2**level
-        ends = np.minimum(places[1], places[0] - 2**level), np.maximum(places[2], places[0] + 2**level)
+        ends = (
+            np.minimum(places[1], places[0] - 2**level),
+            np.maximum(places[2], places[0] + 2**level),
+        )
         low, high = np.searchsorted(keys, rows * span + np.array(ends))
         rows, places = rows[low == high], places[0, low == high]
         if not len(rows):

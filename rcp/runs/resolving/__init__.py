@@ -1,7 +1,8 @@
 """Stage 3: each cluster of touching peaks, from where they were measured to their areas."""
 
+from rcp.runs.resolving.areas import Resolved
 from rcp.runs.resolving.cluster import Cluster, clusters
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.steps import Resolved, resolve
+from rcp.runs.resolving.steps import resolve
 
 __all__ = ["Cluster", "Compound", "Resolved", "clusters", "resolve"]

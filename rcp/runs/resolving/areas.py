@@ -49,14 +49,27 @@ def measured(
             A[:, r] = _plain_spectrum(window, A[:, r], profiles[:, r], rest, beside)
         misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
         trace = _Trace.of(window, A[:, r], rest, window.weights(window.size, misfit))
-        followed = softness[:, r] ** 2 * trace.weights / (1 + softness[:, r] ** 2 * trace.weights)
+        precision = np.minimum(A[:, r] ** 2 @ weights, 1 / (trace.variances + 1e-100))
+        followed = 1 - 1 / (1 + softness[:, r] ** 2 * precision)
         change = np.maximum(followed * (trace.values - peaks[:, r]), -peaks[:, r])
         profiles[:, r] = peaks[:, r] + change
 
         errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
         errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
         sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
-        unfitted = np.vdot(sure, window.steps) / (np.vdot(profiles[:, r], window.steps) + 1e-100)
+        # What the neighbours' templates miss under it may be its own.
+        theirs = np.abs(A[:, r] @ A @ (profiles - peaks) - A[:, r] @ A[:, r] * change) / (
+            A[:, r] @ A[:, r]
+        )
+        theirs = np.vecdot(
+            np.maximum(theirs - 2 * np.sqrt(trace.variances), 0) * (shapes[:, r] > 0.05),
+            window.steps,
+        )
+        areas = np.vecdot(profiles[:, r], window.steps)
+        unfitted = (np.vdot(sure, window.steps) * (1 + 2 * parted) + 2 * theirs.sum()) / (
+            areas.sum() + 1e-100
+        )
+        errors = np.hypot(errors, theirs / 2)
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
         main = A[A[:, r] >= _MAIN * A[:, r].max()]
         share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
@@ -84,7 +97,9 @@ def _plain_spectrum(
     own = spectrum[:, None] * profiles[:, None]
     inside = profiles / (profiles + 0.2 * profiles.max(axis=1, keepdims=True) + 1e-30)
     trust = inside[:, None] * window.counts * own / (own + 5 * beside + 1e-30)
-    plain = np.sum(trust * rest, axis=(0, 2)) / (np.vecdot(trust, profiles[:, None]).sum(0) + 1e-100)
+    plain = np.sum(trust * rest, axis=(0, 2)) / (
+        np.vecdot(trust, profiles[:, None]).sum(0) + 1e-100
+    )
     clean = np.sum((own - 2 * beside) * profiles[:, None], axis=(0, 2)) > 0
     new = np.where(clean & (spectrum > 0.05 * spectrum.max()), plain.clip(0), spectrum)
     return new if new.any() else spectrum
@@ -118,7 +133,10 @@ def _errors(window: Window, trace: _Trace, shape: Array, followed: Array, spectr
     # A run with a pedestal beside the peak may have one under it.
     flanks = (shape < 0.05) * (shape > 1e-4) * trace.weights * (1 - followed)
     level = np.vecdot(trace.values, flanks) / (flanks.sum(axis=1) + 1e-100)
-    pedestal = np.maximum(level - np.vecdot(shape, flanks) / (flanks.sum(axis=1) + 1e-100) * trace.values.max(axis=1), 0) * np.vecdot(shape > 0.05, steps)
+    pedestal = np.maximum(
+        level - np.vecdot(shape, flanks) / (flanks.sum(axis=1) + 1e-100) * trace.values.max(axis=1),
+        0,
+    ) * np.vecdot(shape > 0.05, steps)
     variances = np.vecdot(influence**2, trace.variances) + _BASELINE**2 * baseline + pedestal**2
     return np.where(np.vecdot(shape, trace.weights > 0) > 0.1, np.sqrt(variances), np.inf)
 

@@ -12,8 +12,7 @@ from rcp.runs.resolving.shape import apexes, usual_template
 from rcp.warps import Splines
 
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
-
-_SHARED, _RICH = 0.05, 20
+_SHARED, _RICH = 0.05, 20  # a cosine, and a count of channels
 _HIGHER = 2  # times the highest that was measured
 
 

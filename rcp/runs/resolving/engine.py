@@ -20,12 +20,14 @@ from rcp.solvers.registered.problem.spectra import Sparsity
 from rcp.solvers.registered.problem.weights import Entrywise
 from rcp.warps import Affine, Splines
 
+# Of its height, by which a peak may deviate: at first and at most; and at least, where light is
+# absorbed and where ions are counted.
 _SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
+_ROUGH = 0.03  # likewise: no template describes such a peak
 _ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
-_ROUGH, _TRIES = 0.03, 2
-_OUTLYING = 0.3
-_TEACHERS = 10
+_OUTLYING = 0.3  # of a residual, which counts as noise in the next round
+_TEACHERS = 10  # runs
 _MOST_KNOTS = 70
 _DRIFT = 0.3  # widths: the error in a run's drift
 
@@ -42,7 +44,7 @@ class _Frame:
         return (times - self.origins[:, None]) / self.length
 
 
-def refined(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+def fitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """The `others` are held. Of many runs, those with most of each compound teach the templates."""
     known = any(c.known is not None for c in group)
     if known or len(window.times) <= 1.5 * _TEACHERS:
@@ -51,7 +53,9 @@ def refined(window: Window, group: list[Compound], others: list[Compound]) -> li
     runs = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:_TEACHERS])
     few = ([c.of_runs(runs) for c in each] for each in (group, others))
     taught = _fitted(window.of_runs(runs), next(few), next(few), False)
-    return _fitted(window, [_spread(*pair, runs) for pair in zip(group, taught, strict=True)], others, True)
+    return _fitted(
+        window, [_spread(*pair, runs) for pair in zip(group, taught, strict=True)], others, True
+    )
 
 
 def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
@@ -62,11 +66,18 @@ def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
     places[runs], stretches[runs], amounts[runs] = new.places, new.stretches, new.amounts
     kept = {name: getattr(old, name) for name in ("feet", "ratios", "heights")}
     return replace(
-        new, expected=old.expected + late, places=places, stretches=stretches, amounts=amounts, **kept
+        new,
+        expected=old.expected + late,
+        places=places,
+        stretches=stretches,
+        amounts=amounts,
+        **kept,
     )
 
 
-def _fitted(window: Window, group: list[Compound], others: list[Compound], held: bool) -> list[Compound]:
+def _fitted(
+    window: Window, group: list[Compound], others: list[Compound], held: bool
+) -> list[Compound]:
     """If `held`, the templates and spectra stay as they are."""
     beside = window.signal(others)
     drift = np.mean([c.expected - c.time for c in group], axis=0)
@@ -98,7 +109,7 @@ def _fitted(window: Window, group: list[Compound], others: list[Compound], held:
         outlying = _OUTLYING * residual
         last, softness = softness, softness if held else _deviation(descent.point)
         # Where no template describes the highest peak, polishing gains nothing.
-        rough = softness[state.C.sum(axis=0).argmax()] > _ROUGH and n >= _TRIES
+        rough = softness[state.C.sum(axis=0).argmax()] > _ROUGH and n > 0
         steady = np.all(softness.clip(*limits) > 0.7 * last.clip(*limits))
         if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break

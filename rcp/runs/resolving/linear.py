@@ -12,7 +12,7 @@ from rcp.solvers.registered.problem.spectra import solve_channels
 
 SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
-_ALIKE = 0.95
+_ALIKE = 0.95  # cosine
 _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
@@ -39,7 +39,9 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
     most = np.where(
-        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others).any(axis=2), most, 0
+        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others).any(axis=2),
+        most,
+        0,
     )
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
@@ -51,7 +53,9 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
         # The neighbours' misfit, unlike noise, does not average out.
         information = np.einsum("irr->ir", normal)
         bias = ((weights * doubt) @ profiles.mT).sum(axis=0)
-        new *= new * information > _IN_SPECTRUM * (np.sqrt(information) + bias * (A < 0.3 * A.max(axis=0)))
+        new *= new * information > _IN_SPECTRUM * (
+            np.sqrt(information) + bias * (0.3 * A.max(axis=0) > A)
+        )
         new = unit_columns(new)
         moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]
         A[:, moved] = new[:, moved]
@@ -61,8 +65,10 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     ]
 
 
-def covered(window: Window, group: list[Compound], others: list[Compound], flank: float = 0.2) -> Array:
-    """(K, R): whether a higher peak of a like spectrum could account for each with its flank."""
+def covered(
+    window: Window, group: list[Compound], others: list[Compound], flank: float = 0.2
+) -> Array:
+    """(K, R, all): whether a peak with a like spectrum could account for each with its `flank`."""
     every = [*group, *others]
     A, places = window.spectra(every), np.transpose([c.places for c in group])
     alike = A[:, : len(group)].T @ A > _ALIKE

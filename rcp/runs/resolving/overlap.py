@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import coo_array
 
-from rcp._typing import Array
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.shape import usual_shape
 

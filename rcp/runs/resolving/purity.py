@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from rcp._linalg import unit_columns
 from rcp._typing import Array
+from rcp.runs.peaks.grouping import POOLED
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import best_spectra, deviations
 from rcp.runs.resolving.shape import FWHM, usual_template
@@ -16,12 +17,8 @@ from rcp.runs.resolving.window import Window, amounts
 # Of a channel's signal: how much a real spectrum changes across its peak and with its amount,
 # where light is absorbed and where ions are counted.
 _CHANGES = 0.015, 0.2
-_SAME_SPECTRUM = 0.995, 0.95  # cosines, likewise
-_POOLED = 3  # channels that count towards a ratio
-_SAME_PLACE, _CHANGED = 0.2, 0.7  # in widths, and a cosine
-_NO_PEAK = 0.2
-_STRAYS = 4
-_UNRESOLVED = 0.8  # widths: two peaks so close make one top
+SAME_SPECTRUM = 0.995, 0.95  # cosines, likewise
+_NO_PEAK = 0.2  # of its height: what deviates more from its template is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,59 +51,17 @@ class Leftover:
         beyond = np.maximum(left - doubt - window.detector.threshold, 0)
         return cls(left, beyond * np.sqrt(window.counts / variance))
 
-    @property
-    def pooled(self) -> Array:
-        """(K, J)"""
-        return np.linalg.norm(np.sort(self.ratios, axis=1)[:, -_POOLED:], axis=1)
 
-
-def _shown(compound: Compound) -> Array:
-    """(K,) its amounts in the runs that plainly hold it."""
-    if compound.heights.any():
-        return compound.heights
-    return compound.amounts * (compound.amounts > 0.1 * compound.amounts.max())
-
-
-def host_of(compound: Compound, others: list[Compound], counts: bool) -> tuple[Compound | None, bool]:
-    """The likest of the `others` from which no top parts it; and whether they are surely one."""
-    hosts, shown = [], _shown(compound)
-    for other in others:
-        distance = np.abs(compound.places - other.places) @ shown / shown.sum()
-        gap, cosine = distance / max(compound.width, other.width), compound.spectrum @ other.spectrum
-        same, together = cosine > _SAME_SPECTRUM[counts], np.any(shown * _shown(other) > 0)
-        # Its spectrum has changed with its amount; or it has strayed in a few runs.
-        sure = gap < _SAME_PLACE and cosine > _CHANGED
-        sure |= same and not together and distance < _STRAYS * max(compound.spread[0], other.spread[0])
-        two_tops = same and np.any(compound.ratios * other.ratios > 0)
-        if sure or (gap < _UNRESOLVED and not two_tops):
-            hosts.append((not sure, gap - cosine, other))
-    if not hosts:
-        return None, False
-    unsure, _, host = min(hosts, key=lambda host: host[:2])
-    return host, not unsure
+def pooled(ratios: Array) -> Array:
+    """(K, J) from the best few channels of `ratios` (K, I, J)."""
+    return np.linalg.norm(np.sort(ratios, axis=1)[:, -POOLED:], axis=1)
 
 
 def distinct(new: Compound, others: list[Compound], counts: bool) -> bool:
     """Whether a hidden compound, now fitted, has the shape of a peak and a spectrum of its own."""
-    if new.softness > _NO_PEAK or not new.amounts.any():
-        return False
-    alike = any(new.spectrum @ c.spectrum > _SAME_SPECTRUM[counts] and abs(new.time - c.time) < c.width for c in others)
-    return not alike
-
-
-def united(host: Compound, part: Compound) -> Compound:
-    """`host`, with the peaks of `part` in the runs where those are the higher."""
-    cosine = host.spectrum @ part.spectrum
-    taken = (cosine > _CHANGED) & (_shown(part) > host.heights) & (2 * part.amounts > host.amounts)
-    return replace(
-        host,
-        places=np.where(taken, part.places, host.places),
-        amounts=host.amounts + cosine * part.amounts,
-        feet=np.where(taken[:, None], part.feet, host.feet),
-        ratios=np.where(taken, np.maximum(part.ratios, host.ratios), host.ratios),
-        ratio=max(host.ratio, part.ratio * taken.any()),
-        heights=host.heights + cosine * part.heights,
-    )
+    near = (c for c in others if abs(new.time - c.time) < c.width)
+    alike = any(new.spectrum @ c.spectrum > SAME_SPECTRUM[counts] for c in near)
+    return bool(new.softness < _NO_PEAK and new.amounts.any() and not alike)
 
 
 def hidden(
@@ -114,11 +69,11 @@ def hidden(
 ) -> Compound | None:
     """The clearest peak under `group` whose spectrum is no blend of theirs and the `others`'."""
     K, I, _ = window.data.shape
-    if I <= len(group):
+    if len(group) >= I:
         return None
     width = float(np.median([c.width for c in group]))
     left = Leftover.of(window, [*group, *others], width, 3)
-    ratios = left.pooled
+    ratios = pooled(left.ratios)
     # What lies beside the group is for its neighbours, and a slope is no peak.
     tops = (ratios >= maximum_filter1d(ratios, 3)) & (window.shapes(group).max(axis=1) > 0.02)
     k, j = np.unravel_index(np.argmax(ratios * tops), ratios.shape)

@@ -14,9 +14,9 @@ from rcp.runs.resolving.compound import Compound
 
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
-_NEAREST = 6
-_BARE, _FEWEST = 0.003, 6
-_SPECTRAL = 0.005, 0.05
+_NEAREST = 6  # neighbours that are kept beside a group
+_BARE, _FEWEST = 0.003, 6  # of the highest signal; and the points under it that show a scatter
+_SPECTRAL = 0.005, 0.05  # the least and the most
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,9 @@ class Window:
             self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
         )
 
-    def around(self, group: list[Compound], others: list[Compound]) -> tuple["Window", list[Compound]]:
+    def around(
+        self, group: list[Compound], others: list[Compound]
+    ) -> tuple["Window", list[Compound]]:
         """With the few `others` that lie most under `group`; the rest are taken off the data.
 
         Its noise is then no less than the scatter beside the peaks, which holds the baseline's errors.
@@ -128,7 +130,9 @@ class Window:
     def doubt(self, compounds: list[Compound]) -> Array:
         """(K, I, J) by how much their signal may be off."""
         heights = amounts(compounds, self) * [c.softness for c in compounds]
-        return self.spectra(compounds) @ (np.sqrt(self.shapes(compounds).clip(0)) * heights[..., None])
+        return self.spectra(compounds) @ (
+            np.sqrt(self.shapes(compounds).clip(0)) * heights[..., None]
+        )
 
     @cached_property
     def size(self) -> Array:
@@ -153,3 +157,7 @@ class Window:
 def amounts(compounds: list[Compound], window: Window) -> Array:
     """(K, R)"""
     return np.reshape([c.amounts for c in compounds], (-1, len(window.times))).T
+
+
+def channels(compounds: list[Compound]) -> Array:
+    return np.flatnonzero(np.any([compound.spectrum for compound in compounds], axis=0))

@@ -1,0 +1,46 @@
+"""A cluster's compounds as they now stand, and the windows on them."""
+
+import numpy as np
+
+from rcp._typing import Array
+from rcp.runs.resolving.cluster import Cluster, reach
+from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.window import Window
+
+
+class Standing:
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        self.spans: dict[Compound, Array] = {}  # (K, 2) each one's reach
+        # Of all that ever stood, so that one comparison finds the neighbours among thousands.
+        self._all: list[Compound] = []
+        self._reaches = np.empty((len(cluster.compounds), len(cluster.firsts), 2))
+        self.put([], cluster.compounds)
+
+    @property
+    def compounds(self) -> list[Compound]:
+        return list(self.spans)
+
+    def put(self, old: list[Compound], new: list[Compound]) -> None:
+        for compound in old:
+            del self.spans[compound]
+        for compound in new:
+            if len(self._all) == len(self._reaches):
+                self._reaches = np.concatenate([self._reaches] * 2)
+            self._reaches[len(self._all)] = self.spans[compound] = reach(compound)
+            self._all.append(compound)
+
+    def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
+        """The other compounds that reach into the `span` (K, 2)."""
+        starts, ends = self._reaches[: len(self._all)].T
+        inside = np.flatnonzero(np.any((starts < span[:, 1:]) & (ends > span[:, :1]), axis=0))
+        near = dict.fromkeys(self._all[n] for n in inside)
+        return [c for c in near if c in self.spans and c not in group]
+
+    def window(
+        self, group: list[Compound], spans: list[Array], rows: Array | None = None
+    ) -> tuple[Window, list[Compound]]:
+        """Over the `spans` (K, 2) of `group`, and the other compounds that it holds."""
+        span = np.c_[np.min(spans, axis=0)[:, 0], np.max(spans, axis=0)[:, 1]]
+        window = Window.of(self.cluster, span, min(c.width for c in group), rows)
+        return window, [c for c in self.neighbours(group, span) if c.spectrum[window.rows].any()]
