@@ -112,7 +112,7 @@ def fit(
         solution = whole_runs.solve(data, settings, options["noise"])
         recorded = {"rank": None, "threshold": settings.threshold, **given}
         model = finish(solution, data, scale, solver, recorded)
-        concerns = diagnosis.flat_samples(data) + diagnosis.unfitted_peaks(solution, data)
+        concerns = diagnosis.flat_samples(data) + diagnosis.unassigned_peaks(model)
         return public(diagnosis.warned(with_background(model, blanks), concerns))
 
     concerns = diagnosis.data_concerns(data, rank, options)

@@ -131,6 +131,8 @@ def finish(
         model = replace(model, _residuals=replace(model._residuals, usual_peaks=usual))
         if usual is not None:
             sizes = levels[:, 0] / (model._residuals.reference[:, 0].max() + 1e-300)
+            if model._run:  # where no top was left out, the residual is misfit or background
+                curves = curves * foreign.near_unassigned(times, model._run, len(curves))
             lacking = foreign.foreign_peaks(times, curves, usual, sizes, model.time_unit)
     reasons = zip(flags(model, levels), lacking, strict=True)
     return replace(model, flags=tuple("; ".join(filter(None, own)) for own in reasons))

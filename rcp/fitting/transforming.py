@@ -38,9 +38,7 @@ def transform(model: Model, data: Any) -> Model:
 
     if registration is None:
         whole_runs.check_size(data)
-        # The fit's unassigned peaks lie in its own samples, and must not pass to the new ones.
-        run = model._run and replace(model._run, unassigned=None)
-        solution = whole_runs.transform(replace(model, _run=run), data, scale)
+        solution = whole_runs.transform(model, data, scale)
     else:
         solution = held.run(
             data,

@@ -17,6 +17,7 @@ from rcp.runs.peaks.noise import Detector
 from rcp.solvers.contract import Solution
 from rcp.solvers.registered.threads import one_thread
 
+USUAL_THRESHOLD = CLEAR
 OWN_OPTIONS = ("threshold", "jobs", "scheduler")
 MAX_TRACES = 400_000  # channels × samples; a worker then needs about 12 GB
 MAX_VALUES = 500_000_000

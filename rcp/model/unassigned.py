@@ -6,6 +6,12 @@ import numpy as np
 
 from rcp._typing import Array
 
+SPIKE = "a spike, one scan wide"
+HUMP = "too broad for a peak: taken as background"
+UNDER_THRESHOLD = "under the threshold"
+NOT_IN_MODEL = "the model lacks it"
+UNFITTED = "no compound accounts for it"
+
 
 @dataclass(frozen=True, eq=False)
 class Unassigned:

@@ -25,7 +25,8 @@ _REPORT = re.compile(
 # What `rcp fit` writes beside model.npz, in formats that could be taken for runs.
 _FIT_FILES = re.compile(
     r"(model|traces)\.npz|(areas|retention_times|spectra|profiles|templates|warps"
-    r"|compounds|peak_table|fitted_peaks|concentrations|calibration|identities)\.csv"
+    r"|compounds|peak_table|unassigned_peaks"
+    r"|fitted_peaks|concentrations|calibration|identities)\.csv"
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
 from rcp.model.run import Run
+from rcp.model.unassigned import NOT_IN_MODEL, UNDER_THRESHOLD
 from rcp.parallel import Map
 from rcp.runs.matching import Known, match
 from rcp.runs.matching.clock import strength
@@ -24,7 +25,6 @@ from rcp.solvers.progress import report
 
 T = TypeVar("T")
 
-UNDER_THRESHOLD, NOT_IN_MODEL = "under the threshold", "the model lacks it"
 _WIDER = 2  # new runs may vary this much more than those that were fitted
 
 

@@ -9,14 +9,13 @@ from rcp.model.apexes import SIGNIFICANT
 from rcp.model.noise import Noise
 from rcp.model.profiles import Profiles, signal_of
 from rcp.model.run import Run
-from rcp.model.unassigned import Unassigned
+from rcp.model.unassigned import UNFITTED, Unassigned
 from rcp.runs.matching import Clock
 from rcp.runs.peaks import CLEAR, Measured, Peaks
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Resolved
 from rcp.solvers.contract import Solution
 
-UNFITTED = "no compound accounts for it"
 _ACCOUNTED = 0.3  # of a top's height
 _FAINT = 2  # times the threshold
 _HIDDEN = 0.3  # share of the signal, in its best channel

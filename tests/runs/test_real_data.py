@@ -14,4 +14,5 @@ def test_each_aldehyde_is_one_column_that_follows_its_concentration(real_data):
     errors, columns = aldehydes(path, model.areas, model.retention_times)
     assert columns.tolist() == [1, 1, 1]
     np.testing.assert_array_less(errors, [0.015, 0.015, 0.03])
-    assert model.A.shape[1] <= 25
+    # The solvent front and the gradient's bumps give rows too, but not without a doubt.
+    assert model.A.shape[1] <= 40 and model._run.doubts.count("") <= 8

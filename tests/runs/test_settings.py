@@ -12,7 +12,7 @@ from tests.runs.peaks import dataset, peaks
 @pytest.fixture
 def no_fit(monkeypatch):
     """A refusal is quick if it comes before the first pass over the runs."""
-    monkeypatch.setattr(whole_runs.Survey, "of", lambda *_: pytest.fail("the fit began"))
+    monkeypatch.setattr(whole_runs.pipeline, "find", lambda *_: pytest.fail("the fit began"))
 
 
 def test_a_higher_threshold_drops_the_weakest_compounds():

@@ -1,4 +1,4 @@
-"""The numbers do not depend on where the stretches of a run are fitted."""
+"""The numbers do not depend on where the runs are measured and the clusters resolved."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ def alone():
     return rcp.fit(TRUTH.data(), jobs=1)
 
 
-def test_a_compound_is_one_column_across_stretches(alone):
+def test_many_clusters_make_one_table(alone):
     assert_recovered(alone, TRUTH)
 
 
@@ -25,14 +25,12 @@ def test_workers_give_the_same_numbers(alone, where, request, monkeypatch):
     jobs, scheduler = 2, None
     if where == "dask":
         jobs, scheduler = None, request.getfixturevalue("cluster").scheduler_address
-    asked, stretches = [], []
-    workers, compounds = whole_runs.workers, whole_runs.compounds
+    asked, workers = [], whole_runs.workers
     monkeypatch.setattr(whole_runs, "workers", lambda *a: asked.append(a) or workers(*a))
-    monkeypatch.setattr(whole_runs, "compounds", lambda *a: stretches.extend(a[0]) or compounds(*a))
 
     model = rcp.fit(TRUTH.data(), jobs=jobs, scheduler=scheduler)
 
-    assert asked == [(jobs or 1, scheduler)] and len(stretches) >= 2
+    assert asked == [(jobs or 1, scheduler)]
     for name in ("A", "areas", "area_errors", "retention_times"):
         np.testing.assert_array_equal(getattr(model, name), getattr(alone, name), name)
     np.testing.assert_array_equal(model.reconstruct(), alone.reconstruct())

@@ -17,6 +17,7 @@ from rcp.fitting.checks.leftover import leftover_shares
 from rcp.fitting.checks.residuals import split
 from rcp.model import Model
 from rcp.model.apexes import resolved_peaks
+from rcp.model.unassigned import HUMP, SPIKE
 from rcp.solvers.contract import Solution
 
 _SAME = 0.98  # cosine
@@ -25,7 +26,7 @@ _BY_CHANCE = 5  # times the χ² that a component with nothing to fit would take
 _NEGATIVE = 0.02  # of the sum of squares
 _UNCORRELATED = 8  # scans after which a detector's filter has forgotten its noise
 _CHI2_QUARTILE = 0.1015
-_UNFITTED, _UNFITTED_NOISE = 0.1, 20  # of the highest peak fitted, and times the noise
+_PLAIN = 30  # times the noise
 _LEFT_OVER = 0.07  # of a peak; the traces in quiet real windows come to 4%
 _OWN_PART = 0.15  # of a spectrum's norm: with less of its own, peak shapes must tell it apart
 _UNSURE = 0.03  # relative standard error, past which such a component's is itself unsure
@@ -50,24 +51,20 @@ def flat_samples(data: Dataset) -> list[str]:
     return [f"all values are zero or constant in sample {', '.join(flat[:5])}{more}"] * bool(flat)
 
 
-def unfitted_peaks(solution: Solution, data: Dataset) -> list[str]:
-    """Of a fit with no rank: a high peak left in the residual, away from the solvent front."""
-    assert solution.run and solution.noise
-    front, tallest, found = solution.run.disturbed, 0.0, []
-    for k, (signal, residual) in enumerate(split(solution, data)):
-        tallest, time = max(tallest, signal.max()), data.times[k][1:-1]
-        left = np.minimum(
-            np.minimum(residual[:, :-2], residual[:, 2:]), residual[:, 1:-1]
-        )  # no spike
-        clear = left > np.maximum(signal[:, 1:-1], _UNFITTED_NOISE * solution.noise.floor[:, [k]])
-        heights = np.max(left, axis=0, where=clear, initial=0)
-        heights *= ~np.any((front[:, :1] <= time) & (time <= front[:, 1:]), axis=0)
-        found.append((heights.max(), time[heights.argmax()], data.samples[k]))
-    height, time, sample = max(found)
+def unassigned_peaks(model: Model) -> list[str]:
+    """Of a fit with no rank: plain tops that are in no compound, and are no spike or background."""
+    assert model._run and model._run.unassigned
+    tops = model._run.unassigned
+    plain = (tops.signal_to_noise > _PLAIN) & ~np.isin(tops.reasons, (SPIKE, HUMP))
+    if not plain.any():
+        return []
+    n = np.argmax(tops.heights * plain)
+    where = f"{tops.times[n]:.4g} {model.time_unit}".rstrip()
+    more = f", nor are {plain.sum() - 1} more" * bool(plain.sum() > 1)
     return [
-        f"a peak near {f'{time:.4g} {data.time_unit}'.rstrip()} in sample {sample!r} is in no "
-        "compound, and there may be more; see the residuals, and fit such a window with a rank"
-    ] * bool(height > _UNFITTED * tallest)
+        f"a peak near {where} in sample {model.samples[tops.samples[n]]!r} is in no compound{more}; "
+        "see unassigned_peaks.csv, and fit such a window with a rank"
+    ]
 
 
 def data_concerns(data: Dataset, rank: int, options: Mapping[str, Any]) -> list[str]:

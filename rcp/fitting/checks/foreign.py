@@ -8,6 +8,8 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from rcp._dataset import time_span
 from rcp._typing import Array
 from rcp.model import Model
+from rcp.model.run import Run
+from rcp.model.unassigned import HUMP, SPIKE
 from rcp.solvers.contract import Solution
 
 _UNUSUAL = 4  # times the χ² that other samples leave near that time
@@ -44,6 +46,16 @@ def foreign_peaks(times: Array, curves: Array, usual: Array, sizes: Array, unit:
         where = f"{times[at]:.4g} {unit}".rstrip()
         flags.append(f"a peak near {where} that the model lacks" * bool(curve[at] > limit[at]))
     return flags
+
+
+def near_unassigned(times: Array, run: Run, samples: int) -> Array:
+    """(K, n): whether each time is near a top of that sample which no compound holds."""
+    near, tops = np.zeros((samples, len(times)), bool), run.unassigned
+    assert tops
+    peaks, width = ~np.isin(tops.reasons, (SPIKE, HUMP)), np.median(run.widths)
+    for k, time in zip(tops.samples[peaks], tops.times[peaks], strict=True):
+        near[k, slice(*np.searchsorted(times, [time - width, time + width]))] = True
+    return near
 
 
 def peak_scans(solution: Solution, times: Array) -> float:

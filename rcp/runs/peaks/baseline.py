@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from rcp._typing import Array
 
@@ -69,6 +69,12 @@ class _Gaps:
         share = (self.points - self.before) / np.maximum(self.after - self.before, 1)
         out[self.rows, self.points] = low + (high - low) * share
         return out
+
+
+def valleys(y: Array, peaks: Array, length: int) -> Array:
+    """In a row of `peaks` far longer than `length` points, the lowest of every so many."""
+    long = maximum_filter1d(minimum_filter1d(peaks, 3 * length // 2 | 1), 3 * length // 2 | 1)
+    return long & (y <= maximum_filter1d(minimum_filter1d(y, length | 1), length | 1))
 
 
 def _sag(line: Array, gaps: _Gaps) -> Array:

@@ -9,6 +9,7 @@ from rcp.runs.peaks.traces import Traces
 _FARTHEST = 60  # points, of which a peak's width has four to eight
 _LAG, _TAIL = 3, 9  # points, over which a bend is measured
 _STRAIGHT = 5e-4, 5  # a smaller bend, over the peak's height or over the noise, is none
+_HALVES = 4  # half widths: the least from an apex to its foot
 _LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, but not so level
 
 
@@ -35,8 +36,20 @@ def feet(found: Tops, traces: Traces) -> Array:
         foot = (
             np.c_[straight[:, 1:] & straight[:, :-1], np.ones(len(y), bool)].argmax(axis=1) + _LAG
         )
+        if not traces.searched.all():
+            foot = _terraces(y[:, :-_LAG], level, foot, found.bends)
+        # A low peak's tail is lost in the noise long before it ends.
+        half = np.argmax(y < (y[:, :1] + y[np.arange(len(y)), foot][:, None]) / 2, axis=1) - 0.5
+        foot = np.maximum(foot, np.minimum(_HALVES * half, np.minimum(2 * foot, end - 1)))
         last = (end - _LAG / 2).astype(int).clip(0, _FARTHEST)
         landed = level[np.arange(len(y)), last]
         foot = np.where(foot < end, foot, end + ~landed)
         out.append(found.places + side * foot * 2**levels)
     return np.transpose(out)
+
+
+def _terraces(y: Array, level: Array, feet: Array, heights: Array) -> Array:
+    """Each flank ends where it is `level`, if it then falls much further: that is a gradient."""
+    fallen, bottom = y[:, :1] - y, y[np.arange(len(y)), feet][:, None]
+    terrace = level & (y - bottom > fallen / 2) & (fallen > heights[:, None] / 4)
+    return np.where(terrace.any(axis=1), np.minimum(terrace.argmax(axis=1) + 1, feet), feet)

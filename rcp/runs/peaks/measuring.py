@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.unassigned import HUMP, SPIKE
 from rcp.runs.peaks import grouping
-from rcp.runs.peaks.baseline import baseline, covered
+from rcp.runs.peaks.baseline import baseline, covered, valleys
 from rcp.runs.peaks.disturbances import dips, humps, overshadowed, spikes
 from rcp.runs.peaks.feet import feet, walking_levels
 from rcp.runs.peaks.grouping import Peaks
@@ -15,11 +16,10 @@ from rcp.runs.peaks.tops import FAINT, Search, Tops, gaps, peak_levels
 from rcp.runs.peaks.traces import Traces
 
 CLEAR = 10.0  # times the noise: the limit of quantification
-SPIKE = "a spike, one scan wide"
-HUMP = "too broad for a peak: taken as background"
 _ODD = 6  # times the usual width of the model run's peaks
 # Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
 _MANY = 8
+_ROW = 60  # points, of which a usual peak has one or two: the most that a baseline bridges
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,8 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         count = busy.sum(axis=0)
         many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2))
         busy |= count > many * traces.searched.all()
+    wide = real & (np.diff(ends)[:, 0] > _ROW * 2**usual / 2)
+    busy &= ~valleys(y, busy, _ROW << usual - level) | covered(y.shape, found.rows[wide], ends[wide] / 2**level)
     line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)

@@ -13,6 +13,7 @@ from rcp.runs.resolving.window import Window
 _UNRESOLVED = 0.8  # widths: two peaks so close make one top
 _SAME_PLACE, _CHANGED = 0.2, 0.7  # widths, and a cosine: one spectrum that changes with its amount
 _STRAYS = 4  # times its usual scatter, by which a compound's peak may lie off in a few runs
+_OWN_DRIFT = 1.5  # widths, likewise, if a spectrum vouches for it
 _SMALLEST_HOST = 0.3  # of the compound that it takes in
 _STAYS = 0.7  # of the ratio that a compound needs to be added
 _NEAREST, _TELLING = 8, 4  # neighbours, and channels of each, on which a compound is tested
@@ -56,6 +57,8 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
         cosine = compound.spectrum @ other.spectrum
         same = cosine > SAME_SPECTRUM[counts]
         strayed = distance < _STRAYS * max(compound.spread[0], other.spread[0])
+        apart = np.average(compound.places, weights=shown) - np.average(other.places, weights=_shown(other) + 1e-100)
+        strayed |= abs(apart) < _OWN_DRIFT * other.width and len(compound.spectrum) > 1
         sure = gap < _SAME_PLACE and cosine > _CHANGED
         sure |= same and strayed and not np.any(shown * _shown(other))
         two_tops = same and np.any(compound.ratios * other.ratios)

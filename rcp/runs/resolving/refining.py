@@ -10,7 +10,6 @@ from rcp.runs.resolving.window import Window, amounts, channels
 
 _WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
-_STRONG = 0.3  # of a spectrum's highest channel
 _GOOD, _EXACT = 0.04, 0.015  # of its height, by which a peak deviates from its template
 _FLANKS = 0.2, 0.6  # of a neighbour's height, that may hide a peak: in any fit, and in an exact one
 _MOST_HIDDEN = 3  # compounds that are added to one group
@@ -47,18 +46,18 @@ def refined(
 
 def fits(group: list[Compound], within: float = _GOOD) -> bool:
     """Whether a template describes the highest peak. If not, more fitting gains nothing."""
-    return max(group, key=lambda c: c.amounts.sum()).softness < within
+    return bool(max(group, key=lambda c: c.amounts.sum()).softness < within)
 
 
 def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> float:
-    """The most that lies under any of `group`, as a share of it, in its purest strong channel."""
+    """The most that lies under any of `group`, as a share of it."""
     A, profiles = window.spectra(group), window.shapes(group) * amounts(group, window)[..., None]
     products = np.sum(profiles @ profiles.mT, axis=0)
     squares = np.diag(products) + 1e-100
     total = np.sum(window.signal([*group, *others]) @ profiles.mT, axis=0)
-    shares = np.where(_STRONG * A.max(axis=0) <= A, total / (A * squares + 1e-100) - 1, np.inf)
+    shares = np.vecdot(A.T, total.T) / (np.vecdot(A.T, A.T) * squares + 1e-100) - 1
     unseen = (products - np.diag(squares)) @ [c.shared for c in group] / squares
-    return float(np.max((shares.min(axis=0) + unseen) * profiles.any(axis=(0, 2))))
+    return float(np.max((shares + unseen) * profiles.any(axis=(0, 2))))
 
 
 def _astray(before: Compound, after: Compound) -> bool:

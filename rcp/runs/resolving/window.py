@@ -15,6 +15,7 @@ from rcp.runs.resolving.compound import Compound
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
 _NEAREST = 6  # neighbours that are kept beside a group
+_VAGUE = 0.3  # of the others' signal
 _BARE, _FEWEST = 0.003, 6  # of the highest signal; and the points under it that show a scatter
 _SPECTRAL = 0.005, 0.05  # the least and the most
 
@@ -28,6 +29,7 @@ class Window:
     rows: Array  # (I,) channels
     scans: Array  # (K, 2) of the cluster
     detector: Detector
+    vague: Array | None = None  # (K, I, J) the doubt in what was taken off the data
     _shapes: dict[Compound, Array] = field(default_factory=dict)
 
     @classmethod
@@ -73,12 +75,12 @@ class Window:
         Its noise is then no less than the scatter beside the peaks, which holds the baseline's errors.
         """
         others = [c for c in others if c.spectrum[self.rows].any()]
-        data, signal = self.data, self.signal([*group, *others])
-        if len(others) > _NEAREST:
-            profiles = self.shapes(others) * amounts(others, self)[..., None]
-            under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
-            ranked = [others[n] for n in np.argsort(-under, kind="stable")]
-            others, data = ranked[:_NEAREST], data - self.signal(ranked[_NEAREST:])
+        signal, profiles = self.signal([*group, *others]), self.shapes(others) * amounts(others, self)[..., None]
+        under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
+        # A peak that is narrower than these points cannot be followed in them.
+        coarse = min(c.width for c in group) / _POINTS
+        near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][:_NEAREST]
+        far = self.signal([c for c in others if c not in near])
         width = max(c.width for c in group)
         narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
         bare = (narrow <= _BARE * narrow.max(axis=(0, 2), keepdims=True)) & (self.counts > 0)
@@ -86,7 +88,7 @@ class Window:
         count = bare.sum(axis=2, keepdims=True)
         middle = np.take_along_axis(np.sort(squares), count // 3, axis=2)
         scatter = np.where(count > _FEWEST, MAD**2 * middle, 0)[..., 0]
-        return replace(self, data=data, floor=np.maximum(self.floor, scatter)), others
+        return replace(self, data=self.data - far, floor=np.maximum(self.floor, scatter), vague=_VAGUE * maximum_filter1d(far, 3)), near
 
     def uncensored(self, expected: Array) -> Array:
         """`data`, with each zero that only means "under the detector's threshold" as `expected`."""
@@ -100,7 +102,8 @@ class Window:
     def of_runs(self, runs: Array) -> "Window":
         parts = self.data, self.counts, self.times, self.floor
         data, counts, times, floor = (x[runs] for x in parts)
-        return Window(data, counts, times, floor, self.rows, self.scans[runs], self.detector)
+        vague = None if self.vague is None else self.vague[runs]
+        return Window(data, counts, times, floor, self.rows, self.scans[runs], self.detector, vague)
 
     @property
     def steps(self) -> Array:
@@ -110,7 +113,7 @@ class Window:
 
     def spectra(self, compounds: list[Compound]) -> Array:
         """(I, R)"""
-        return np.reshape([c.spectrum[self.rows] for c in compounds], (-1, len(self.rows))).T
+        return np.reshape([c.spectrum[self.rows] for c in compounds], (len(compounds), len(self.rows))).T
 
     def shapes(self, compounds: list[Compound]) -> Array:
         """(K, R, J) of height 1."""
@@ -146,7 +149,8 @@ class Window:
         peak's area to its weakest channels and its flanks.
         """
         noise = self.floor[:, :, None] + self.detector.gain * size
-        return self.counts / (noise + self.counts * np.square(misfit))
+        squares = np.square(misfit) + (0 if self.vague is None else self.vague**2)
+        return self.counts / (noise + self.counts * squares)
 
     @property
     def spectral(self) -> float:

@@ -1,0 +1,52 @@
+"""Runs in which shapes must part the peaks."""
+
+import numpy as np
+
+import rcp
+from tests.runs.peaks import SIGMA, assert_recovered, dataset, peaks
+
+
+def row(gaps, **options):
+    """Peaks so many σ apart, in one channel unless `options` say otherwise."""
+    times = 60 + SIGMA * np.cumsum([0, *gaps])
+    truth = peaks(times, **{"channels": 1, "scans": int(times[-1]) + 70} | options)
+    return truth.but(areas=20 * truth.areas)
+
+
+def test_a_row_of_touching_peaks_in_one_channel_is_resolved():
+    truth = row([4, 5, 3.5, 4, 6, 3.5, 4, 5, 4, 3.5, 5])
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_small_peaks_between_large_ones_are_not_taken_for_noise():
+    truth = row([8] * 10)
+    truth.areas[:, 1::2] /= 30
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_a_shoulder_is_a_compound():
+    truth = row([2.8, 30]).but(tail=0.3)
+    truth.areas[:, 1] /= 4
+    assert_recovered(rcp.fit(truth.data()), truth, rtol=0.08)
+
+
+def test_an_absent_peak_does_not_take_its_neighbour():
+    truth = row([5, 4, 5, 30])
+    truth.areas[1, 1] = truth.areas[3, 2] = 0
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_a_long_series_is_taught_by_some_of_its_runs():
+    truth = row([4, 5, 4], samples=30)
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_a_peak_that_widens_with_its_amount_is_one_compound():
+    truth = row([40])
+    z = (np.arange(truth.scans)[:, None] - truth.centres[:, None]) / SIGMA
+    load = truth.areas[:, None] / truth.areas.max()
+    profiles = np.exp(-0.5 * (z / (1 + (z > 0) * 1.5 * load)) ** 2)
+    profiles *= truth.areas[:, None] / profiles.sum(axis=1, keepdims=True)
+    noise = np.random.default_rng(0).normal(size=(len(z), 1, truth.scans))
+    model = rcp.fit(dataset(profiles.sum(axis=2)[:, None] + noise))
+    np.testing.assert_allclose(model.areas, truth.areas, rtol=0.05)
