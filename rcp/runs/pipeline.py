@@ -68,8 +68,8 @@ def quantify(
     foreign = [(one, NOT_IN_MODEL) for one in resolved if one.compound.known is None]
     solution = table(found, foreign, data, runs, matches.clock, detector, delays, CLEAR)
     assert solution.run
-    own = ("places", "stretches", "background", "knots", "unassigned")
-    return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in own}))
+    names = ("places", "stretches", "background", "knots", "unassigned")
+    return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in names}))
 
 
 def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured]:

@@ -1,6 +1,5 @@
 """Stage 4: the clusters as one model, with its doubts and the tops that are in no compound."""
 
-
 import numpy as np
 
 from rcp._dataset import Dataset, time_span

@@ -14,7 +14,6 @@ from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
 from rcp.fitting.checks.background import shows_background
 from rcp.fitting.checks.leftover import leftover_shares
-from rcp.fitting.checks.residuals import split
 from rcp.model import Model
 from rcp.model.apexes import resolved_peaks
 from rcp.model.unassigned import HUMP, SPIKE
@@ -62,8 +61,8 @@ def unassigned_peaks(model: Model) -> list[str]:
     where = f"{tops.times[n]:.4g} {model.time_unit}".rstrip()
     more = f", nor are {plain.sum() - 1} more" * bool(plain.sum() > 1)
     return [
-        f"a peak near {where} in sample {model.samples[tops.samples[n]]!r} is in no compound{more}; "
-        "see unassigned_peaks.csv, and fit such a window with a rank"
+        f"a peak near {where} in sample {model.samples[tops.samples[n]]!r} is in no compound"
+        f"{more}; see unassigned_peaks.csv, and fit such a window with a rank"
     ]
 
 

@@ -14,7 +14,7 @@ _UNDER_BASELINE = 15  # per cent of those
 _SHARP = 0.2  # of its depth: what bends less is the baseline's own course
 _BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
 _NEAR, _LOWER = 8, 0.25  # in widths, and of what it stands on
-_OVERSHADOWED = (6, 0.25), (3, 10)  # times as broad as a peak that is so many times as high
+_DWARFED = (6, 0.25), (3, 10)  # times as broad as a peak that is so many times as high
 
 
 def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Array, Array, Array]:
@@ -70,21 +70,21 @@ def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:
     return (found.levels > max(usual + _BROADEST, highest + 1)) | (low & (found.levels > usual + 1))
 
 
-def overshadowed(peaks: Array, others: Array, gradients: bool) -> Array:
+def dwarfed(peaks: Array, others: Array) -> Array:
     """Which `peaks` are far broader than a sizeable one of the `others` beside them.
 
-    Both are (3, n): times, widths and heights. A diode array shows the solvents' `gradients` as
-    low bumps, which need be only a few times broader.
+    A diode array shows its solvents' gradient as such bumps. Both are (3, n): times, widths and
+    heights.
     """
     times, widths, heights = peaks
     out, scales = np.zeros(len(times), bool), np.log2(widths).round()
     for scale in np.unique(scales):
         own, origin = scales == scale, min(times.min(), others[0].min(initial=np.inf))
         points = ((np.r_[times[own], others[0]] - origin) / 2**scale).astype(int)
-        for broader, higher in _OVERSHADOWED[: 1 + gradients]:
+        for broader, higher in _DWARFED:
             narrow = broader * others[1] < 2**scale
             tops = np.zeros(points.max() + 1)
             np.maximum.at(tops, points[own.sum() :][narrow], others[2][narrow])
-            beside = maximum_filter1d(tops, 2 * _NEAR * gradients + 3)[points[: own.sum()]]
+            beside = maximum_filter1d(tops, 2 * _NEAR + 3)[points[: own.sum()]]
             out[own] |= beside > higher * heights[own]
     return out

@@ -70,7 +70,7 @@ def grouped(
     by_owner = np.lexsort((-tops.ratios, owners))
     rank = np.arange(len(tops)) - np.searchsorted(owners[by_owner], owners[by_owner])
     pooled = np.bincount(owners[by_owner], tops.ratios[by_owner] ** 2 * (rank < POOLED), len(tops))
-    spectra = np.reshape([fit.spectrum(n) for n in leaders], (-1, len(signal)))
+    spectra = np.reshape([fit.spectrum(n) for n in leaders.tolist()], (-1, len(signal)))
     return replace(tops, ratios=np.sqrt(pooled))[leaders], spectra.astype(np.float32)
 
 

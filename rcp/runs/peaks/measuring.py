@@ -8,7 +8,7 @@ from rcp._typing import Array
 from rcp.model.unassigned import HUMP, SPIKE
 from rcp.runs.peaks import grouping
 from rcp.runs.peaks.baseline import baseline, covered, valleys
-from rcp.runs.peaks.disturbances import dips, humps, overshadowed, spikes
+from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes
 from rcp.runs.peaks.feet import feet, walking_levels
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
@@ -34,6 +34,7 @@ class Measured:
     floor: Array  # (I,) the white noise alone
     detector: Detector
     width: float = 0.0  # of its usual peak, to a factor of two
+    smooth: bool = False  # whether its spectra are, as a diode array's
 
     def blocks(self, scans: Array) -> Array:
         """The columns of `noise` for these scans."""
@@ -66,18 +67,12 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
     broad = humps(found, traces, usual, highest)
-    if traces.scans is None and not noise.detector.counts:  # the channels share their peaks
-        own = np.array(
-            [
-                times[found.places.astype(int).clip(0, len(times) - 1)] / step,
-                2.0**found.levels,
-                found.bends,
-            ]
-        )
-        others = own[:, found.ratios > CLEAR]
-        if model:
-            others = np.c_[others, _outline(model.peaks, step)]
-        broad |= overshadowed(own, others, not traces.searched.all())
+    if smooth := traces.scans is None and not traces.searched.all():
+        at_times = times[found.places.astype(int).clip(0, len(times) - 1)]
+        own = np.array([at_times / step, 2.0**found.levels, found.bends])
+        others = own[:, (found.ratios > CLEAR) & (found.levels >= narrow)]
+        others = np.c_[others, _as_points(model.peaks, step)] if model else others
+        broad |= dwarfed(own, others) & (found.levels > usual + 1)
     ends, real = feet(found, traces), ~broad
     level = max(min(usual - 1, narrow), 0)
     y = traces.levels[level]
@@ -85,9 +80,11 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     if traces.scans is None:
         count = busy.sum(axis=0)
         many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2))
-        busy |= count > many * traces.searched.all()
+        busy |= count > many * (not smooth)
     wide = real & (np.diff(ends)[:, 0] > _ROW * 2**usual / 2)
-    busy &= ~valleys(y, busy, _ROW << usual - level) | covered(y.shape, found.rows[wide], ends[wide] / 2**level)
+    busy &= ~valleys(y, busy, _ROW << usual - level) | covered(
+        y.shape, found.rows[wide], ends[wide] / 2**level
+    )
     line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = _measured(found, ends, traces, line, 2**level, times)
@@ -117,6 +114,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         floor,
         noise.detector,
         step * 2**usual,
+        smooth,
     )
 
 
@@ -125,11 +123,11 @@ def misled(run: Measured, model: Measured) -> bool:
     if not (len(run.peaks) and len(model.peaks)):
         return False
     odd = not 1 / _ODD < run.width / model.width < _ODD
-    outlines = (_outline(one.peaks, model.width) for one in (run, model))
-    return odd or (not run.detector.counts and bool(overshadowed(*outlines, True).any()))
+    own, others = (_as_points(one.peaks, model.width) for one in (run, model))
+    return odd or (run.smooth and bool(dwarfed(own, others).any()))
 
 
-def _outline(peaks: Peaks, step: float) -> Array:
+def _as_points(peaks: Peaks, step: float) -> Array:
     return np.array([peaks.times / step, peaks.widths / step / 1.6, peaks.heights])
 
 

@@ -15,7 +15,7 @@ BLOCK = 24  # points of a level that share one estimate
 _LOW = 1 / 3  # the quantile of a block's differences that is read; peaks may fill the rest
 _HIGHEST = 2.2  # standard deviations: the largest difference in a block of white noise
 _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
-_RISING = 3  # bumps that grow so much on the next level are the curves of broader peaks
+_RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
 _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 _CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
@@ -63,6 +63,8 @@ class LocalNoise:
     def of(cls, traces: Traces) -> "LocalNoise":
         count, hidden, threshold = _resolution(traces)
         white = _by_block(traces.values, traces.lengths, 4)[0]
+        # Within a few blocks, a high peak's own curve would pass for noise.
+        white = np.minimum(white, _CROWDING * median_filter(white, (1, 7), mode="mirror"))
         quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
         gain, proportional = _growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
@@ -83,13 +85,10 @@ class LocalNoise:
                 levels.append(np.where(short, before, np.maximum(now, lowest)))
             bumps.append(_BUMP * _by_block(y, lengths, 4)[1] * ~short)
             wander.append(np.maximum(low / 2, limit[-1]))
-        for level, (own, least) in enumerate(zip(bumps, limit[1:], strict=True)):
-            broader = bumps[min(level + 1, len(bumps) - 1)].repeat(2, axis=1)[:, : own.shape[1]]
-            bumps[level] = (
-                np.maximum(own * (broader < _RISING * own), least)
-                if level
-                else np.maximum(own, least)
-            )
+        for level, least in enumerate(limit[1:]):
+            broader = bumps[min(level + 2, len(bumps) - 1)].repeat(4, axis=1)[:, : least.shape[1]]
+            noisy = (broader < _RISING * bumps[level]) | (level == 0)
+            bumps[level] = np.maximum(bumps[level] * noisy, least)
         return cls(floor[1:], limit[1:], bumps, wander, detector)
 
 
@@ -177,8 +176,11 @@ def _growth(traces: Traces, floor: Array) -> tuple[float, float]:
     local = y[rows[:, None], 2 * points[:, None] + np.arange(order + 1) - order // 2]
     squares = np.diff(local, order)[:, 0] ** 2 / comb(2 * order, order) / (2 * erfinv(0.5) ** 2)
     size, floor = size[rows, points], floor[rows, 0]
-    octaves = np.log2(size).round()
-    bins = [own for n in np.unique(octaves) if (own := octaves == n).sum() >= BLOCK / 2]
+    bins: list[Array] = []
+    left = np.argsort(-size, kind="stable")
+    while len(left) >= BLOCK / 2:  # an octave to each, or as many as it takes
+        count = max(int(np.sum(size[left] > size[left[0]] / 2)), BLOCK // 2)
+        bins, left = [*bins, left[:count]], left[count:]
     if not bins:
         return 0.0, 0.0
     s, total, base = np.array([np.median([size[b], squares[b], floor[b] ** 2], 1) for b in bins]).T

@@ -56,7 +56,7 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
         y = traces.values[row]
         places, own = find_peaks(y, prominence=2 * FAINT * noise.bumps[0][row].min(), width=0)
         sizes = y[places] - np.median(y)
-        found.append([0 * places + row, places, own["prominences"], own["widths"], sizes])
+        found.append(np.array([0 * places + row, places, own["prominences"], own["widths"], sizes]))
     rows, places, heights, widths, sizes = np.hstack(found)
     if not len(rows):
         return (min(3, last),) * 3
@@ -81,7 +81,8 @@ class Search:
     highest: int
 
     def maxima(self) -> Tops:
-        found = Tops(*np.zeros((3, 0), int), *np.zeros((2, 0)), np.zeros(0, bool))
+        none = np.zeros(0, int)
+        found = Tops(none, none, none, none / 1, none / 1, none > 0)
         for level in range(len(self.traces.levels)):
             found = self._added(found, level, self._maxima(level), False)
         return found

@@ -43,7 +43,7 @@ class Traces:
 
     @cached_property
     def searched(self) -> Array:
-        """(n,) whether to seek tops in each. A smooth spectrum repeats itself, and a few will do."""
+        """(n,) whether to seek tops in each. Of a smooth spectrum, a few will do."""
         heights, n = np.ptp(self.values, axis=1), len(self.values)
         if n < 2 * _BANDS or np.abs(np.diff(heights, 2)).sum() > _SMOOTH * heights.sum():
             return np.ones(n, bool)

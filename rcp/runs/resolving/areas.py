@@ -93,7 +93,7 @@ def _softness(compound: Compound, window: Window) -> Array:
 def _plain_spectrum(
     window: Window, spectrum: Array, profiles: Array, rest: Array, beside: Array
 ) -> Array:
-    """With ratios of plain integrals in its strong, clean channels, where peaks' shapes may differ."""
+    """With ratios of plain integrals in its strong, clean channels, whose shapes may differ."""
     own = spectrum[:, None] * profiles[:, None]
     inside = profiles / (profiles + 0.2 * profiles.max(axis=1, keepdims=True) + 1e-30)
     trust = inside[:, None] * window.counts * own / (own + 5 * beside + 1e-30)

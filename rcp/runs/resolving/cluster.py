@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def touching(compounds: list[Compound]) -> list[list[Compound]]:
     ends = np.maximum.accumulate(spans[:, :, 1])
     starts = np.minimum.accumulate(spans[::-1, :, 0])[::-1]
     cuts = [0, *np.flatnonzero(np.all(ends[:-1] < starts[1:], axis=1)) + 1, len(compounds)]
-    return [compounds[a:b] for a, b in zip(cuts, cuts[1:], strict=False)]
+    return [compounds[a:b] for a, b in pairwise(cuts)]
 
 
 def clusters(
@@ -69,7 +70,8 @@ def clusters(
         margin = _MARGIN * max(compound.width for compound in group)
         low = np.maximum(starts[n] - margin, ends[n - 1] if n else -np.inf)
         high = np.minimum(ends[n] + margin, starts[n + 1] if n + 1 < len(groups) else np.inf)
-        signal, times, firsts, noise, blocks = [], [], [], [], []
+        signal, times, firsts, blocks = [], [], [], []
+        noise: list[Array] = []
         for k, (matrix, t, run) in enumerate(zip(data.slices, data.times, runs, strict=True)):
             first, stop = np.searchsorted(t, [low[k], high[k]]).tolist()
             first = min(first, len(t) - 1)

@@ -77,7 +77,7 @@ def as_measured(matches: Matches, runs: list[Measured]) -> list[Compound]:
     firsts = np.cumsum([0, *(len(run.peaks) for run in runs)])
     amounts = np.zeros(matches.peaks.shape)
     for k, run in enumerate(runs):
-        seen = np.flatnonzero(matches.peaks[k] >= 0)
+        seen = matches.peaks[k] >= 0
         amounts[k, seen] = np.vecdot(run.spectra[matches.peaks[k, seen]], matches.spectra[seen])
     out = []
     for r, usual in enumerate(matches.clock.width(matches.times)):

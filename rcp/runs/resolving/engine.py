@@ -90,7 +90,7 @@ def _fitted(
     softness = np.array([c.softness if held else _SOFTEST for c in group])
     signal = window.signal(group)
     limits = _STIFFEST[window.detector.counts], _SOFTEST
-    misfit, outlying = window.spectral * window.size + window.doubt(others), 0.0
+    misfit, outlying = window.spectral * window.size + window.doubt(others), 0 * beside
     for n in range(_ROUNDS):
         data = window.uncensored(beside + signal) - beside
         problem = Problem(data, frame.unit(window.times), window.counts > 0)
@@ -98,7 +98,9 @@ def _fitted(
         weights = Entrywise(problem, window.weights(window.size, np.hypot(misfit, outlying)))
         objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)
         point = Point(objective, replace(state, deviations=None))
-        priors = {} if held else {"template_precision": shape.shape_precision(state.curves)}
+        priors: dict[str, object] = (
+            {} if held else {"template_precision": shape.shape_precision(state.curves)}
+        )
         if window.detector.counts and not held:
             priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
         point = softened(point, Softness(0 * softness, softness.clip(*limits) ** 2), **priors)
@@ -109,13 +111,14 @@ def _fitted(
         outlying = _OUTLYING * residual
         last, softness = softness, softness if held else _deviation(descent.point)
         # Where no template describes the highest peak, polishing gains nothing.
-        rough = softness[state.C.sum(axis=0).argmax()] > _ROUGH and n > 0
+        highest = state.C.sum(axis=0).argmax()
+        rough = n and softness[highest] > max(_ROUGH, 0.8 * last[highest])
         steady = np.all(softness.clip(*limits) > 0.7 * last.clip(*limits))
         if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
     errors = area_errors(*descent.linearised) * frame.length
     z = descent.point.signal_to_noise
-    return [
+    new = [
         _compound(
             replace(c, errors=errors[:, r], softness=softness[r]),
             state,
@@ -127,6 +130,7 @@ def _fitted(
         )
         for r, c in enumerate(group)
     ]
+    return [window.seen(compound) for compound in new]
 
 
 def _deviation(point: Point) -> Array:

@@ -17,7 +17,7 @@ _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
 def _gram(left: Array, weights: Array) -> Array:
-    """(..., m, R, R): `left` (..., n, R) with itself, under each column of `weights` (..., n, m)."""
+    """(..., m, R, R): `left` (..., n, R) with itself, by each column of `weights` (..., n, m)."""
     R = left.shape[-1]
     products = (left[..., :, None] * left[..., None, :]).reshape(*left.shape[:-1], R * R)
     return (weights.mT @ products).reshape(*weights.shape[:-2], -1, R, R)
@@ -37,12 +37,9 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     misfit = doubt + (window.doubt(group) if group[1:] else 0)
     weights = window.weights(window.size, misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
-    least, most = _LOWER * np.transpose([c.heights for c in group]), [c.most for c in group]
-    most = np.where(
-        np.transpose([c.ratios > 0 for c in group]) | ~covered(window, group, others).any(axis=2),
-        most,
-        0,
-    )
+    least = _LOWER * np.transpose([c.heights for c in group])
+    shown = np.transpose([c.ratios > 0 for c in group])
+    most = np.where(shown | ~covered(window, group, others).any(axis=2), [c.most for c in group], 0)
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
         normal *= (most > 0)[:, :, None] & (most > 0)[:, None] | np.eye(len(group), dtype=bool)
@@ -56,13 +53,23 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
         new *= new * information > _IN_SPECTRUM * (
             np.sqrt(information) + bias * (0.3 * A.max(axis=0) > A)
         )
+        new *= _peaks_there(window, window.data - beside, new, profiles) | (A > 0)
         new = unit_columns(new)
         moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]
         A[:, moved] = new[:, moved]
     return [
-        replace(c, spectrum=spectrum_on(window, c, A[:, r]), amounts=C[:, r])
+        window.seen(replace(c, spectrum=spectrum_on(window, c, A[:, r]), amounts=C[:, r]))
         for r, c in enumerate(group)
     ]
+
+
+def _peaks_there(window: Window, data: Array, A: Array, profiles: Array) -> Array:
+    """(I, R): whether each channel rises with each profile, and is not just a level pedestal."""
+    counted = np.broadcast_to(window.counts > 0, data.shape).astype(float)
+    left, sums = (data - A @ profiles) * counted, counted @ profiles.mT
+    means = sums / np.maximum(counted.sum(axis=2, keepdims=True), 1)
+    change = np.sum(left @ profiles.mT - means * left.sum(axis=2, keepdims=True), axis=0)
+    return change > -0.5 * A * np.sum(counted @ (profiles**2).mT - means * sums, axis=0)
 
 
 def covered(

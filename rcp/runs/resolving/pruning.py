@@ -1,4 +1,4 @@
-"""Columns that are no compound of their own: neither a top nor a spectrum parts them from another."""
+"""Columns that are no compound of their own: no top and no spectrum parts them from another."""
 
 from dataclasses import replace
 
@@ -57,7 +57,9 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
         cosine = compound.spectrum @ other.spectrum
         same = cosine > SAME_SPECTRUM[counts]
         strayed = distance < _STRAYS * max(compound.spread[0], other.spread[0])
-        apart = np.average(compound.places, weights=shown) - np.average(other.places, weights=_shown(other) + 1e-100)
+        apart = np.average(compound.places, weights=shown) - np.average(
+            other.places, weights=_shown(other) + 1e-100
+        )
         strayed |= abs(apart) < _OWN_DRIFT * other.width and len(compound.spectrum) > 1
         sure = gap < _SAME_PLACE and cosine > _CHANGED
         sure |= same and strayed and not np.any(shown * _shown(other))
@@ -89,12 +91,16 @@ def _united(host: Compound, part: Compound) -> Compound:
     """`host`, with the peaks of `part` in the runs where those are the higher."""
     cosine = host.spectrum @ part.spectrum
     taken = (cosine > _CHANGED) & (_shown(part) > host.heights) & (2 * part.amounts > host.amounts)
+    both = host.spectrum * host.amounts.sum() + part.spectrum * part.amounts.sum()
+    spectrum = host.spectrum if host.known is not None else both / np.linalg.norm(both)
+    own, other = spectrum @ host.spectrum, spectrum @ part.spectrum
     return replace(
         host,
+        spectrum=spectrum,
         places=np.where(taken, part.places, host.places),
-        amounts=host.amounts + cosine * part.amounts,
+        amounts=own * host.amounts + other * part.amounts,
         feet=np.where(taken[:, None], part.feet, host.feet),
         ratios=np.where(taken, np.maximum(part.ratios, host.ratios), host.ratios),
         ratio=max(host.ratio, part.ratio * taken.any()),
-        heights=host.heights + cosine * part.heights,
+        heights=own * host.heights + other * part.heights,
     )

@@ -33,6 +33,7 @@ class Leftover:
         """The spectra are fitted again in so many `rounds`."""
         A, shapes = window.spectra(compounds), window.shapes(compounds)
         C, change = amounts(compounds, window)[..., None], _CHANGES[window.detector.counts]
+        change = max(change, window.detector.proportional)
         weights = window.weights(window.size, change * window.size)
         # A spectrum is that of its peak's top, and not of the flanks where another may lie.
         even = window.weights(window.size, change * window.size.max(axis=2, keepdims=True))

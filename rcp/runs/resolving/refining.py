@@ -1,4 +1,4 @@
-"""A group of overlapping compounds through the engine. Where that does worse, they stand as measured."""
+"""Overlapping compounds through the engine. Where that does worse, they stand as measured."""
 
 from dataclasses import replace
 

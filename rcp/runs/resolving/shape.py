@@ -22,7 +22,7 @@ _ROUGH = 0.01
 
 @cache
 def _table() -> tuple[Array, Array]:
-    """Leans from 0 up, and the shape that has each: of unit height and width, with its apex at 0."""
+    """Rising leans, and the shape that has each: of unit height and width, with its apex at 0."""
     z, leans, rows = np.linspace(-20, 130, 15001), [], []
     for tail in np.geomspace(0.1, 8, 30):
         logs = log_ndtr(z - 1 / tail) - z / tail
@@ -36,7 +36,7 @@ def _table() -> tuple[Array, Array]:
 
 
 def usual_shape(offsets: Array, halves: Array) -> Array:
-    """At `offsets` (..., n) from the apex, for `halves` (..., 2): the half widths on either side."""
+    """At `offsets` (..., n) from the apex, for `halves` (..., 2): the half widths on each side."""
     (leans, shapes), width = _table(), halves.sum(axis=-1, keepdims=True)
     lean = (np.diff(halves) / width).clip(-_MOST_LEAN, _MOST_LEAN)
     row, down = np.divmod(np.interp(lean, leans, np.arange(len(leans))), 1)

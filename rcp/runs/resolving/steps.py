@@ -23,7 +23,9 @@ def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
     prune(standing, standing.compounds, least or CLEAR)
     for group, _ in groups(standing.compounds):
         _refine(standing, group, least)
-    changed = [c for c in standing.compounds if c.errors is not None or c.failed or not c.amounts.any()]
+    changed = [
+        c for c in standing.compounds if c.errors is not None or c.failed or not c.amounts.any()
+    ]
     hosts = prune(standing, changed, least or CLEAR)
     # Once more, now that their neighbours have been fitted or have gone.
     for group, open_ended in groups(standing.compounds):

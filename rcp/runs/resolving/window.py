@@ -1,4 +1,4 @@
-"""A few compounds' part of a cluster, with so many scans averaged that a peak has a dozen or two."""
+"""A few compounds' part of a cluster, with scans averaged until a peak has a dozen or two."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from rcp.runs.resolving.compound import Compound
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
 _NEAREST = 6  # neighbours that are kept beside a group
+_TOP = 0.6  # of its height
 _VAGUE = 0.3  # of the others' signal
 _BARE, _FEWEST = 0.003, 6  # of the highest signal; and the points under it that show a scatter
 _SPECTRAL = 0.005, 0.05  # the least and the most
@@ -72,14 +73,19 @@ class Window:
     ) -> tuple["Window", list[Compound]]:
         """With the few `others` that lie most under `group`; the rest are taken off the data.
 
-        Its noise is then no less than the scatter beside the peaks, which holds the baseline's errors.
+        Its noise is then at least the scatter beside the peaks, which holds the baseline's errors.
         """
         others = [c for c in others if c.spectrum[self.rows].any()]
-        signal, profiles = self.signal([*group, *others]), self.shapes(others) * amounts(others, self)[..., None]
+        signal, profiles = (
+            self.signal([*group, *others]),
+            self.shapes(others) * amounts(others, self)[..., None],
+        )
         under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
         # A peak that is narrower than these points cannot be followed in them.
         coarse = min(c.width for c in group) / _POINTS
-        near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][:_NEAREST]
+        near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][
+            :_NEAREST
+        ]
         far = self.signal([c for c in others if c not in near])
         width = max(c.width for c in group)
         narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
@@ -88,7 +94,12 @@ class Window:
         count = bare.sum(axis=2, keepdims=True)
         middle = np.take_along_axis(np.sort(squares), count // 3, axis=2)
         scatter = np.where(count > _FEWEST, MAD**2 * middle, 0)[..., 0]
-        return replace(self, data=self.data - far, floor=np.maximum(self.floor, scatter), vague=_VAGUE * maximum_filter1d(far, 3)), near
+        return replace(
+            self,
+            data=self.data - far,
+            floor=np.maximum(self.floor, scatter),
+            vague=_VAGUE * maximum_filter1d(far, 3),
+        ), near
 
     def uncensored(self, expected: Array) -> Array:
         """`data`, with each zero that only means "under the detector's threshold" as `expected`."""
@@ -113,7 +124,9 @@ class Window:
 
     def spectra(self, compounds: list[Compound]) -> Array:
         """(I, R)"""
-        return np.reshape([c.spectrum[self.rows] for c in compounds], (len(compounds), len(self.rows))).T
+        return np.reshape(
+            [c.spectrum[self.rows] for c in compounds], (len(compounds), len(self.rows))
+        ).T
 
     def shapes(self, compounds: list[Compound]) -> Array:
         """(K, R, J) of height 1."""
@@ -129,6 +142,19 @@ class Window:
         return self.spectra(compounds) @ (
             self.shapes(compounds) * amounts(compounds, self)[..., None]
         )
+
+    def seen(self, compound: Compound) -> Compound:
+        """Without the channels and runs in which its top falls on missing scans."""
+        shape, spectrum = self.shapes([compound]), compound.spectrum.copy()
+        top = shape >= _TOP * shape.max(axis=2, keepdims=True)
+        watched = np.any(top & (self.counts > 0), axis=2) | np.zeros(len(self.rows), bool)
+        if not watched.all() and compound.known is None:
+            spectrum[self.rows] *= watched[compound.amounts > 0].any(axis=0)
+        norm = np.linalg.norm(spectrum)
+        runs = watched @ spectrum[self.rows] ** 2 > 0.1 * norm**2
+        if norm and compound.known is None:
+            compound = replace(compound, spectrum=spectrum / norm, amounts=compound.amounts * norm)
+        return replace(compound, amounts=compound.amounts * runs)
 
     def doubt(self, compounds: list[Compound]) -> Array:
         """(K, I, J) by how much their signal may be off."""

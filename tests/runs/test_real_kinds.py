@@ -1,0 +1,143 @@
+"""Small made-up runs, one to each way in which real series differ from tidy ones."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import rcp
+from rcp.model.unassigned import SPIKE, UNDER_THRESHOLD
+from rcp.runs.resolving import engine
+from tests.runs.peaks import WIDTH, Peaks, assert_recovered, dataset, peaks
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def one_channel(times, sigma, heights, scans, samples=4):
+    rng = np.random.default_rng(0)
+    centres = np.add(times, rng.normal(0, 0.3, (samples, 1)))
+    areas = np.multiply(heights, sigma) * 2.5 * rng.uniform(0.6, 1.4, centres.shape)
+    return Peaks(np.ones((1, len(times))), centres, areas, scans, np.array(sigma))
+
+
+def test_widths_may_differ_sixteenfold_in_one_run():
+    truth = one_channel([100, 200, 500, 1300], [2, 3, 12, 32], [900, 600, 400, 300], 2000)
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_peaks_may_be_two_scans_wide():
+    truth = peaks((50, 110, 170, 230, 290)).but(sigma=0.9)
+    np.testing.assert_allclose(rcp.fit(truth.data()).areas, truth.areas, rtol=0.05)
+
+
+def test_peaks_may_be_five_hundred_scans_wide():
+    truth = one_channel([2000, 5000], [210, 230], [300, 200], 8000)
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_a_solvent_hides_no_peak_that_is_ten_thousand_times_lower():
+    truth = one_channel([80, 200, 300, 420], [6, 3, 3, 3], [2e6, 200, 300, 150], 600)
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_the_baseline_does_not_ring_under_a_high_peak():
+    truth = one_channel([200, 400], [4, 4], [1e6, 300], 600).but(tail=1.0)
+    model = rcp.fit(truth.data())
+    assert_recovered(model, truth, rtol=0.03)
+    assert np.min(list(model.baseline)) > 20 - 5
+
+
+def test_a_noisy_stretch_neither_gives_peaks_nor_hides_those_elsewhere():
+    truth = one_channel([200, 500], [4, 4], [60, 80], 2400)
+    values = truth.measured()
+    values[:, :, 1200:] += 25 * np.random.default_rng(1).normal(size=values[:, :, 1200:].shape)
+    assert_recovered(rcp.fit(dataset(values)), truth, rtol=0.08)
+
+
+def test_a_jagged_peak_is_one_compound():
+    truth = peaks((60, 150, 250, 340), channels=12).but(sigma=6.0)
+    truth = truth.but(areas=1000 * truth.areas)
+    jags = np.random.default_rng(1).lognormal(0, 0.15, (5, 12, 400))
+    with warnings.catch_warnings(action="ignore", category=rcp.FitWarning):
+        model = rcp.fit(dataset(truth.measured() + truth.clean() * (jags - 1)))
+    np.testing.assert_allclose(model.areas, truth.areas, rtol=0.12)
+
+
+def test_each_transition_may_be_watched_only_near_its_peak():
+    times = np.arange(60, 900, 100)
+    truth = peaks(times, channels=len(times), scans=1000).but(spectra=np.eye(len(times)), sigma=5.0)
+    values, scans = truth.measured(), np.arange(1000)
+    watched = (np.abs(scans - times[:, None]) < 70) & (scans % 2 == np.arange(9)[:, None] % 2)
+    values[:, ~watched] = np.nan
+    assert_recovered(rcp.fit(dataset(values)), truth, rtol=0.06)
+
+
+def test_whole_counts_on_a_flat_baseline_are_no_peaks():
+    truth = one_channel([200, 500], [4, 4], [600, 800], 1200)
+    noise = np.random.default_rng(1).normal(0, 0.25, (4, 1, 1200))
+    assert_recovered(rcp.fit(dataset(np.round(truth.clean() + 0.2 + noise))), truth)
+
+
+def test_a_detectors_ripple_is_no_row_of_peaks():
+    truth = one_channel([300, 700], [12, 12], [3000, 5000], 3000)
+    ripple = 30 * np.sin(0.7 * np.arange(3000)) * np.interp(np.arange(3000), [1200, 1800], [0, 1])
+    assert_recovered(rcp.fit(dataset(truth.measured() + ripple)), truth)
+
+
+def test_a_dip_beside_a_peak_does_not_lower_its_baseline():
+    truth = one_channel([230, 600], [4, 4], [500, 400], 900)
+    dip = 4000 * norm.pdf(np.arange(900), 200, 4)
+    assert_recovered(rcp.fit(dataset(truth.measured() - dip)), truth)
+
+
+def test_a_gradient_in_a_blank_is_background():
+    wavelengths, truth = np.linspace(0, 1, 40)[:, None], peaks((150, 190, 260), channels=40)
+    spectra = np.exp(-0.5 * ((wavelengths - [0.1, 0.4, 0.6]) / 0.15) ** 2)
+    truth = truth.but(spectra=spectra / np.linalg.norm(spectra, axis=0), areas=20 * truth.areas)
+    truth.areas[0] = 0
+    gradient = 60 * np.exp(-2 * wavelengths - 0.5 * ((np.arange(400) - 210) / 50) ** 2)
+    assert_recovered(rcp.fit(dataset(truth.measured() + gradient)), truth)
+
+
+@pytest.mark.parametrize("channels", [1, 30])
+def test_single_compound_standards_with_like_spectra_get_a_column_each(channels):
+    truth = peaks((50, 110, 170, 170 + 3 * WIDTH, 260, 340), samples=6, channels=channels)
+    truth.spectra[:, 3] = truth.spectra[:, 2]
+    truth.areas[:3, 2] = truth.areas[3:, 3] = 0
+    assert_recovered(rcp.fit(truth.data()), truth)
+
+
+def test_a_standard_far_weaker_than_the_samples_is_not_taken_to_have_drifted():
+    times = [60, 85, 110, 200, 225, 330]
+    truth = one_channel(times, [2.5] * 6, [300, 3e5, 300, 3e5, 300, 3e5], 420, samples=5)
+    truth.areas[0] *= [0, 1e-3, 0, 1e-3, 0, 1e-3]
+    assert_recovered(rcp.fit(truth.data()), truth, rtol=0.08)
+
+
+def test_a_numerical_failure_costs_one_cluster_its_refinement(truth, model, monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(engine, "fitted", fail)
+    failed, parted = rcp.fit(truth.data()), model._run.parted
+    assert parted.tolist() == [False, False, True, True, False, False]
+    assert ["fitted poorly" in doubt for doubt in failed._run.doubts] == parted.tolist()
+    np.testing.assert_array_equal(failed.areas[:, ~parted], model.areas[:, ~parted])
+    np.testing.assert_allclose(failed.areas[:, parted], truth.areas[:, parted], rtol=0.2)
+
+
+def test_each_clear_top_that_is_in_no_compound_is_listed_with_its_reason():
+    truth = one_channel([100, 300], [3, 3], [1e5, 100], 500)
+    values = truth.measured()
+    values[2, 0, 400] += 500
+    with pytest.warns(rcp.FitWarning, match="near 300.* is in no compound, nor are 3 more"):
+        model = rcp.fit(dataset(values), threshold=2000)
+    tops = model._run.unassigned
+    listed = sorted(zip(tops.times.round(-1), tops.samples, tops.reasons, strict=True))
+    assert listed == [*((300, k, UNDER_THRESHOLD) for k in range(4)), (400, 2, SPIKE)]
+
+
+def test_the_order_of_the_runs_plays_no_part(truth, model):
+    backwards = rcp.fit(dataset(truth.measured()[::-1]))
+    assert np.all(np.abs(backwards.areas[::-1] - model.areas) < 0.2 * model.area_errors)

@@ -1,0 +1,82 @@
+"""The stages of a whole run one at a time, against what they were made from or a peer."""
+
+import numpy as np
+import pytest
+from scipy.signal import find_peaks, lfilter, peak_widths
+from scipy.stats import exponnorm
+
+from rcp.runs.matching import match
+from rcp.runs.peaks import CLEAR, measure
+from rcp.runs.peaks.baseline import baseline
+from rcp.runs.peaks.noise import LocalNoise
+from rcp.runs.peaks.traces import Traces
+from rcp.runs.resolving.shape import usual_shape
+from tests.runs.peaks import WIDTH, peaks
+
+APART = (50, 110, 170, 230, 290, 350)
+SCANS = np.arange(400.0)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.6])
+def test_the_noise_on_each_level_is_near_that_of_the_smoothed_trace(correlation):
+    shocks = np.random.default_rng(0).normal(size=(5, 8000))
+    traces = Traces.of(3 * lfilter([1], [1, -correlation], shocks))
+    for level, floor in zip(traces.levels[2:5], LocalNoise.of(traces).floor[2:5], strict=True):
+        assert 0.6 < np.median(floor) / level.std() < 1.7
+
+
+def test_a_counting_detectors_gain_is_read_from_its_peaks():
+    truth = peaks(APART).but(sigma=6.0)
+    counts = 7.0 * np.random.default_rng(0).poisson(300 * truth.clean()[0] + 5)
+    assert measure(counts, SCANS).detector.gain == pytest.approx(7, rel=0.3)
+
+
+def test_tops_agree_with_scipy_on_the_noise_free_trace():
+    truth = peaks(APART, channels=1).but(tail=1.0)
+    truth = truth.but(areas=10 * truth.areas)
+    clean, found = truth.clean()[0, 0], measure(truth.measured()[0], SCANS).peaks
+    apexes = find_peaks(clean)[0]
+    np.testing.assert_allclose(found.times, apexes, atol=0.6)
+    np.testing.assert_allclose(found.heights, clean[apexes], rtol=0.03)
+    np.testing.assert_allclose(found.widths, peak_widths(clean, apexes)[0], rtol=0.06)
+    assert np.all(np.interp(found.feet, SCANS, clean) < 0.005 * found.heights[:, None])
+
+
+def test_tops_in_many_channels_are_one_peak_with_its_spectrum():
+    truth = peaks()
+    run = measure(truth.measured()[0], SCANS)
+    clear = run.peaks.ratios > CLEAR
+    np.testing.assert_allclose(run.peaks.times[clear], truth.centres[0], atol=0.6)
+    spectra = run.spectra[clear] / np.linalg.norm(run.spectra[clear], axis=1, keepdims=True)
+    assert np.vecdot(spectra, truth.spectra.T).min() > 0.97
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_baseline_is_never_above_the_data_and_follows_them_between_peaks(seed):
+    rng = np.random.default_rng(seed)
+    y = np.cumsum(rng.normal(size=(3, 300)), axis=1)
+    busy, noise = np.repeat(rng.random((3, 30)) < 0.5, 10, axis=1), np.full(y.shape, 0.1)
+    above = baseline(y, busy, noise) - y
+    assert above.max() < 0.26 and above[~busy].min() > -0.26
+
+
+def test_matching_finds_each_runs_drift_and_leaves_an_absent_peak_out():
+    truth = peaks(APART)
+    drift = WIDTH * np.array([[-3], [-1], [0], [1], [3]]) * np.linspace(0.6, 1, 6)
+    truth = truth.but(centres=truth.centres + drift)
+    truth.areas[1, 3] = 0
+    found = match([measure(values, SCANS) for values in truth.measured()], (0, 399), CLEAR)
+    order = np.argsort(found.times)
+    np.testing.assert_array_equal(found.peaks[:, order] >= 0, truth.areas > 0)
+    np.testing.assert_allclose(found.expected[:, order], truth.centres, atol=WIDTH / 3)
+
+
+@pytest.mark.parametrize("tail", [0.3, 1, 3])
+def test_the_usual_shape_is_an_exponentially_modified_gaussian(tail):
+    time = np.arange(-10, 25, 0.002)
+    expected = exponnorm(tail).pdf(time)
+    expected /= expected.max()
+    offsets = time - time[expected.argmax()]
+    halves = np.abs(offsets[expected > 0.5][[0, -1]])
+    np.testing.assert_allclose(usual_shape(offsets, halves), expected, atol=5e-3)
+    np.testing.assert_allclose(usual_shape(-offsets, halves[::-1]), expected, atol=5e-3)
