@@ -159,9 +159,9 @@ def growth_rows(library: Array | None) -> Iterator[list[object]]:
         tracemalloc.stop()
         return np.array([spent, (peak + truth.data.nbytes) / 1e6])
 
-    small = cost(300, 5)
-    for seconds, samples in (300, 5), (3000, 5), (300, 50):
-        own = small if (seconds, samples) == (300, 5) else cost(seconds, samples)
+    small = cost(150, 10)
+    for seconds, samples in (150, 10), (1500, 10), (150, 100):
+        own = small if (seconds, samples) == (150, 10) else cost(seconds, samples)
         yield [f"{seconds} s, {seconds // 10} compounds, {samples} runs", *(own / small), *own]
 
 

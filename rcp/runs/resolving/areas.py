@@ -32,7 +32,9 @@ class Resolved:
 def measured(
     cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
-    every = [*group, *others]
+    # The profiles follow all that stands clear of the noise; the scatter counts in the errors.
+    scattered, others = window.around(group, others)
+    window, every = replace(scattered, floor=window.floor), [*group, *others]
     A, shapes = window.spectra(every), window.shapes(every)
     peaks = shapes * amounts(every, window)[..., None]
     softness = np.stack([_softness(c, window) for c in every], axis=1)
@@ -54,7 +56,7 @@ def measured(
         change = np.maximum(followed * (trace.values - peaks[:, r]), -peaks[:, r])
         profiles[:, r] = peaks[:, r] + change
 
-        errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
+        errors = _errors(scattered, trace, shapes[:, r], followed, A[:, r])
         errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
         sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
         # What the neighbours' templates miss under it may be its own.

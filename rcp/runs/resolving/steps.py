@@ -34,7 +34,6 @@ def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
     out = []
     for group, open_ended in groups(standing.compounds):
         window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
-        window, others = window.around(group, others)
         out += measured(cluster, window, group, others, open_ended or len(group) > 1)
     return out
 
