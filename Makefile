@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 PEERS := .venv/peers
 AS_PINS := grep -oE '"[a-z][^"]*>=[0-9.]+' | sed -E 's/"|\[.*\]//g; s/>=/==/'
 EXPERIMENTS := snr rho warp-strength
-BENCHMARKS := accuracy instrument runs speed real answers chemistry paper reading runner
+BENCHMARKS := series accuracy instrument runs speed real answers chemistry paper reading runner
 
 .PHONY: test test-oldest lint reproduce-figures reference benchmark
 .PHONY: readme-figure trace-figure second-reading second-reading-reference
@@ -31,6 +31,7 @@ lint: .venv/.dev
 reproduce-figures: .venv/.base
 	$(call reproduce,results)
 
+# Needs RCP_TEST_SERIES.
 readme-figure: .venv/.base
 	$(BIN)/python -m experiments.readme_figure docs/whole-run.png
 
@@ -49,7 +50,7 @@ reference: .venv/.dev
 second-reading-reference: .venv/.base
 	$(call second_reading,results/reference/second-reading)
 
-# Those on real data are skipped unless RCP_TEST_DATA names its folder.
+# Those on real data are skipped unless RCP_TEST_DATA and RCP_TEST_SERIES name its folders.
 benchmark: export RCP_PEERS := $(PEERS)/bin/python
 benchmark: .venv/.dev $(PEERS)/.installed
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m experiments.benchmark_$$name; done

@@ -1,5 +1,9 @@
-"""The README's picture: simulated GC-MS runs, and what a fit with no rank finds in them."""
+"""The README's picture: real standards, and what a fit with no rank finds in them.
 
+The runs are `scfa_ri`, in the folder that RCP_TEST_SERIES names; docs/benchmarks.md credits them.
+"""
+
+import os
 import sys
 from pathlib import Path
 
@@ -9,36 +13,29 @@ from matplotlib.figure import Figure
 import rcp
 from rcp.plots.style import save, style
 from rcp.plots.whole_runs import chromatogram
-from rcp.simulation.instrument import instrument_run
 
-CLOSE_UP = (122, 152)  # seconds
-SHOWN = 3  # runs
+WHOLE, CLOSE_UP = (11, 39), (19, 22)  # minutes
 
 
 def draw(model: rcp.Decomposition, data: rcp.Dataset) -> Figure:
-    figure = Figure(figsize=(9, 4))
-    close = [str(k) for k in range(SHOWN)]
-    layout = "W" * SHOWN + ";" + "".join(close)
-    panels = figure.subplot_mosaic(layout)
-    for name, axes in panels.items():
-        k = int(name) if name in close else 0
-        times, total = data.times[k], data.slices[k].sum(axis=0)
-        chromatogram(axes, model, k, total)
-        start, stop = CLOSE_UP if name in close else times[[0, -1]]
-        highest = np.max(total[(times >= start) & (times <= stop)])
-        axes.set(xlim=(start, stop), ylim=(0, 1.05 * highest), yticks=[], xlabel="time (s)")
-        axes.set_title(f"Run {k + 1}, closer", loc="left")
-    whole = panels["W"]
+    figure = Figure(figsize=(9, 2.8))
+    whole, close = figure.subplots(1, 2, width_ratios=(2.5, 1))
+    times, trace = data.times[0], data.slices[0][0]
+    for axes, (start, stop) in (whole, WHOLE), (close, CLOSE_UP):
+        chromatogram(axes, model, 0, trace)
+        shown = trace[(times >= start) & (times <= stop)]
+        limits = shown.min() + np.ptp(shown) * np.array([-0.05, 1.05])
+        axes.set(xlim=(start, stop), ylim=limits, yticks=[], xlabel="time (min)")
     whole.axvspan(*CLOSE_UP, color="0.94", zorder=0)
-    whole.set_title(f"Run 1 of {len(data.samples)} simulated GC-MS runs", loc="left")
-    whole.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, borderaxespad=0)
-    figure.supylabel("total ion current", size="medium")
+    whole.set_title(f"One of {len(data.samples)} HPLC standards", loc="left")
+    whole.set_ylabel("refractive index")
+    whole.legend(loc="upper right")
+    close.set_title("Succinate and lactate", loc="left")
     return figure
 
 
 def main(path: Path) -> None:
-    truth = instrument_run(seed=0, compounds=30, samples=8, seconds=300)
-    data = rcp.Dataset(truth.data, truth.time, truth.channels, None, "s", "m/z")
+    data = rcp.load(Path(os.environ["RCP_TEST_SERIES"], "scfa_ri", "runs"))
     with style():
         print(save(draw(rcp.fit(data), data), path))
 

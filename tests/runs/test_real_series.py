@@ -1,0 +1,43 @@
+"""A handful of the real series that docs/benchmarks.md credits, scored by their ruler."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rcp
+from experiments.benchmark_series import scorer
+from rcp.simulation.metrics import calibration_error
+
+pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def folder():
+    if not (name := os.environ.get("RCP_TEST_SERIES")):
+        pytest.skip("RCP_TEST_SERIES is not set")
+    return Path(name)
+
+
+@pytest.mark.parametrize(
+    "name", ["aldol_uv", "drifting_gc", "media_ri", "microgc_tcd", "overloaded_sim", "serum_qtof"]
+)
+def test_the_visible_peaks_are_found_with_their_areas(folder, name):
+    counts = scorer(folder).one(name)
+    assert counts["found"] >= 0.9 * counts["visible"]
+    assert counts["right"] >= 0.9 * counts["lone"]
+    assert counts["together"] >= 0.95 * counts["steady"]
+    assert counts["phantoms"] <= 0.02 * counts["cells"]
+
+
+def test_each_sugar_and_acid_has_a_column_that_follows_its_amounts(folder):
+    model, columns = rcp.fit(rcp.load(folder / "scfa_ri" / "runs")), set()
+    amounts = pd.read_csv(folder / "scfa_ri" / "amounts.csv", dtype={"sample": str})
+    for (_, time), own in amounts.groupby(["compound", "time"]):
+        runs = [model.samples.index(sample) for sample in own["sample"]]
+        near = np.abs(model.retention_times[runs] - time) < 0.2
+        columns.add(r := np.sum(model.areas[runs] * near, axis=0).argmax())
+        assert calibration_error(own["amount"].to_numpy(float), model.areas[runs, r]) < 0.06
+    assert len(columns) == amounts["compound"].nunique()
