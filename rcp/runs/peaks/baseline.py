@@ -6,13 +6,36 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from rcp._typing import Array
+from rcp.runs.peaks.traces import Traces
 
 _SMOOTHING = 9  # points, of which a peak's width has two to four
 _BAND = 2.5  # times the noise: how far the baseline may be from bare data
 _HULL_ROUNDS = 6
+# Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
+_MANY = 8
+_ROW = 60  # points, of which a usual peak has one or two: the most that a baseline bridges
 
 
-def covered(shape: tuple[int, ...], rows: Array, feet: Array) -> Array:
+def under_peaks(traces: Traces, level: int, rows: Array, feet: Array, usual: int) -> Array:
+    """The points of `level` that the baseline must bridge, for peaks of the `usual` level."""
+    y, points, length = traces.levels[level], feet / 2**level, _ROW << usual - level | 1
+    busy = _covered(y.shape, rows, points)
+    if traces.scans is None:
+        count = busy.sum(axis=0)
+        busy |= count > min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2)) * (
+            not traces.smooth
+        )
+    # In a very long row of peaks, it rests on the lowest of every so many valleys.
+    valleys = _opened(busy, 3 * length // 2 | 1) & (y <= _opened(y, length))
+    wide = np.diff(points)[:, 0] > length // 2
+    return busy & (~valleys | _covered(y.shape, rows[wide], points[wide]))
+
+
+def _opened(y: Array, length: int) -> Array:
+    return maximum_filter1d(minimum_filter1d(y, length), length)
+
+
+def _covered(shape: tuple[int, ...], rows: Array, feet: Array) -> Array:
     """True between each pair of `feet` (n, 2), which are in points."""
     edges = np.zeros((shape[0], shape[1] + 1), np.int32)
     first, stop = np.floor(feet[:, 0]) + 1, np.ceil(feet[:, 1])
@@ -69,12 +92,6 @@ class _Gaps:
         share = (self.points - self.before) / np.maximum(self.after - self.before, 1)
         out[self.rows, self.points] = low + (high - low) * share
         return out
-
-
-def valleys(y: Array, peaks: Array, length: int) -> Array:
-    """In a row of `peaks` far longer than `length` points, the lowest of every so many."""
-    long = maximum_filter1d(minimum_filter1d(peaks, 3 * length // 2 | 1), 3 * length // 2 | 1)
-    return long & (y <= maximum_filter1d(minimum_filter1d(y, length | 1), length | 1))
 
 
 def _sag(line: Array, gaps: _Gaps) -> Array:

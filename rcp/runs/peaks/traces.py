@@ -49,6 +49,16 @@ class Traces:
             return np.ones(n, bool)
         return np.isin(np.arange(n), np.r_[np.linspace(0, n - 1, _BANDS).round(), heights.argmax()])
 
+    @property
+    def smooth(self) -> bool:
+        """Whether these are a diode array's."""
+        return self.scans is None and not self.searched.all()
+
+    def step(self, times: Array) -> float:
+        """The usual time from one value of a trace to the next."""
+        first, last = self.scan_of(np.r_[0, 0], np.r_[0, np.inf]).astype(int)
+        return float((times[last] - times[first]) / max(self.lengths[0] - 1, 1))
+
     @cached_property
     def _stacked(self) -> tuple[Array, Array]:
         return np.hstack(self.levels), np.cumsum([0, *(y.shape[1] for y in self.levels)])
