@@ -70,9 +70,9 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
                 found.bends,
             ]
         )
-        others = own[:, (found.ratios > CLEAR) & (found.levels >= narrow)]
+        others = own[:, (found.ratios > CLEAR) & (found.levels >= narrow - 1)]
         others = np.c_[others, _as_points(model.peaks, step)] if model else others
-        broad |= dwarfed(own, others) & (found.levels > usual + 1)
+        broad |= dwarfed(own, others) & (found.levels > usual)
     ends, level = feet(found, traces), max(min(usual - 1, narrow), 0)
     y = traces.levels[level]
     busy = under_peaks(traces, level, found.rows[~broad], ends[~broad], usual)

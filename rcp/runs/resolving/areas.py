@@ -140,7 +140,8 @@ def _errors(window: Window, trace: _Trace, shape: Array, followed: Array, spectr
         0,
     ) * np.vecdot(shape > 0.05, steps)
     variances = np.vecdot(influence**2, trace.variances) + _BASELINE**2 * baseline + pedestal**2
-    return np.where(np.vecdot(shape, trace.weights > 0) > 0.1, np.sqrt(variances), np.inf)
+    seen = (np.vecdot(shape, trace.weights > 0) > 0.1) & (variances > 0)
+    return np.where(seen, np.sqrt(variances), np.inf)
 
 
 def _on_scans(

@@ -91,7 +91,9 @@ def _fitted(
     signal = window.signal(group)
     limits = _STIFFEST[window.detector.counts], _SOFTEST
     misfit, outlying = window.spectral * window.size + window.doubt(others), 0 * beside
-    for n in range(_ROUNDS):
+    for n in range(
+        _ROUNDS // 4 if held and not any(c.known is not None for c in group) else _ROUNDS
+    ):
         data = window.uncensored(beside + signal) - beside
         problem = Problem(data, frame.unit(window.times), window.counts > 0)
         problem.masked(problem.data)

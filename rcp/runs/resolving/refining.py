@@ -10,7 +10,7 @@ from rcp.runs.resolving.window import Window, amounts, channels
 
 _WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
-_GOOD, _EXACT = 0.04, 0.015  # of its height, by which a peak deviates from its template
+_POOR, _GOOD, _EXACT = 0.1, 0.04, 0.015  # of its height: a peak's deviation from its template
 _FLANKS = 0.2, 0.6  # of a neighbour's height, that may hide a peak: in any fit, and in an exact one
 _MOST_HIDDEN = 3  # compounds that are added to one group
 _LARGER = 10  # times: so much higher a peak is not spoilt by a neighbour that went astray
@@ -27,8 +27,8 @@ def refined(
     counts = window.detector.counts
     if _overlap(window, group, others) > _SLIGHT:
         fitted = engine.fitted(window, group, others)
-    # Jagged ion traces differ from each other anyway.
-    for _ in range(_MOST_HIDDEN * (fitted is group or not counts or fits(fitted))):
+    # Under a peak that nothing fits, any spectrum leaves something over. Ion traces are jagged too.
+    for _ in range(_MOST_HIDDEN * (fitted is group or fits(fitted, _GOOD if counts else _POOR))):
         if not (least and (new := purity.hidden(window, fitted, others, least))):
             break
         *rest, new = engine.fitted(window, [*fitted, new], others)
