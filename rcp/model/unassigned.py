@@ -34,6 +34,10 @@ class Unassigned:
     signal_to_noise: Array
     reasons: Array
 
+    def are_peaks(self) -> Array:
+        """(n,) whether each is neither a spike nor background."""
+        return ~np.isin(self.reasons, (SPIKE, HUMP))
+
     def clearest_first(self) -> Array:
         """(n,) the order of falling signal-to-noise ratio."""
         return np.argsort(-self.signal_to_noise, kind="stable")

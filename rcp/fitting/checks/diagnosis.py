@@ -16,7 +16,6 @@ from rcp.fitting.checks.background import shows_background
 from rcp.fitting.checks.leftover import leftover_shares
 from rcp.model import Model
 from rcp.model.apexes import resolved_peaks
-from rcp.model.unassigned import HUMP, SPIKE
 from rcp.solvers.contract import Solution
 
 _SAME = 0.98  # cosine
@@ -54,7 +53,7 @@ def unassigned_peaks(model: Model) -> list[str]:
     """Of a fit with no rank: plain tops that are in no compound, and are no spike or background."""
     assert model._run and model._run.unassigned
     tops = model._run.unassigned
-    plain = (tops.signal_to_noise > _PLAIN) & ~np.isin(tops.reasons, (SPIKE, HUMP))
+    plain = (tops.signal_to_noise > _PLAIN) & tops.are_peaks()
     if not plain.any():
         return []
     n = np.argmax(tops.heights * plain)

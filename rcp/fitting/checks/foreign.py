@@ -9,7 +9,6 @@ from rcp._dataset import time_span
 from rcp._typing import Array
 from rcp.model import Model
 from rcp.model.run import Run
-from rcp.model.unassigned import HUMP, SPIKE
 from rcp.solvers.contract import Solution
 
 _UNUSUAL = 4  # times the χ² that other samples leave near that time
@@ -52,7 +51,7 @@ def near_unassigned(times: Array, run: Run, samples: int) -> Array:
     """(K, n): whether each time is near a top of that sample which no compound holds."""
     near, tops = np.zeros((samples, len(times)), bool), run.unassigned
     assert tops
-    peaks, width = ~np.isin(tops.reasons, (SPIKE, HUMP)), np.median(run.widths)
+    peaks, width = tops.are_peaks(), np.median(run.widths)
     for k, time in zip(tops.samples[peaks], tops.times[peaks], strict=True):
         near[k, slice(*np.searchsorted(times, [time - width, time + width]))] = True
     return near

@@ -8,7 +8,7 @@ from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import deviations, spectrum_on
-from rcp.runs.resolving.window import Window, amounts
+from rcp.runs.resolving.window import Window
 
 _ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
 _PARTED = 0.01, 0.1  # likewise, the least and the most if one was
@@ -36,7 +36,7 @@ def measured(
     scattered, others = window.around(group, others)
     window, every = replace(scattered, floor=window.floor), [*group, *others]
     A, shapes = window.spectra(every), window.shapes(every)
-    peaks = shapes * amounts(every, window)[..., None]
+    peaks = window.peaks(every)
     softness = np.stack([_softness(c, window) for c in every], axis=1)
     window = replace(window, data=window.uncensored(A @ peaks))
     weights = window.weights(window.size, window.spectral * window.size)

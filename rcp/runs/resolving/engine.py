@@ -51,11 +51,10 @@ def fitted(window: Window, group: list[Compound], others: list[Compound]) -> lis
         return _fitted(window, group, others, known)
     ranks = np.argsort(np.argsort(-amounts(group, window), axis=0, kind="stable"), axis=0)
     runs = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:_TEACHERS])
-    few = ([c.of_runs(runs) for c in each] for each in (group, others))
-    taught = _fitted(window.of_runs(runs), next(few), next(few), False)
-    return _fitted(
-        window, [_spread(*pair, runs) for pair in zip(group, taught, strict=True)], others, True
-    )
+    few, beside = [c.of_runs(runs) for c in group], [c.of_runs(runs) for c in others]
+    taught = _fitted(window.of_runs(runs), few, beside, held=False)
+    spread = [_spread(old, new, runs) for old, new in zip(group, taught, strict=True)]
+    return _fitted(window, spread, others, held=True, rounds=_ROUNDS // 4)
 
 
 def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
@@ -76,7 +75,7 @@ def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
 
 
 def _fitted(
-    window: Window, group: list[Compound], others: list[Compound], held: bool
+    window: Window, group: list[Compound], others: list[Compound], held: bool, rounds: int = _ROUNDS
 ) -> list[Compound]:
     """If `held`, the templates and spectra stay as they are."""
     beside = window.signal(others)
@@ -91,9 +90,7 @@ def _fitted(
     signal = window.signal(group)
     limits = _STIFFEST[window.detector.counts], _SOFTEST
     misfit, outlying = window.spectral * window.size + window.doubt(others), 0 * beside
-    for n in range(
-        _ROUNDS // 4 if held and not any(c.known is not None for c in group) else _ROUNDS
-    ):
+    for n in range(rounds):
         data = window.uncensored(beside + signal) - beside
         problem = Problem(data, frame.unit(window.times), window.counts > 0)
         problem.masked(problem.data)

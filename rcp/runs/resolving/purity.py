@@ -84,7 +84,7 @@ def hidden(
     spectrum = np.zeros(len(group[0].spectrum))
     own = left.signal[k, :, j] * (left.ratios[k, :, j] > 0)
     spectrum[window.rows] = unit_columns(own[:, None])[:, 0]
-    host = group[np.argmax((window.shapes(group)[:, :, j] * amounts(group, window))[k])]
+    host = group[np.argmax(window.peaks(group)[k, :, j])]
     places, halves = host.expected + window.times[k, j] - host.expected[k], np.full(2, width / 2)
     along = np.maximum(spectrum[window.rows] @ left.signal, 0)
     near = np.abs(window.times - places[:, None]) <= 3 * host.spread[0] + width / 4

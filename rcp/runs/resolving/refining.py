@@ -51,7 +51,7 @@ def fits(group: list[Compound], within: float = _GOOD) -> bool:
 
 def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> float:
     """The most that lies under any of `group`, as a share of it."""
-    A, profiles = window.spectra(group), window.shapes(group) * amounts(group, window)[..., None]
+    A, profiles = window.spectra(group), window.peaks(group)
     products = np.sum(profiles @ profiles.mT, axis=0)
     squares = np.diag(products) + 1e-100
     total = np.sum(window.signal([*group, *others]) @ profiles.mT, axis=0)

@@ -76,10 +76,7 @@ class Window:
         Its noise is then at least the scatter beside the peaks, which holds the baseline's errors.
         """
         others = [c for c in others if c.spectrum[self.rows].any()]
-        signal, profiles = (
-            self.signal([*group, *others]),
-            self.shapes(others) * amounts(others, self)[..., None],
-        )
+        signal, profiles = self.signal([*group, *others]), self.peaks(others)
         under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
         # A peak that is narrower than these points cannot be followed in them.
         coarse = min(c.width for c in group) / _POINTS
@@ -137,11 +134,13 @@ class Window:
             out[:, r] = self._shapes[compound]
         return out
 
+    def peaks(self, compounds: list[Compound]) -> Array:
+        """(K, R, J) in their amounts."""
+        return self.shapes(compounds) * amounts(compounds, self)[..., None]
+
     def signal(self, compounds: list[Compound]) -> Array:
         """(K, I, J) as they are fitted."""
-        return self.spectra(compounds) @ (
-            self.shapes(compounds) * amounts(compounds, self)[..., None]
-        )
+        return self.spectra(compounds) @ self.peaks(compounds)
 
     def seen(self, compound: Compound) -> Compound:
         """Without the channels and runs in which its top falls on missing scans."""
