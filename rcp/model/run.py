@@ -35,6 +35,8 @@ class Run:
     delays : (I,) how late a scanning spectrometer shows each channel's peaks, which the fit undid
     parted : (R,) True if a compound was parted from overlapping neighbours, False if it stood alone
     unassigned : the clear tops of the data that ended in no compound
+    prevalence : (R,) the share of the fitted runs in which each shows a clear top of its own
+    proven : (R,) whether its shape tells it from a like neighbour, in a run where it shows no top
     """
 
     templates: list[Splines]
@@ -52,6 +54,8 @@ class Run:
     delays: Array | None = None
     parted: Array | None = None
     unassigned: Unassigned | None = None
+    prevalence: Array | None = None
+    proven: Array | None = None
 
     @property
     def widths(self) -> Array:

@@ -46,6 +46,8 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "disturbed": run.disturbed,
         "channel_delays": np.zeros(run.background.shape[1]) if run.delays is None else run.delays,
         "parted": None if run.parted is None else np.asarray(run.parted, bool),
+        "prevalence": run.prevalence,
+        "proven": run.proven,
         **({} if run.unassigned is None else _unassigned_arrays(run.unassigned)),
     }
 
@@ -85,6 +87,8 @@ def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
         disturbed=array("disturbed", (None, 2)),
         delays=array("channel_delays", (I,), missing=np.zeros(I)),
         parted=array("parted", (R,), "b") if "parted" in names else None,
+        prevalence=array("prevalence", (R,)) if "prevalence" in names else None,
+        proven=array("proven", (R,), "b") if "proven" in names else None,
         unassigned=_read_unassigned(array, K, I) if "unassigned_times" in names else None,
     )
 

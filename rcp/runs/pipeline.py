@@ -11,21 +11,21 @@ from rcp._typing import Array
 from rcp.model.run import Run
 from rcp.model.unassigned import NOT_IN_MODEL, UNDER_THRESHOLD
 from rcp.parallel import Map
-from rcp.runs.matching import Known, match
+from rcp.runs.matching import Clock, match
 from rcp.runs.matching.clock import strength
+from rcp.runs.method import Method
 from rcp.runs.peaks import CLEAR, Measured, measure, skew
 from rcp.runs.peaks.measuring import misled
 from rcp.runs.peaks.noise import Detector
-from rcp.runs.resolving import Compound, Resolved, clusters, resolve
-from rcp.runs.resolving.cluster import touching
+from rcp.runs.resolving import Compound, Resolved, clusters, learn, resolve, sharpen
+from rcp.runs.resolving.cluster import Batch, bridged, step_of, touching
 from rcp.runs.resolving.compound import as_measured
+from rcp.runs.resolving.splitting import Regular
 from rcp.runs.table import table
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 
 T = TypeVar("T")
-
-_WIDER = 2  # new runs may vary this much more than those that were fitted
 
 
 def find(data: Dataset, threshold: float, workers: Map, noise: Array | None) -> Solution | None:
@@ -34,42 +34,62 @@ def find(data: Dataset, threshold: float, workers: Map, noise: Array | None) -> 
     if not any(np.any(run.peaks.ratios >= least) for run in runs):
         return None
     report("matching peaks")
-    matches = match(runs, time_span(data.times), least)
     detector = Detector.usual([run.detector for run in runs])
     delays = skew.of_runs(data, runs) if detector.counts else np.zeros(len(data.channels))
-    resolved = _resolved(as_measured(matches, runs), data, runs, detector, delays, least, workers)
-    resolved = [one for one in resolved if any(p.any() for p in one.profiles)]
-    found = sorted((x for x in resolved if x.compound.ratio >= threshold), key=_time)
-    faint = [(one, UNDER_THRESHOLD) for one in resolved if one.compound.ratio < threshold]
+    batch = Batch(data, runs, detector, delays)
+    compounds = as_measured(match(runs, time_span(data.times), least), runs)
+    compounds = _by_cluster("learning compounds", learn, compounds, batch, workers, least)
+    if not detector.counts and (regular := Regular.of(compounds)):
+        compounds = _by_cluster("splitting peaks", sharpen, compounds, batch, workers, regular)
+    found = sorted((c for c in compounds if c.ratio >= threshold), key=lambda c: c.time)
     if not found:
         return None
-    return table(found, faint, data, runs, matches.clock, detector, delays * _step(data), threshold)
+    resolved, clock, batch = _quantified(Method.of(found), batch, time_span(data.times), workers)
+    failed = [c.failed for c in found] + [False] * len(resolved)
+    resolved = [
+        replace(one, compound=replace(one.compound, failed=own or one.compound.failed))
+        for one, own in zip(resolved, failed, strict=False)
+    ]
+    # A top that the compounds do not account for is one more.
+    learnt = [*found, *(one.compound for one in resolved[len(found) :])]
+    shown = [r for r, one in enumerate(resolved) if any(p.any() for p in one.profiles)]
+    kept = sorted((r for r in shown if learnt[r].ratio >= threshold), key=lambda r: learnt[r].time)
+    faint = [(resolved[r], UNDER_THRESHOLD) for r in shown if learnt[r].ratio < threshold]
+    if not kept:
+        return None
+    method = Method.of([learnt[r] for r in kept])
+    return table([resolved[r] for r in kept], faint, method, batch, clock, threshold)
 
 
 def quantify(
     data: Dataset, run: Run, A: Array, C: Array, detector: Detector, workers: Map
 ) -> Solution:
     """`data` with a model's compounds held. `C` and `detector` are the model's, on their scale."""
-    runs, R = _measured(data, workers, None), len(run.times)
-    report("matching peaks")
-    sizes = np.maximum(np.quantile(C, 0.75, axis=0), C.max(axis=0) / 10)
-    known = Known(run.times, run.widths, sizes, run.signal_to_noise, A.T)
+    batch = Batch(
+        data, _measured(data, workers, None), detector, run.delays_in_scans(step_of(data))
+    )
     span = min(time_span(data.times)[0], run.knots[3]), max(time_span(data.times)[1], run.knots[-4])
-    matches = match(runs, span, CLEAR, known)
-    compounds = as_measured(matches, runs)
-    for r, own in enumerate(compounds[:R]):
-        places, stretches = _WIDER * run.spread[r]
-        spread = places + 0.1 * run.widths[r], stretches + 0.05
-        own = replace(own, spectrum=A[:, r], spread=spread, known=r, stretches=0 * own.stretches)
-        compounds[r] = own.with_template(run.templates[r])
-    delays = run.delays_in_scans(_step(data))
-    resolved = _resolved(compounds, data, runs, detector, delays, None, workers)
-    found = sorted((x for x in resolved if x.compound.known is not None), key=_number)
-    foreign = [(one, NOT_IN_MODEL) for one in resolved if one.compound.known is None]
-    solution = table(found, foreign, data, runs, matches.clock, detector, delays, CLEAR)
+    method, R = Method.stored(run, A, C), len(run.times)
+    resolved, clock, batch = _quantified(method, batch, span, workers)
+    foreign = [(one, NOT_IN_MODEL) for one in resolved[R:]]
+    solution = table(resolved[:R], foreign, method, batch, clock, CLEAR)
     assert solution.run
     names = ("places", "stretches", "background", "knots", "unassigned")
     return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in names}))
+
+
+def _quantified(
+    method: Method, batch: Batch, span: tuple[float, float], workers: Map
+) -> tuple[list[Resolved], Clock, Batch]:
+    """The method's compounds in its order, and then any others that the runs show."""
+    report("matching peaks")
+    matches, R = match(batch.runs, span, CLEAR, method.known), len(method.times)
+    compounds = as_measured(matches, batch.runs)
+    compounds[:R] = [method.applied(r, own) for r, own in enumerate(compounds[:R])]
+    batch = bridged(batch, compounds[:R])
+    resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
+    resolved.sort(key=lambda one: R if one.compound.known is None else one.compound.known)
+    return resolved, matches.clock, batch
 
 
 def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured]:
@@ -101,19 +121,17 @@ def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured
     ]
 
 
-def _resolved(
+def _by_cluster(
+    stage: str,
+    task: Callable[..., list[T]],
     compounds: list[Compound],
-    data: Dataset,
-    runs: list[Measured],
-    detector: Detector,
-    delays: Array,
-    least: float | None,
+    batch: Batch,
     workers: Map,
-) -> list[Resolved]:
+    *arguments: Any,
+) -> list[T]:
     groups = touching(compounds)
-    tasks = ((cluster, least) for cluster in clusters(groups, data, runs, detector, delays))
-    parts = _in_order("resolving peaks", resolve, tasks, len(groups), workers)
-    return [one for part in parts for one in part]
+    tasks = ((cluster, *arguments) for cluster in clusters(groups, batch))
+    return [one for part in _in_order(stage, task, tasks, len(groups), workers) for one in part]
 
 
 def _in_order(
@@ -129,15 +147,3 @@ def _in_order(
 
 def _numbered(n: int, task: Callable[..., T], *arguments: Any) -> tuple[int, T]:
     return n, task(*arguments)
-
-
-def _step(data: Dataset) -> float:
-    return float(np.median([np.median(np.diff(t)) for t in data.times]))
-
-
-def _time(one: Resolved) -> float:
-    return one.compound.time
-
-
-def _number(one: Resolved) -> int:
-    return one.compound.known or 0

@@ -10,9 +10,11 @@ from rcp.model.profiles import Profiles, signal_of
 from rcp.model.run import Run
 from rcp.model.unassigned import UNFITTED, Unassigned
 from rcp.runs.matching import Clock
+from rcp.runs.method import Method
 from rcp.runs.peaks import CLEAR, Measured, Peaks
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Resolved
+from rcp.runs.resolving.cluster import Batch, step_of
 from rcp.solvers.contract import Solution
 
 _ACCOUNTED = 0.3  # of a top's height
@@ -28,14 +30,13 @@ _KNOT_SPACING = 1.5  # of the stored baseline, in widths
 def table(
     found: list[Resolved],
     left_out: list[tuple[Resolved, str]],
-    data: Dataset,
-    runs: list[Measured],
+    method: Method,
+    batch: Batch,
     clock: Clock,
-    detector: Detector,
-    delays: Array,
     threshold: float,
 ) -> Solution:
     """A column to each of `found`. The tops of those `left_out` are listed, with the reason."""
+    data, runs = batch.data, batch.runs
     compounds, lengths = [one.compound for one in found], np.array([len(t) for t in data.times])
     A, B, C = _factors(found, lengths)
     span, (K, R) = time_span(data.times), C.shape
@@ -50,21 +51,17 @@ def table(
     errors = np.where(unsure, areas / (SIGNIFICANT + 0.5), errors)
     knots = _knots(clock, span)
     run = Run(
-        templates=[c.template for c in compounds],
-        times=np.array([c.time for c in compounds]),
+        **method.run_fields(),
         places=np.transpose([c.places for c in compounds]),
-        stretches=np.transpose([c.stretches for c in compounds]),
-        spread=np.array([c.spread for c in compounds]),
-        softness=np.array([one.misfit for one in found]),
+        stretches=np.transpose([c.stretches[:, 0] for c in compounds]),
         inflation=np.ones(R),
-        signal_to_noise=np.array([c.ratio for c in compounds]),
         doubts=_doubts(found, areas / errors, clock, span, threshold),
         background=np.array(
             [_coefs(r.baseline, t, knots) for r, t in zip(runs, data.times, strict=True)]
         ),
         knots=knots,
         disturbed=np.zeros((0, 2)),
-        delays=delays,
+        delays=batch.delays * step_of(data),
         parted=np.array([one.parted for one in found]),
         unassigned=_unassigned(A, B, C, left_out, data, runs),
     )
@@ -76,7 +73,7 @@ def table(
         stop_reason="no further peak stands clear of the noise",
         history=[],
         area_errors=errors,
-        noise=_noise(runs, detector),
+        noise=_noise(runs, batch.detector),
         run=run,
     )
 

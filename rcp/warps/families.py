@@ -40,6 +40,11 @@ class WarpFamily(ABC):
         """(p,): the largest absolute values that a fit may reach."""
         return 8 * self.scale
 
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the most, which broadcast to the parameters."""
+        return -self.limits, self.limits
+
 
 class Exponential(WarpFamily):
     """The paper's one-parameter map (equation 7): γ(t) = expm1(−βt) / expm1(−β)."""

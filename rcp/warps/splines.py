@@ -40,6 +40,25 @@ class Splines:
         """(n,): the time at which each coefficient's B-spline is highest."""
         return self.low + self.step * (np.arange(self.coefs.shape[1]) - 1)
 
+    @property
+    def least(self) -> Array:
+        """(n,) bounds on the coefficients, which keep the curves positive."""
+        return np.zeros(self.coefs.shape[1])
+
+    @cached_property
+    def table(self) -> tuple[Array, Array]:
+        """Times, and the first curve's values, so close that `np.interp` can stand in for it."""
+        times = np.linspace(self.low, self.high, 12 * self.coefs.shape[1])
+        return times, self(times)[0]
+
+    def normalised(self) -> tuple["Splines", Array]:
+        """With coefficients of unit norm; and the norms (R,) that they had."""
+        norms = np.sqrt((self.coefs * self.coefs).sum(axis=1))
+        return Splines(self.coefs / np.maximum(norms, 1e-100)[:, None], self.low, self.high), norms
+
+    def sampled(self, x: Array) -> "Sampling":
+        return Sampling(self, x)
+
     def __call__(self, x: Array) -> Array:
         """Values (..., R, J) at x, which is (..., R, J), or (..., 1, J) or (J,) for all alike."""
         return Sampling(self, x).values

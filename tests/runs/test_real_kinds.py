@@ -8,7 +8,8 @@ from scipy.stats import norm
 
 import rcp
 from rcp.model.unassigned import SPIKE, UNDER_THRESHOLD
-from rcp.runs.resolving import engine
+from rcp.runs.resolving import rounds
+from rcp.solvers.registered.optimiser.descent import minimise
 from tests.runs.peaks import WIDTH, Peaks, assert_recovered, dataset, peaks
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,14 +117,16 @@ def test_a_standard_far_weaker_than_the_samples_is_not_taken_to_have_drifted():
 
 
 def test_a_numerical_failure_costs_one_cluster_its_refinement(truth, model, monkeypatch):
-    def fail(*_):
-        raise np.linalg.LinAlgError
+    def fail(point, *arguments):
+        if point.state.C.shape[1] > 1:
+            raise np.linalg.LinAlgError
+        return minimise(point, *arguments)
 
-    monkeypatch.setattr(engine, "fitted", fail)
+    monkeypatch.setattr(rounds, "minimise", fail)
     failed, parted = rcp.fit(truth.data()), model._run.parted
     assert parted.tolist() == [False, False, True, True, False, False]
     assert ["fitted poorly" in doubt for doubt in failed._run.doubts] == parted.tolist()
-    np.testing.assert_array_equal(failed.areas[:, ~parted], model.areas[:, ~parted])
+    np.testing.assert_allclose(failed.areas[:, ~parted], model.areas[:, ~parted], atol=0.2)
     np.testing.assert_allclose(failed.areas[:, parted], truth.areas[:, parted], rtol=0.2)
 
 

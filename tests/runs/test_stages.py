@@ -10,7 +10,7 @@ from rcp.runs.peaks import CLEAR, measure
 from rcp.runs.peaks.baseline import baseline
 from rcp.runs.peaks.noise import LocalNoise
 from rcp.runs.peaks.traces import Traces
-from rcp.runs.resolving.shape import usual_shape
+from rcp.warps.peak_shapes import usual_shape
 from tests.runs.peaks import WIDTH, peaks
 
 APART = (50, 110, 170, 230, 290, 350)

@@ -26,8 +26,8 @@ class Clock:
     ) -> "Clock":
         """From the peaks of so many `runs`, of which there must be one."""
         order = np.argsort(times, kind="stable")
-        times, widths, weights = times[order], widths[order], strength(ratios[order])
-        parts = int(np.clip(weights.sum() / (_FEWEST * runs), 1, _PARTS))
+        times, widths, weights = times[order], widths[order], strength(ratios[order]) ** 2
+        parts = int(np.clip(np.sqrt(weights).sum() / (_FEWEST * runs), 1, _PARTS))
         part = (np.cumsum(weights) - weights / 2) * parts // weights.sum()
         medians = [
             [

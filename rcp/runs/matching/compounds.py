@@ -14,6 +14,7 @@ from rcp.runs.matching.marks import Marks, pairs, same_size
 from rcp.runs.peaks import Measured, Peaks
 
 _ALIKE = 0.5  # cosine: the least between two peaks of one compound
+_NARROW, _SURE = 0.65, 50  # of the usual width, and times the noise
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
 _FARTHEST = 2.5  # times that
 _WIDER = 5  # times, that one peak of a compound may be than another
@@ -29,6 +30,7 @@ class Known:
     heights: Array
     ratios: Array
     spectra: Array  # (R, I)
+    prevalence: Array  # the share of runs in which each shows a top of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ def match(
     # By content, so that the order of the runs plays no part.
     order = np.argsort([-own.weights.sum() for own in marks], kind="stable")
     given = _marks(known, known.heights, known.spectra, clock) if known else marks[0][:0]
+    if known:
+        given = replace(given, weights=given.weights * _usual(known.prevalence))
 
     compounds = given if known else marks[order[0]]
     for _ in range(1 if known else 2):
@@ -66,7 +70,7 @@ def match(
         compounds = _gathered([aligned[k][founders[k]] for k in order], given, scatter)
 
     peaks = np.array([_assigned(own, compounds, scatter) for own in aligned])
-    kept = (peaks >= 0).any(axis=0) | (np.arange(len(compounds)) < len(given))
+    kept = _repeated(runs, aligned, peaks) | (np.arange(len(compounds)) < len(given))
     compounds, peaks = compounds[kept], peaks[:, kept]
     seconds = np.array(
         [_left_over(own, compounds, at, scatter) for own, at in zip(aligned, peaks, strict=True)]
@@ -82,6 +86,14 @@ def match(
         seconds >= 0,
         scatter,
     )
+
+
+def _repeated(runs: list[Measured], marks: list[Marks], peaks: Array) -> Array:
+    """(R,) False for low, narrow tops that most runs lack: single ions and glitches make those."""
+    ratios = np.array([np.r_[run.peaks.ratios, 0][at] for run, at in zip(runs, peaks, strict=True)])
+    widths = np.array([np.r_[own.widths, 0][at] for own, at in zip(marks, peaks, strict=True)])
+    sporadic = (widths.max(axis=0) < _NARROW) & (ratios.max(axis=0) < _SURE)
+    return np.sum(peaks >= 0, axis=0) > sporadic * len(runs) / 2
 
 
 def _marks(peaks: Peaks | Known, sizes: Array, spectra: Array, clock: Clock) -> Marks:
@@ -111,7 +123,13 @@ def _gathered(runs: list[Marks], given: Marks, scatter: float) -> Marks:
         compounds.spectra[rows] = unit_columns(blend.T).T
         new = run[np.setdiff1d(np.arange(len(run)), peaks)]
         compounds, totals = Marks.joined([compounds, new]), np.r_[totals, new.weights]
-    return compounds
+    prevalence = np.minimum(totals / compounds.weights / len(runs), 1)
+    return replace(compounds, weights=compounds.weights * _usual(prevalence))
+
+
+def _usual(prevalence: Array) -> Array:
+    """Other things being equal, a top is that of the compound which most runs show."""
+    return 0.2 + 0.8 * prevalence
 
 
 def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
@@ -126,7 +144,7 @@ def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
     unlike = np.log(widths[0] / widths[1]) / np.log(_WIDER)
     near = (cosines > _ALIKE) & (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
-    scores = cosines**2 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
+    scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
     scores *= same_size(run.sizes[own], compounds.sizes[other])
     scores *= np.sqrt(run.weights[own] * compounds.weights[other])
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from rcp._typing import Array
+from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
 _SMOOTHING = 9  # points, of which a peak's width has two to four
@@ -16,9 +17,10 @@ _MANY = 8
 _ROW = 60  # points, of which a usual peak has one or two: the most that a baseline bridges
 
 
-def under_peaks(traces: Traces, level: int, rows: Array, feet: Array, usual: int) -> Array:
+def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int) -> Array:
     """The points of `level` that the baseline must bridge, for peaks of the `usual` level."""
     y, points, length = traces.levels[level], feet / 2**level, _ROW << usual - level | 1
+    rows = found.rows
     busy = _covered(y.shape, rows, points)
     if traces.scans is None:
         count = busy.sum(axis=0)
@@ -26,8 +28,11 @@ def under_peaks(traces: Traces, level: int, rows: Array, feet: Array, usual: int
             not traces.smooth
         )
     # In a very long row of peaks, it rests on the lowest of every so many valleys.
-    valleys = _opened(busy, 3 * length // 2 | 1) & (y <= _opened(y, length))
-    wide = np.diff(points)[:, 0] > length // 2
+    valleys = _opened(busy, 3 * length // 2 | 1)
+    long = np.flatnonzero(valleys.any(axis=1))
+    above = y[long] - uniform_filter1d(_opened(y[long], length), length, mode="nearest")
+    valleys[long] &= above <= minimum_filter1d(above, length)
+    wide = found.levels > usual + 1
     return busy & (~valleys | _covered(y.shape, rows[wide], points[wide]))
 
 

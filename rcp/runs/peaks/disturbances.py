@@ -67,7 +67,9 @@ def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:
     """Which tops are far broader than the run's peaks, or broad and part of something higher."""
     y = traces.around(found.rows, found.levels, found.places, np.arange(-_NEAR, _NEAR + 1))
     low = found.bends < _LOWER * (y[:, _NEAR] - y.min(axis=1))
-    return (found.levels > max(usual + _BROADEST, highest + 1)) | (low & (found.levels > usual + 1))
+    broad = found.levels > max(usual + _BROADEST, highest + 1)
+    broad &= found.bends < _LOWER * np.sort(found.bends)[-3:].min(initial=np.inf)
+    return broad | (low & (found.levels > usual + 1))
 
 
 def dwarfed(peaks: Array, others: Array) -> Array:

@@ -10,6 +10,7 @@ _FARTHEST = 60  # points, of which a peak's width has four to eight
 _LAG, _TAIL = 3, 9  # points, over which a bend is measured
 _STRAIGHT = 5e-4, 5  # a smaller bend, over the peak's height or over the noise, is none
 _HALVES = 4  # half widths: the least from an apex to its foot
+_HALF = 1.5  # points of its own level: a longer half width is a neighbour's
 _LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, but not so level
 
 
@@ -40,6 +41,7 @@ def feet(found: Tops, traces: Traces) -> Array:
             foot = _terraces(y[:, :-_LAG], level, foot, found.bends)
         # A low peak's tail is lost in the noise long before it ends.
         half = np.argmax(y < (y[:, :1] + y[np.arange(len(y)), foot][:, None]) / 2, axis=1) - 0.5
+        half = np.minimum(half, _HALF * 2 ** (found.levels - levels))
         foot = np.maximum(foot, np.minimum(_HALVES * half, np.minimum(2 * foot, end - 1)))
         last = (end - _LAG / 2).astype(int).clip(0, _FARTHEST)
         landed = level[np.arange(len(y)), last]

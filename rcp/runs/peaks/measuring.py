@@ -34,9 +34,9 @@ class Measured:
     width: float = 0.0  # of its usual peak, to a factor of two
     smooth: bool = False  # whether its spectra are, as a diode array's
 
-    def blocks(self, scans: Array) -> Array:
+    def blocks(self, scans: Array | int) -> Array:
         """The columns of `noise` for these scans."""
-        return scans * self.noise.shape[1] // self.baseline.shape[1]
+        return np.multiply(scans, self.noise.shape[1]) // self.baseline.shape[1]
 
 
 def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measured:
@@ -73,9 +73,9 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         others = own[:, (found.ratios > CLEAR) & (found.levels >= narrow - 1)]
         others = np.c_[others, _as_points(model.peaks, step)] if model else others
         broad |= dwarfed(own, others) & (found.levels > usual)
-    ends, level = feet(found, traces), max(min(usual - 1, narrow), 0)
+    ends, level = feet(found, traces), max(min(usual - 2, narrow - 1), 0)
     y = traces.levels[level]
-    busy = under_peaks(traces, level, found.rows[~broad], ends[~broad], usual)
+    busy = under_peaks(traces, level, found[~broad], ends[~broad], usual)
     line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = apexes(found, ends, traces, line, 2**level, times)

@@ -16,6 +16,7 @@ _LOW = 1 / 3  # the quantile of a block's differences that is read; peaks may fi
 _HIGHEST = 2.2  # standard deviations: the largest difference in a block of white noise
 _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
 _RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
+_HIGHEST_BUMP = 30
 _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 _CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
@@ -88,6 +89,7 @@ class LocalNoise:
         for level, least in enumerate(limit[1:]):
             broader = bumps[min(level + 2, len(bumps) - 1)].repeat(4, axis=1)[:, : least.shape[1]]
             noisy = (broader < _RISING * bumps[level]) | (level == 0)
+            noisy &= (bumps[level] < _HIGHEST_BUMP * least) | (level == 0)
             bumps[level] = np.maximum(bumps[level] * noisy, least)
         return cls(floor[1:], limit[1:], bumps, wander, detector)
 

@@ -3,6 +3,6 @@
 from rcp.runs.resolving.areas import Resolved
 from rcp.runs.resolving.cluster import Cluster, clusters
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.steps import resolve
+from rcp.runs.resolving.steps import learn, resolve, sharpen
 
-__all__ = ["Cluster", "Compound", "Resolved", "clusters", "resolve"]
+__all__ = ["Cluster", "Compound", "Resolved", "clusters", "learn", "resolve", "sharpen"]

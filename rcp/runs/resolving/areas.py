@@ -29,26 +29,47 @@ class Resolved:
     misfit: float  # the share of its area that its template does not explain, in a usual run
 
 
+def with_plain_spectra(
+    window: Window, group: list[Compound], others: list[Compound]
+) -> list[Compound]:
+    """With ratios of plain integrals in their strong, clean channels, whose shapes may differ."""
+    scattered, others = window.around(group, others)
+    window, A, *_, profiles = _shared(replace(scattered, floor=window.floor), [*group, *others])
+    out, signal = [], A @ profiles
+    for r, compound in enumerate(group):
+        beside = signal - A[:, r, None] * profiles[:, None, r]
+        new = _plain_spectrum(window, A[:, r], profiles[:, r], window.data - beside, beside)
+        norm = np.linalg.norm(new)
+        spectrum = spectrum_on(window, compound, new / norm)
+        out.append(replace(compound, spectrum=spectrum, amounts=compound.amounts * norm))
+    return out
+
+
+def _shared(
+    window: Window, every: list[Compound]
+) -> tuple[Window, Array, Array, Array, Array, Array]:
+    A, peaks = window.spectra(every), window.peaks(every)
+    softness = np.stack([_softness(c, window) for c in every], axis=1)
+    window = replace(window, data=window.uncensored(A @ peaks))
+    weights = window.weights(window.size, window.spectral * window.size)
+    profiles = peaks + deviations(window, A, peaks, softness, weights)
+    return window, A, peaks, softness, weights, profiles
+
+
 def measured(
     cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
     # The profiles follow all that stands clear of the noise; the scatter counts in the errors.
     scattered, others = window.around(group, others)
     window, every = replace(scattered, floor=window.floor), [*group, *others]
-    A, shapes = window.spectra(every), window.shapes(every)
-    peaks = window.peaks(every)
-    softness = np.stack([_softness(c, window) for c in every], axis=1)
-    window = replace(window, data=window.uncensored(A @ peaks))
-    weights = window.weights(window.size, window.spectral * window.size)
-    profiles = peaks + deviations(window, A, peaks, softness, weights)
+    shapes = window.shapes(group)
+    window, A, peaks, softness, weights, profiles = _shared(window, every)
     out = []
     for r, compound in enumerate(group):
         # With the others settled, its own strongest channels decide what each compound has.
         own = A[:, r, None] * profiles[:, None, r]
         beside = A @ profiles - own
         rest = window.data - beside
-        if compound.known is None:
-            A[:, r] = _plain_spectrum(window, A[:, r], profiles[:, r], rest, beside)
         misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
         trace = _Trace.of(window, A[:, r], rest, window.weights(window.size, misfit))
         precision = np.minimum(A[:, r] ** 2 @ weights, 1 / (trace.variances + 1e-100))
@@ -75,11 +96,7 @@ def measured(
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
         main = A[A[:, r] >= _MAIN * A[:, r].max()]
         share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
-
-        norm = np.linalg.norm(A[:, r])
-        spectrum = spectrum_on(window, compound, A[:, r] / norm)
-        compound = replace(compound, spectrum=spectrum, amounts=compound.amounts * norm)
-        on_scans = _on_scans(cluster, window, compound, norm * change, np.isfinite(errors))
+        on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
     return out
 
@@ -87,6 +104,8 @@ def measured(
 def _softness(compound: Compound, window: Window) -> Array:
     """(K, J) standard deviations of its profiles about its peaks."""
     share = _ALONE if compound.errors is None else np.clip(3 * compound.softness, *_PARTED)
+    if compound.proven and compound.errors is not None and compound.softness < _PARTED[0] / 3:
+        share = 1e-6  # what exact peaks leave is the baseline's error
     between = (compound.feet[:, :1] <= window.times) & (window.times <= compound.feet[:, 1:])
     shape = window.shapes([compound])[:, 0].clip(0)
     return share * compound.amounts[:, None] * np.sqrt(shape + _TAIL * between)

@@ -1,6 +1,7 @@
 """One compound in all runs, and its first form: as its peaks were measured."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from rcp._typing import Array
 from rcp.runs.matching import Matches
 from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import Measured, Peaks
-from rcp.runs.resolving.shape import apexes, usual_template
+from rcp.runs.resolving.shape import halves_of, template, usual_form
 from rcp.warps import Splines
 
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
@@ -22,27 +23,34 @@ class Compound:
 
     spectrum: Array  # (I,) of unit norm
     template: Splines  # of height 1 at 0
+    form: Array  # its coefficients as a `PeakShapes` of unit width
     halves: Array  # (2,) its half widths
     time: float  # the usual place
     expected: Array  # (K,) where each run's drift puts it
     spread: tuple[float, float]  # standard deviations of its places about that, and its stretches
     places: Array  # (K,)
-    stretches: Array  # (K,)
+    stretches: Array  # (K, 2) log scales: of both flanks, and of the later over that
     amounts: Array  # (K,)
     feet: Array  # (K, 2) as measured; its place, where it shows no peak of its own
     ratios: Array  # (K,) signal to noise as measured; 0 likewise
     ratio: float  # the highest in any run
     heights: Array  # (K,) amounts as measured; 0 likewise
+    masked: Array  # (K,) whether a like neighbour's flank hides where its top would be
     known: int | None = None  # its number in a model, whose spectrum and template are held
-    errors: Array | None = None  # (K,) of its areas, if the engine has parted it from others
-    failed: bool = False  # whether the engine broke down on it, or did worse than measuring
+    proven: bool = False  # whether the shapes tell it from a neighbour, even with no top
+    failed: bool = False  # whether the engine broke down on it, or took it from its tops
+    errors: Array | None = None  # (K,) of its areas, if the engine has fitted it
     softness: float = 0.05  # of its height, by which it deviates from its template
 
-    @property
+    @cached_property
     def width(self) -> float:
         return float(self.halves.sum())
 
     @property
+    def tried(self) -> bool:
+        return self.failed or self.errors is not None
+
+    @cached_property
     def shared(self) -> float:
         """A cosine: a spectrum of many channels is taken to hold so much of any other."""
         return _SHARED * (np.count_nonzero(self.spectrum) >= _RICH)
@@ -50,25 +58,79 @@ class Compound:
     @property
     def most(self) -> float:
         """The highest amount that it may have: a higher peak would have shown itself."""
-        return _HIGHER * self.heights.max() if self.known is None and self.heights.any() else np.inf
+        return _HIGHER * self.heights.max() if self.heights.any() else np.inf
 
-    @property
+    @cached_property
     def extent(self) -> Array:
         """(K, 2) where its template begins and ends."""
         ends = np.array([self.template.low, self.template.high])
-        return self.places[:, None] + ends * np.exp(-self.stretches)[:, None]
+        return self.places[:, None] + ends / self._scales
 
-    def shape(self, times: Array, runs: slice = slice(None)) -> Array:
+    def shape(self, times: Array) -> Array:
         """(K, n) of height 1, at the runs' `times` (K, n)."""
-        offsets = (times - self.places[runs, None]) * np.exp(self.stretches[runs, None])
-        return self.template(offsets[:, None])[:, 0]
+        offsets, scales = times - self.places[:, None], self._scales
+        offsets *= np.where(offsets < 0, scales[:, :1], scales[:, 1:])
+        return np.interp(offsets, *self.template.table)
+
+    @cached_property
+    def _scales(self) -> Array:
+        """(K, 2) of the earlier flank and the later."""
+        return np.exp(self.stretches @ [[1, 1], [-1, 1]])
 
     def of_runs(self, runs: Array) -> "Compound":
-        names = "expected", "places", "stretches", "amounts", "feet", "ratios", "heights"
-        return replace(self, **{name: getattr(self, name)[runs] for name in names})
+        names = "expected", "places", "stretches", "amounts", "feet", "ratios", "heights", "masked"
+        return replace(self, errors=None, **{name: getattr(self, name)[runs] for name in names})
+
+    @cached_property
+    def shown(self) -> Array:
+        """(K,) its amounts in the runs that plainly hold it."""
+        if self.heights.any():
+            return self.heights
+        return self.amounts * (self.amounts > 0.1 * self.amounts.max())
+
+    def taught(self, new: "Compound", runs: Array) -> "Compound":
+        """In all runs, with what was learnt of it as `new` in these few."""
+        late = new.time - self.time
+        places = np.where(self.ratios > 0, self.places, self.places + late)
+        amounts = self.amounts * min(new.amounts.sum() / (self.amounts[runs].sum() + 1e-100), 2)
+        stretches, errors = 0 * self.stretches, np.full(len(places), np.inf)
+        places[runs], stretches[runs], amounts[runs] = new.places, new.stretches, new.amounts
+        errors[runs] = new.errors
+        kept = {name: getattr(self, name) for name in ("feet", "ratios", "heights", "masked")}
+        new = replace(new, places=places, stretches=stretches, amounts=amounts, errors=errors)
+        return replace(new, expected=self.expected + late, **kept)
+
+    def beside(self, places: Array, amounts: Array, width: float) -> "Compound":
+        """A new compound of that `width`, which drifts as this does and shows no top of its own."""
+        none = np.zeros(len(places))
+        return replace(
+            self.usual(width),
+            time=self.time + float(np.mean(places - self.expected)),
+            expected=places,
+            places=places,
+            amounts=amounts,
+            feet=np.c_[places, places],
+            ratios=none,
+            heights=none,
+            masked=none > 0,
+            known=None,
+            errors=None,
+        )
+
+    def usual(self, width: float) -> "Compound":
+        """With a plain template of that `width`, alike in all runs."""
+        halves = np.full(2, width / 2)
+        form = usual_form(halves)
+        return replace(
+            self,
+            template=template(form, width),
+            form=form,
+            halves=halves,
+            stretches=0 * self.stretches,
+        )
 
     def with_template(self, template: Splines) -> "Compound":
-        return replace(self, template=template, halves=apexes(template)[2][0])
+        return replace(self, template=template, halves=halves_of(template))
 
 
 def as_measured(matches: Matches, runs: list[Measured]) -> list[Compound]:
@@ -99,18 +161,20 @@ def as_measured(matches: Matches, runs: list[Measured]) -> list[Compound]:
         out.append(
             Compound(
                 matches.spectra[r].astype(float),
-                usual_template(halves),
+                template(usual_form(halves), halves.sum()),
+                usual_form(halves),
                 halves,
                 float(matches.times[r]),
                 expected,
                 spread,
                 places,
-                stretches,
+                np.c_[stretches, none],
                 amounts[:, r],
                 feet,
                 ratios,
                 float(ratios.max()),
                 amounts[:, r] * own,
+                none > 0,
             )
         )
     return out

@@ -1,188 +1,120 @@
-"""Registered CP on a group of overlapping compounds, started from where they stand."""
+"""Registered CP on a group of overlapping compounds, started from where they stand.
 
-from dataclasses import dataclass, replace
+Each function holds the `others`, which are the group's neighbours.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model.apexes import presence
 from rcp.runs.resolving import shape
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import spectrum_on
+from rcp.runs.resolving.linear import least_amounts, spectrum_on
+from rcp.runs.resolving.rounds import Rounds, deviation
 from rcp.runs.resolving.window import Window, amounts
-from rcp.solvers.registered.errors.areas import area_errors
-from rcp.solvers.registered.learning.coupling import Softness, softened
-from rcp.solvers.registered.learning.priors import at_the_peaks
-from rcp.solvers.registered.optimiser.descent import minimise
-from rcp.solvers.registered.problem.data import Problem
-from rcp.solvers.registered.problem.objective import Objective, Point, State
-from rcp.solvers.registered.problem.spectra import Sparsity
-from rcp.solvers.registered.problem.weights import Entrywise
-from rcp.warps import Affine, Splines
+from rcp.solvers.registered.problem.objective import State
+from rcp.warps import Splines
+from rcp.warps.peak_shapes import PeakShapes
 
 # Of its height, by which a peak may deviate: at first and at most; and at least, where light is
 # absorbed and where ions are counted.
 _SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
 _ROUGH = 0.03  # likewise: no template describes such a peak
-_ROUNDS, _STEPS, _DAMPING = 8, 3, 1e-3
+_ROUNDS, _STEPS = 8, 3
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
-_OUTLYING = 0.3  # of a residual, which counts as noise in the next round
 _TEACHERS = 10  # runs
-_MOST_KNOTS = 70
-_DRIFT = 0.3  # widths: the error in a run's drift
+# Standard deviations of a template's log width and lean, its tails, and its ripples.
+_FORM = np.array([0.3, 0.3, 0.02, 0.003, 0.005, 0.005, 0.005, 0.003, 0.003])
+_REGULAR = np.r_[0.04, 0.05, _FORM[2:] / 30]
 
 
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    """Each run's times less its drift, scaled to run from 0 to 1."""
+def learnt(
+    window: Window, group: list[Compound], others: list[Compound], regular: float | None = None
+) -> list[Compound]:
+    """With their spectra and templates fitted, to the runs that have most of them.
 
-    origins: Array  # (K,)
-    length: float
-    usual: float  # the origin of a run with no drift
-
-    def unit(self, times: Array) -> Array:
-        return (times - self.origins[:, None]) / self.length
-
-
-def fitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
-    """The `others` are held. Of many runs, those with most of each compound teach the templates."""
-    known = any(c.known is not None for c in group)
-    if known or len(window.times) <= 1.5 * _TEACHERS:
-        return _fitted(window, group, others, known)
+    If a `regular` width is given, all are held close to plain peaks that wide.
+    """
+    if len(window.times) <= 1.5 * _TEACHERS:
+        return _learnt(window, group, others, regular)
     ranks = np.argsort(np.argsort(-amounts(group, window), axis=0, kind="stable"), axis=0)
     runs = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:_TEACHERS])
     few, beside = [c.of_runs(runs) for c in group], [c.of_runs(runs) for c in others]
-    taught = _fitted(window.of_runs(runs), few, beside, held=False)
-    spread = [_spread(old, new, runs) for old, new in zip(group, taught, strict=True)]
-    return _fitted(window, spread, others, held=True, rounds=_ROUNDS // 4)
+    taught = _learnt(window.of_runs(runs), few, beside, regular)
+    return [old.taught(new, runs) for old, new in zip(group, taught, strict=True)]
 
 
-def _spread(old: Compound, new: Compound, runs: Array) -> Compound:
-    """`old` in all runs, with what was learnt from these few."""
-    late = new.time - old.time
-    places = np.where(old.ratios > 0, old.places, old.places + late)
-    stretches, amounts = 0 * old.stretches, old.amounts * new.amounts.any()
-    places[runs], stretches[runs], amounts[runs] = new.places, new.stretches, new.amounts
-    kept = {name: getattr(old, name) for name in ("feet", "ratios", "heights")}
-    return replace(
-        new,
-        expected=old.expected + late,
-        places=places,
-        stretches=stretches,
-        amounts=amounts,
-        **kept,
-    )
+def held(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+    """With each run's peaks fitted, and their errors. The spectra and templates stay."""
+    rounds, least = Rounds(window, group, others), least_amounts(group)
+    values = np.concatenate([c.template(shape.OFFSETS * c.width) for c in group])
+    state = rounds.start(Splines.through(values, *shape.OFFSETS[[0, -1]]))
+    softness = np.clip([c.softness for c in group], _STIFFEST[window.detector.counts], _SOFTEST)
+    for own in np.maximum(softness, _SOFTEST / 2), softness:  # a stiff start would go astray
+        descent = rounds.descend(state, own, 2 * _STEPS)
+        state = descent.point.state
+    softness = np.maximum(softness, deviation(descent.point))
+    return [
+        window.seen(replace(c, amounts=np.maximum(c.amounts, least[:, r]), softness=softness[r]))
+        for r, c in enumerate(rounds.placed(state, descent))
+    ]
 
 
-def _fitted(
-    window: Window, group: list[Compound], others: list[Compound], held: bool, rounds: int = _ROUNDS
+def _learnt(
+    window: Window, group: list[Compound], others: list[Compound], regular: float | None
 ) -> list[Compound]:
-    """If `held`, the templates and spectra stay as they are."""
-    beside = window.signal(others)
-    drift = np.mean([c.expected - c.time for c in group], axis=0)
-    aligned = window.times - drift[:, None]
-    extents = np.array([c.extent for c in group]) - drift[:, None]
-    low, high = max(aligned.min(), extents.min()), min(aligned.max(), extents.max())
-    frame = _Frame(low + drift, max(high - low, max(c.width for c in group)), low)
-    state = _state(group, window, frame)
-
-    softness = np.array([c.softness if held else _SOFTEST for c in group])
-    signal = window.signal(group)
-    limits = _STIFFEST[window.detector.counts], _SOFTEST
-    misfit, outlying = window.spectral * window.size + window.doubt(others), 0 * beside
-    for n in range(rounds):
-        data = window.uncensored(beside + signal) - beside
-        problem = Problem(data, frame.unit(window.times), window.counts > 0)
-        problem.masked(problem.data)
-        weights = Entrywise(problem, window.weights(window.size, np.hypot(misfit, outlying)))
-        objective = Objective(weights, "ABC", _warp_precision(group, state, frame), None)
-        point = Point(objective, replace(state, deviations=None))
-        priors: dict[str, object] = (
-            {} if held else {"template_precision": shape.shape_precision(state.curves)}
-        )
-        if window.detector.counts and not held:
-            priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
-        point = softened(point, Softness(0 * softness, softness.clip(*limits) ** 2), **priors)
-        descent = minimise(point, _STEPS, 1 + 1e-3 * point.cost, _DAMPING)
-        state = descent.point.state if held else descent.point.state.normalised()
-        # What no peak explains, such as an error in the baseline, must not bend the templates.
-        signal, residual = descent.point.fitted()
-        outlying = _OUTLYING * residual
-        last, softness = softness, softness if held else _deviation(descent.point)
+    rounds, limits = Rounds(window, group, others), (_STIFFEST[window.detector.counts], _SOFTEST)
+    if regular:
+        rounds.widths[:], rounds.spread[:, 1:] = regular, _REGULAR[0] / 2
+    forms, softness = np.array([c.form for c in group]), np.full(len(group), _SOFTEST)
+    forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
+    state = rounds.start(PeakShapes(forms))
+    for n in range(_ROUNDS):
+        last = softness.clip(*limits)
+        descent = rounds.descend(state, last, _STEPS, _REGULAR if regular else _FORM)
+        state, before = rounds.centred(descent.point, not regular), softness
+        softness = deviation(descent.point)
+        if not n and window.detector.counts and not group[-1].heights.any():
+            state = _purified(state, np.array([c.time for c in group]), group[-1].width)
         # Where no template describes the highest peak, polishing gains nothing.
         highest = state.C.sum(axis=0).argmax()
-        rough = n and softness[highest] > max(_ROUGH, 0.8 * last[highest])
-        steady = np.all(softness.clip(*limits) > 0.7 * last.clip(*limits))
+        rough = n and not regular and softness[highest] > max(_ROUGH, 0.8 * before[highest])
+        steady = np.all(softness.clip(*limits) > 0.7 * last)
         if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
-    errors = area_errors(*descent.linearised) * frame.length
-    z = descent.point.signal_to_noise
-    new = [
-        _compound(
-            replace(c, errors=errors[:, r], softness=softness[r]),
-            state,
-            r,
-            presence(z[:, r]),
-            window,
-            frame,
-            held,
+    out = []
+    for r, old in enumerate(rounds.placed(state, descent)):
+        form = np.r_[0, state.curves.coefs[r, 1:]]
+        width = rounds.widths[r] * state.curves.widths[r]
+        feet = (old.feet - old.places[:, None]) / width if old.ratios.any() else np.r_[-4, 4]
+        late = rounds.origins[0, r] - old.expected[0]
+        new = replace(
+            old,
+            spectrum=spectrum_on(window, old, state.A[:, r]),
+            template=shape.template(form, width, (feet.min(), feet.max())),
+            form=form,
+            halves=width / 2 * (1 + state.curves.leans[r] * np.r_[-1, 1]),
+            time=old.time + late,
+            expected=old.expected + late,
+            spread=(old.spread[0], rounds.spread[r, 1]),
+            softness=softness[r],
         )
-        for r, c in enumerate(group)
-    ]
-    return [window.seen(compound) for compound in new]
+        out.append(window.seen(new) if old.amounts.any() else old)
+    return out
 
 
-def _deviation(point: Point) -> Array:
-    """(R,) of its height, by which each peak deviates from its template, in its best runs."""
-    assert point.state.deviations is not None
-    heights = point.peaks.max(axis=2, keepdims=True)
-    squares = np.sum(point.state.deviations**2, axis=(0, 2))
-    return np.sqrt(squares / (np.sum(heights * point.peaks, axis=(0, 2)) + 1e-100)) * 1.3
+def _purified(state: State, times: Array, width: float) -> State:
+    """With the last spectrum and its hosts' cleared of each other, as far as they stay positive.
 
-
-def _state(group: list[Compound], window: Window, frame: _Frame) -> State:
-    family, narrowest = Affine(), min(c.width for c in group)
-    knots = np.linspace(0, 1, int(np.clip(shape.KNOTS * frame.length / narrowest, 6, _MOST_KNOTS)))
-    places = frame.unit(np.transpose([c.places for c in group]))
-    usual = (np.array([c.time for c in group]) - frame.usual) / frame.length
-    values = [c.template((knots - t) * frame.length)[0] for c, t in zip(group, usual, strict=True)]
-    coefs = Splines.through(np.array(values)).coefs
-    stretches = np.transpose([c.stretches for c in group])
-    params = np.dstack([usual - 0.5 + np.exp(stretches) * (0.5 - places), stretches])
-    params = params.clip(-family.limits, family.limits)
-    curves = Splines(coefs * (coefs > 1e-7))
-    return State(window.spectra(group), amounts(group, window), params, curves, family).normalised()
-
-
-def _warp_precision(group: list[Compound], state: State, frame: _Frame) -> Array:
-    """A peak strays as far as its compound's do, beside an error in the drift that all share."""
-    spread = np.diag((np.array([c.spread for c in group]) / [frame.length, 1]).ravel() ** 2)
-    spread[::2, ::2] += (_DRIFT * np.mean([c.width for c in group]) / frame.length) ** 2
-    change = at_the_peaks(state)
-    return change.T @ np.linalg.solve(spread, change)
-
-
-def _compound(
-    old: Compound, state: State, r: int, present: Array, window: Window, frame: _Frame, held: bool
-) -> Compound:
-    curve = replace(state.curves, coefs=state.curves.coefs[[r]])
-    if not (state.A[:, r].any() and curve.coefs.any() and state.C[:, r].any()):
-        return replace(old, amounts=0 * old.amounts)
-    (apex,), (height,), (halves,) = shape.apexes(curve)
-    shifts, stretches = state.params[:, r].T
-    places = frame.origins + frame.length * (0.5 + (apex - 0.5 - shifts) * np.exp(-stretches))
-    new = replace(old, places=places, stretches=stretches, amounts=state.C[:, r] * height)
-    if held:
-        return new
-    weights = present**2 + 1e-12
-    late, stretch = (np.average(x, weights=weights) for x in (places - old.expected, stretches))
-    unit = frame.length * np.exp(-stretch)
-    return replace(
-        new,
-        spectrum=spectrum_on(window, old, state.A[:, r]),
-        template=shape.trimmed(Splines(curve.coefs / height, -apex * unit, (1 - apex) * unit)),
-        halves=halves * unit,
-        time=old.time + late,
-        expected=old.expected + late,
-        stretches=stretches - stretch,
-    )
+    Mass spectra are sparse. Their prior says so too, but leads there by many small steps.
+    """
+    A, C = state.A.copy(), state.C.copy()
+    for host in np.flatnonzero(np.abs(times[:-1] - times[-1]) < 0.6 * width):
+        for own, other in (host, -1), (-1, host):
+            if A[:, other].any() and A[:, own] @ A[:, other] < 0.97:
+                ratios = A[:, own] / (A[:, other] + 1e-100)
+                share = np.quantile(ratios, 0.1, weights=A[:, other] ** 2, method="inverted_cdf")
+                A[:, own] = np.maximum(A[:, own] - share * A[:, other], 0)
+                C[:, other] += share * C[:, own]
+    return replace(state, A=A, C=C).normalised()

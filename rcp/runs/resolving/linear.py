@@ -12,7 +12,7 @@ from rcp.solvers.registered.problem.spectra import solve_channels
 
 SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
-_ALIKE = 0.95  # cosine
+_ALIKE, _FLANK = 0.95, 0.2  # a cosine, and a share of its height, for a peak to mask another
 _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
@@ -29,6 +29,11 @@ def best_spectra(data: Array, profiles: Array, weights: Array, last: Array) -> A
     return solve_channels(normal, ((weights * data) @ profiles.mT).sum(axis=0), last, True)
 
 
+def least_amounts(group: list[Compound]) -> Array:
+    """(K, R): a top that was measured is never explained away."""
+    return _LOWER * np.transpose([c.heights for c in group])
+
+
 def refitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With amounts and spectra by weighted least squares, within what their tops allow."""
     beside, A, shapes = window.signal(others), window.spectra(group), window.shapes(group)
@@ -37,13 +42,15 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     misfit = doubt + (window.doubt(group) if group[1:] else 0)
     weights = window.weights(window.size, misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
-    least = _LOWER * np.transpose([c.heights for c in group])
-    shown = np.transpose([c.ratios > 0 for c in group])
-    most = np.where(shown | ~covered(window, group, others).any(axis=2), [c.most for c in group], 0)
+    least = least_amounts(group)
+    masked = _masked(window, group, others)
+    most = np.where(masked, 0, [c.most for c in group])
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
         normal *= (most > 0)[:, :, None] & (most > 0)[:, None] | np.eye(len(group), dtype=bool)
         C = solve_channels(normal, np.vecdot(A.T @ weighted, shapes), C, True).clip(least, most)
+        if all(c.known is not None for c in group) or len(A) == 1:
+            break
         profiles = shapes * C[..., None]
         normal = _gram(profiles.mT, weights.mT).sum(axis=0)
         new = solve_channels(normal, (weighted @ profiles.mT).sum(axis=0), A, True)
@@ -58,7 +65,11 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
         moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]
         A[:, moved] = new[:, moved]
     return [
-        window.seen(replace(c, spectrum=spectrum_on(window, c, A[:, r]), amounts=C[:, r]))
+        window.seen(
+            replace(
+                c, spectrum=spectrum_on(window, c, A[:, r]), amounts=C[:, r], masked=masked[:, r]
+            )
+        )
         for r, c in enumerate(group)
     ]
 
@@ -72,19 +83,18 @@ def _peaks_there(window: Window, data: Array, A: Array, profiles: Array) -> Arra
     return change > -0.5 * A * np.sum(counted @ (profiles**2).mT - means * sums, axis=0)
 
 
-def covered(
-    window: Window, group: list[Compound], others: list[Compound], flank: float = 0.2
-) -> Array:
-    """(K, R, all): whether a peak with a like spectrum could account for each with its `flank`."""
+def _masked(window: Window, group: list[Compound], others: list[Compound]) -> Array:
+    """(K, R): where each shows no top, and a peak with a like spectrum could account for it."""
     every = [*group, *others]
     A, places = window.spectra(every), np.transpose([c.places for c in group])
     alike = A[:, : len(group)].T @ A > _ALIKE
     np.fill_diagonal(alike, False)
-    # Half-way to the neighbour, as an overloaded peak may be twice as wide as its template.
-    flanks = np.array(
-        [c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None] for c in every]
-    )
-    return np.moveaxis(flanks > flank, 0, 2) & alike
+    masked = np.zeros(places.shape, bool)
+    for c, like in zip(every, alike.T, strict=True):
+        if like.any():  # half-way, as an overloaded peak may be twice as wide as its template
+            flank = c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None]
+            masked |= (flank > _FLANK) & like
+    return masked & np.transpose([(c.ratios == 0) & (not c.proven) for c in group])
 
 
 def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.shape import usual_shape
+from rcp.warps.peak_shapes import usual_shape
 
 LARGEST_GROUP = 6
 _MATTERS = 0.01  # of a peak: with less of a neighbour under it, it stands alone
@@ -33,7 +33,9 @@ def overlaps(compounds: list[Compound]) -> coo_array:
     return coo_array((shares[real], (own[real], other[real])), shape=(len(compounds),) * 2)
 
 
-def groups(compounds: list[Compound]) -> list[tuple[list[Compound], bool]]:
+def groups(
+    compounds: list[Compound], largest: int = LARGEST_GROUP
+) -> list[tuple[list[Compound], bool]]:
     """Joined by their strongest overlaps, the highest first; and whether each overlaps another."""
     if len(compounds) < 2:
         return [([compound], False) for compound in compounds]
@@ -47,7 +49,7 @@ def groups(compounds: list[Compound]) -> list[tuple[list[Compound], bool]]:
     for n in np.argsort(-weights, kind="stable"):
         one, other = member[mutual.row[n]], member[mutual.col[n]]
         both = sorted({*one, *other})
-        if len(both) <= LARGEST_GROUP and widths[both].max() < _UNLIKE * widths[both].min():
+        if len(both) <= largest and widths[both].max() < _UNLIKE * widths[both].min():
             for r in both:
                 member[r] = both
     open_ended = {r for r, s in zip(mutual.row, mutual.col, strict=True) if s not in member[r]}

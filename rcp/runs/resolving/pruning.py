@@ -6,21 +6,27 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, pooled
+from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, evidence, pooled
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import Window
+from rcp.warps.peak_shapes import usual_shape
 
 _UNRESOLVED = 0.8  # widths: two peaks so close make one top
 _SAME_PLACE, _CHANGED = 0.2, 0.7  # widths, and a cosine: one spectrum that changes with its amount
 _STRAYS = 4  # times its usual scatter, by which a compound's peak may lie off in a few runs
 _OWN_DRIFT = 1.5  # widths, likewise, if a spectrum vouches for it
 _SMALLEST_HOST = 0.3  # of the compound that it takes in
+_EXACT = 0.01  # of its height: a host's deviation from its template
+_BOTH = 0.15  # of the lesser: if more of it shares runs with the other, they are two
 _STAYS = 0.7  # of the ratio that a compound needs to be added
 _NEAREST, _TELLING = 8, 4  # neighbours, and channels of each, on which a compound is tested
 
 
-def prune(standing: Standing, asked: list[Compound], least: float) -> set[Compound]:
-    """Unite each such compound of those `asked` with its host. Gives the hosts."""
+def prune(standing: Standing, asked: list[Compound], least: float | None) -> set[Compound]:
+    """Unite each such compound of those `asked` with its host. Gives the hosts.
+
+    A spectrum of its own must show in it at a signal-to-noise ratio of `least`, if that is given.
+    """
     waiting, hosts = sorted(asked, key=lambda c: np.sqrt(c.amounts).sum()), set()
     for compound in waiting:  # the least supported go first, and a host keeps its turn
         if compound.known is not None:
@@ -31,7 +37,9 @@ def prune(standing: Standing, asked: list[Compound], least: float) -> set[Compou
         core = compound.places[:, None] + 1.5 * compound.width * np.r_[-1, 1]
         near = standing.neighbours([compound], core + _STRAYS * compound.spread[0] * np.r_[-1, 1])
         host, sure = _host(compound, near, standing.cluster.detector.counts)
-        if host and (sure or _left_of(compound, near, core, standing) < _STAYS * least):
+        if not host or (least and _fitted_apart(compound, host, near, least)):
+            continue
+        if sure or (least and _left_of(compound, near, core, standing) < _STAYS * least):
             grown = _united(host, compound)
             standing.put([compound, host], [grown])
             waiting[:] = [grown if c is host else c for c in waiting]
@@ -39,45 +47,48 @@ def prune(standing: Standing, asked: list[Compound], least: float) -> set[Compou
     return hosts
 
 
-def _shown(compound: Compound) -> Array:
-    """(K,) its amounts in the runs that plainly hold it."""
-    if compound.heights.any():
-        return compound.heights
-    return compound.amounts * (compound.amounts > 0.1 * compound.amounts.max())
+def _fitted_apart(compound: Compound, host: Compound, near: list[Compound], least: float) -> bool:
+    exact = host.softness < _EXACT and host.spectrum @ compound.spectrum < _CHANGED
+    return bool(exact and evidence(compound, near, True) > least)
 
 
 def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Compound | None, bool]:
     """The likest of the `others` from which no top parts it; and whether they are surely one."""
-    hosts, shown = [], _shown(compound)
-    for other in others:
-        if other.amounts.sum() < _SMALLEST_HOST * compound.amounts.sum():
-            continue
-        distance = np.abs(compound.places - other.places) @ shown / shown.sum()
-        gap = distance / max(compound.width, other.width)
-        cosine = compound.spectrum @ other.spectrum
-        same = cosine > SAME_SPECTRUM[counts]
-        strayed = distance < _STRAYS * max(compound.spread[0], other.spread[0])
-        apart = np.average(compound.places, weights=shown) - np.average(
-            other.places, weights=_shown(other) + 1e-100
-        )
-        strayed |= abs(apart) < _OWN_DRIFT * other.width and len(compound.spectrum) > 1
-        sure = gap < _SAME_PLACE and cosine > _CHANGED
-        sure |= same and strayed and not np.any(shown * _shown(other))
-        two_tops = same and np.any(compound.ratios * other.ratios)
-        if sure or (gap < _UNRESOLVED and not two_tops):
-            hosts.append((not sure, gap - cosine, other))
-    if not hosts:
+    if not others:
         return None, False
-    unsure, _, host = min(hosts, key=lambda host: host[:2])
-    return host, not unsure
+    places, theirs, amounts, spectra, widths, spreads, ratios = (
+        np.array([getattr(c, name) for c in others])
+        for name in ("places", "shown", "amounts", "spectrum", "width", "spread", "ratios")
+    )
+    shown, cosines = compound.shown, spectra @ compound.spectrum
+    distances = np.abs(compound.places - places) @ shown / shown.sum()
+    gaps = distances / np.maximum(compound.width, widths)
+    same = cosines > SAME_SPECTRUM[counts]
+    strayed = distances < _STRAYS * np.maximum(compound.spread[0], spreads[:, 0])
+    if len(compound.spectrum) > 1:
+        usual = np.vecdot(places, theirs) / (theirs.sum(axis=1) + 1e-100)
+        strayed |= np.abs(compound.places @ shown / shown.sum() - usual) < _OWN_DRIFT * widths
+    both = np.minimum(shown, theirs).sum(axis=1) > _BOTH * np.minimum(
+        shown.sum(), theirs.sum(axis=1)
+    )
+    sure = ((gaps < _SAME_PLACE) & (cosines > _CHANGED)) | (same & strayed & ~both)
+    two_tops = same & (ratios @ compound.ratios > 0)
+    able = sure | ((gaps < _UNRESOLVED) & ~two_tops)
+    able &= amounts.sum(axis=1) >= _SMALLEST_HOST * compound.amounts.sum()
+    best = np.lexsort((gaps - cosines, ~sure, ~able))[0]
+    return (others[best], bool(sure[best])) if able[best] else (None, False)
 
 
 def _left_of(compound: Compound, near: list[Compound], span: Array, standing: Standing) -> float:
     """Its signal-to-noise ratio, once the profiles of those `near` have taken what they can."""
     if len(compound.spectrum) == 1:
         return 0
-    places = compound.places[:, None] + compound.width * np.r_[-1, 0, 1]
-    near = sorted(near, key=lambda c: c.amounts @ c.shape(places).sum(axis=1))[-_NEAREST:]
+    places, halves, amounts = (
+        np.array([getattr(c, name) for c in near]) for name in ("places", "halves", "amounts")
+    )
+    offsets = (compound.places - places)[..., None] + compound.width * np.array([-1, 0, 1])
+    under = np.vecdot(usual_shape(offsets, halves[:, None]).sum(axis=2), amounts)
+    near = [near[n] for n in np.argsort(under, kind="stable")[-_NEAREST:]]
     spectra = np.array([c.spectrum for c in near])
     telling = np.vstack([compound.spectrum, spectra, spectra - compound.spectrum])
     rows = np.unique(np.argsort(telling, kind="stable")[:, -_TELLING:])
@@ -90,7 +101,7 @@ def _left_of(compound: Compound, near: list[Compound], span: Array, standing: St
 def _united(host: Compound, part: Compound) -> Compound:
     """`host`, with the peaks of `part` in the runs where those are the higher."""
     cosine = host.spectrum @ part.spectrum
-    taken = (cosine > _CHANGED) & (_shown(part) > host.heights) & (2 * part.amounts > host.amounts)
+    taken = (cosine > _CHANGED) & (part.shown > host.heights) & (2 * part.amounts > host.amounts)
     both = host.spectrum * host.amounts.sum() + part.spectrum * part.amounts.sum()
     spectrum = host.spectrum if host.known is not None else both / np.linalg.norm(both)
     own, other = spectrum @ host.spectrum, spectrum @ part.spectrum

@@ -11,8 +11,8 @@ from rcp._typing import Array
 from rcp.runs.peaks.grouping import POOLED
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import best_spectra, deviations
-from rcp.runs.resolving.shape import FWHM, usual_template
 from rcp.runs.resolving.window import Window, amounts
+from rcp.warps.peak_shapes import FWHM
 
 # Of a channel's signal: how much a real spectrum changes across its peak and with its amount,
 # where light is absorbed and where ions are counted.
@@ -58,6 +58,25 @@ def pooled(ratios: Array) -> Array:
     return np.linalg.norm(np.sort(ratios, axis=1)[:, -POOLED:], axis=1)
 
 
+def evidence(part: Compound, others: list[Compound], own_way: bool) -> float:
+    """Its highest amount, in the engine's standard errors.
+
+    If `own_way`, only that counts which does not follow the peak beside it, as a tail would, and is
+    not alike in all runs, as an error in the baseline would be.
+    """
+    if part.errors is None or not np.any(runs := np.isfinite(part.errors)):
+        return 0
+    errors = part.errors[runs] / part.width + 1e-100
+    left = part.amounts[runs] / errors
+    if own_way:
+        gaps = np.array([(c.time - part.time) / c.width for c in others])
+        host = others[np.argmax([c.amounts.sum() for c in others] / (1 + gaps**2) ** 3)]
+        design = host.amounts[runs, None] ** [0, 1, 2][: len(left) // 2] / errors[:, None]
+        design /= np.linalg.norm(design, axis=0) + 1e-100
+        left = left - design @ np.linalg.lstsq(design, left)[0]
+    return float(np.abs(left).max())
+
+
 def distinct(new: Compound, others: list[Compound], counts: bool) -> bool:
     """Whether a hidden compound, now fitted, has the shape of a peak and a spectrum of its own."""
     near = (c for c in others if abs(new.time - c.time) < c.width)
@@ -85,25 +104,13 @@ def hidden(
     own = left.signal[k, :, j] * (left.ratios[k, :, j] > 0)
     spectrum[window.rows] = unit_columns(own[:, None])[:, 0]
     host = group[np.argmax(window.peaks(group)[k, :, j])]
-    places, halves = host.expected + window.times[k, j] - host.expected[k], np.full(2, width / 2)
+    places = host.expected + window.times[k, j] - host.expected[k]
     along = np.maximum(spectrum[window.rows] @ left.signal, 0)
     near = np.abs(window.times - places[:, None]) <= 3 * host.spread[0] + width / 4
     best = np.argmax(along * near, axis=1)
     heights = (along * near)[np.arange(K), best]
     found = np.where(heights > 0.1 * heights[k], window.times[np.arange(K), best], places)
+    new = host.beside(places, heights, width)
     return replace(
-        host,
-        spectrum=spectrum,
-        template=usual_template(halves),
-        halves=halves,
-        time=host.time + places[k] - host.expected[k],
-        expected=places,
-        places=found,
-        stretches=np.zeros(K),
-        amounts=heights,
-        feet=np.c_[found, found],
-        ratios=np.zeros(K),
-        ratio=float(ratios[k, j]),
-        heights=np.zeros(K),
-        known=None,
+        new, spectrum=spectrum, places=found, feet=np.c_[found, found], ratio=ratios[k, j]
     )

@@ -6,47 +6,88 @@ import numpy as np
 
 from rcp.runs.resolving import engine, linear, purity
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.window import Window, amounts, channels
+from rcp.runs.resolving.splitting import STRONG
+from rcp.runs.resolving.window import Window, channels
 
 _WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
-_POOR, _GOOD, _EXACT = 0.1, 0.04, 0.015  # of its height: a peak's deviation from its template
-_FLANKS = 0.2, 0.6  # of a neighbour's height, that may hide a peak: in any fit, and in an exact one
-_MOST_HIDDEN = 3  # compounds that are added to one group
-_LARGER = 10  # times: so much higher a peak is not spoilt by a neighbour that went astray
+# Of its height: the deviation from its template up to which more fitting may gain something,
+# where light is absorbed and where ions are counted; and that of an exact fit.
+_PROMISING, _EXACT = (0.1, 0.04), 0.006
+_MOST_HIDDEN, _HOSTS = 3, 3  # compounds that are added to a group, and refitted with each
 
 
 def refined(
     window: Window, group: list[Compound], others: list[Compound], least: float | None
 ) -> list[Compound]:
     """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
-    group = fitted = linear.refitted(window, group, others)
-    if max(c.ratio for c in group) < _WORTH_FITTING:
+    group = fitted = linear.refitted(window.on(window.live(group)), group, others)
+    ratio, counts = max(c.ratio for c in group), window.detector.counts
+    if ratio < _WORTH_FITTING:
         return group
     window, others = window.on(channels(group)).around(group, others)
-    counts = window.detector.counts
-    if _overlap(window, group, others) > _SLIGHT:
-        fitted = engine.fitted(window, group, others)
-    # Under a peak that nothing fits, any spectrum leaves something over. Ion traces are jagged too.
-    for _ in range(_MOST_HIDDEN * (fitted is group or fits(fitted, _GOOD if counts else _POOR))):
-        if not (least and (new := purity.hidden(window, fitted, others, least))):
-            break
-        *rest, new = engine.fitted(window, [*fitted, new], others)
-        if not purity.distinct(new, rest, counts):
-            break
-        fitted = [*rest, new]
-    if fitted is group:
+    overlapping, astray = _overlap(window, group, others) > _SLIGHT, list[Compound]()
+    if overlapping or (ratio > STRONG and not counts):  # a lone one shows how regular peaks are
+        fitted, astray = _checked(group, engine.learnt(window, group, others))
+        if astray and fitted:
+            rest = [c for c in group if c not in astray]
+            fitted, more = _checked(rest, engine.learnt(window, rest, [*others, *astray]))
+            astray += more
+    # Under a peak that nothing fits, any spectrum leaves something over.
+    if least and not astray and (not overlapping or promising(fitted, counts)):
+        fitted = _with_hidden(window, fitted, others, least)
+    return [*fitted, *(replace(compound, failed=True) for compound in astray)]
+
+
+def parted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
+    """With the amounts and places of their peaks. Their spectra and templates are held."""
+    group = linear.refitted(window, group, others)
+    if max(c.ratio for c in group) < _WORTH_FITTING:
         return group
-    pairs = list(zip(group, fitted, strict=False))
-    spoilt = _LARGER * max((a.amounts.max() for a, b in pairs if _astray(a, b)), default=0)
-    kept = [replace(a, failed=True) if a.amounts.max() < spoilt else b for a, b in pairs]
-    kept += [c for c in fitted[len(group) :] if c.amounts.max() > spoilt]
-    return _credible(window, kept, others)
+    window, others = window.around(group, others)
+    return (
+        engine.held(window, group, others) if _overlap(window, group, others) > _SLIGHT else group
+    )
 
 
-def fits(group: list[Compound], within: float = _GOOD) -> bool:
-    """Whether a template describes the highest peak. If not, more fitting gains nothing."""
-    return bool(max(group, key=lambda c: c.amounts.sum()).softness < within)
+def promising(group: list[Compound], counts: bool) -> bool:
+    return _softness(group) < _PROMISING[counts]
+
+
+def _softness(group: list[Compound]) -> float:
+    return max(group, key=lambda c: c.amounts.sum()).softness
+
+
+def _with_hidden(
+    window: Window, group: list[Compound], others: list[Compound], least: float
+) -> list[Compound]:
+    for _ in range(_MOST_HIDDEN):
+        if not (found := purity.hidden(window, group, others, least)):
+            break
+        ranked = sorted(group, key=lambda c: abs(c.time - found.time) / c.width)
+        near, far = ranked[:_HOSTS], ranked[_HOSTS:]
+        *rest, new = trial = engine.learnt(window, [*near, found], [*others, *far])
+        if not purity.distinct(new, rest, window.detector.counts) or _checked(near, trial)[1]:
+            break
+        group = [*far, *trial]
+    return group
+
+
+def _checked(
+    before: list[Compound], after: list[Compound]
+) -> tuple[list[Compound], list[Compound]]:
+    """Those that the engine kept to their tops, `after`; and the rest, as they were `before`."""
+    if _softness(after) < _EXACT:
+        return after, []
+    kept, astray = [], []
+    for old, new in zip(before, after, strict=False):
+        lost = old.heights @ (new.amounts == 0) > old.heights.sum() / 4
+        changed = old.spectrum @ new.spectrum < linear.SAME_COMPOUND
+        if lost or changed or new.amounts.max() > old.most:
+            astray.append(old)
+        else:
+            kept.append(new)
+    return kept, astray
 
 
 def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> float:
@@ -58,22 +99,3 @@ def _overlap(window: Window, group: list[Compound], others: list[Compound]) -> f
     shares = np.vecdot(A.T, total.T) / (np.vecdot(A.T, A.T) * squares + 1e-100) - 1
     unseen = (products - np.diag(squares)) @ [c.shared for c in group] / squares
     return float(np.max((shares + unseen) * profiles.any(axis=(0, 2))))
-
-
-def _astray(before: Compound, after: Compound) -> bool:
-    """Whether the engine has taken a compound from its tops, or spent it on another's misfit."""
-    left = (np.abs(after.places - before.places) > before.width / 2) | (after.amounts == 0)
-    lost = before.heights @ left > before.heights.sum() / 4
-    grown = after.amounts.max() > before.most or after.width > 2 * before.width
-    return bool((lost or grown) and after.softness > _GOOD)
-
-
-def _credible(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
-    """Where one shows no top on a like neighbour's flank, it only mends that, and gives it back."""
-    covered = linear.covered(window, group, others, _FLANKS[fits(group, _EXACT)])
-    C, inside = amounts(group, window), covered[:, :, : len(group)]
-    moved = C * (covered.any(axis=2) & np.transpose([c.ratios == 0 for c in group]))
-    gifts = moved[:, :, None] * (inside & (inside.cumsum(axis=2) == 1))
-    for r, s in np.argwhere(gifts.any(axis=0)):
-        C[:, s] += gifts[:, r, s] * group[r].shape(group[s].places[:, None])[:, 0]
-    return [replace(c, amounts=own) for c, own in zip(group, (C - moved).T, strict=True)]

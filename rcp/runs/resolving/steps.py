@@ -1,36 +1,78 @@
-"""The steps of stage 3 in order. This is all that a worker does with a cluster."""
+"""The steps of stage 3 in order. Each function is all that a worker does with a cluster."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rcp.runs.peaks import CLEAR
-from rcp.runs.resolving.areas import Resolved, measured
+from rcp.runs.resolving.areas import Resolved, measured, with_plain_spectra
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.overlap import groups
+from rcp.runs.resolving.locating import locate, unexplained
+from rcp.runs.resolving.overlap import LARGEST_GROUP, groups
 from rcp.runs.resolving.pruning import prune
-from rcp.runs.resolving.refining import fits, refined
+from rcp.runs.resolving.refining import parted, promising, refined
+from rcp.runs.resolving.splitting import Regular, split, worth_splitting
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import channels
 from rcp.solvers.registered.threads import one_thread
 
 
 @one_thread
-def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
-    """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
+def learn(cluster: Cluster, least: float) -> list[Compound]:
+    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`."""
     standing = Standing(cluster)
-    prune(standing, standing.compounds, least or CLEAR)
+    prune(standing, standing.compounds, least)
+    locate(standing)
     for group, _ in groups(standing.compounds):
-        _refine(standing, group, least)
-    changed = [
-        c for c in standing.compounds if c.errors is not None or c.failed or not c.amounts.any()
-    ]
-    hosts = prune(standing, changed, least or CLEAR)
+        _apply(standing, group, refined, least)
+    changed = [c for c in standing.compounds if c.tried or not c.amounts.any()]
+    hosts = prune(standing, changed, least)
     # Once more, now that their neighbours have been fitted or have gone.
     for group, open_ended in groups(standing.compounds):
-        if fits(group) and (open_ended or not hosts.isdisjoint(group)):
-            _refine(standing, group, None)
+        if (open_ended or not hosts.isdisjoint(group)) and promising(
+            group, cluster.detector.counts
+        ):
+            _apply(standing, group, refined, None)
+    prune(standing, [c for c in standing.compounds if c.tried and c not in changed], least)
+    for group, _ in groups(standing.compounds) if cluster.has_spectra else []:
+        window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
+        standing.put(group, with_plain_spectra(window, group, others))
+    return [c for c in standing.compounds if c.amounts.any()]
+
+
+@one_thread
+def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
+    """Its compounds, with those that only the shapes of a `regular` series can show."""
+    standing = Standing(cluster)
+    for _ in range(2):  # again, if those that resisted have new neighbours
+        before = standing.compounds
+        for group, _ in groups(list(filter(regular.allows, before)), 2 * LARGEST_GROUP):
+            if worth_splitting(group):
+                _apply(standing, group, split, regular)
+        if sum(c.proven and c not in before for c in standing.compounds) < len(before) / 4:
+            break
+    return [c for c in standing.compounds if c.amounts.any()]
+
+
+@one_thread
+def resolve(cluster: Cluster) -> list[Resolved]:
+    """The areas of its known compounds, and of each other peak that those do not account for."""
+    standing = Standing(cluster)
+    prune(standing, standing.compounds, None if cluster.has_spectra else CLEAR)
+    # With spectra, a peak as measured may be a blend of known compounds.
+    foreign = [c for c in standing.compounds if c.known is None and cluster.has_spectra]
+    standing.put(foreign, [])
+    locate(standing)
+    for group, _ in groups(standing.compounds):
+        _apply(standing, group, parted)
+    for compound in sorted(foreign, key=lambda c: -c.heights.max()):
+        standing.put([], [compound] * unexplained(standing, compound))
+    for group, _ in groups(standing.compounds) if foreign else []:
+        if any(c.known is None for c in group):
+            _apply(standing, group, parted)
     out = []
     for group, open_ended in groups(standing.compounds):
         window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
@@ -38,11 +80,14 @@ def resolve(cluster: Cluster, least: float | None) -> list[Resolved]:
     return out
 
 
-def _refine(standing: Standing, group: list[Compound], least: float | None) -> None:
+def _apply(
+    standing: Standing, group: list[Compound], step: Callable[..., list[Compound]], *arguments: Any
+) -> None:
     """If the numbers break down, the group keeps its measured peaks, with a doubt."""
-    window, others = standing.window(group, [c.extent for c in group])
+    rows = None if step is refined else channels(group)  # only that adds channels to a spectrum
+    window, others = standing.window(group, [c.extent for c in group], rows)
     try:
         with np.errstate(divide="raise", invalid="raise", over="raise"):
-            standing.put(group, refined(window, group, others, least))
+            standing.put(group, step(window, group, others, *arguments))
     except (np.linalg.LinAlgError, FloatingPointError):
         standing.put(group, [replace(compound, failed=True) for compound in group])

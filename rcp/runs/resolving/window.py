@@ -30,6 +30,7 @@ class Window:
     rows: Array  # (I,) channels
     scans: Array  # (K, 2) of the cluster
     detector: Detector
+    spacing: float  # of the points, if they are means of several scans; else 0
     vague: Array | None = None  # (K, I, J) the doubt in what was taken off the data
     _shapes: dict[Compound, Array] = field(default_factory=dict)
 
@@ -50,15 +51,28 @@ class Window:
         index = (scans[:, :1] + sizes * np.arange(J))[:, :, None] + np.arange(sizes.max())
         inside = (index < scans[:, 1, None, None]) & (np.arange(sizes.max()) < sizes[:, :, None])
         index = np.minimum(index, scans[:, 1, None, None] - 1)
-        values, seen = cluster.signal[index[..., None], rows], inside[..., None]
+        values, seen = cluster.signal.take(index, axis=0), inside[..., None]
+        values = values if len(rows) == values.shape[3] else values.take(rows, axis=3)
         if cluster.has_gaps:
             seen = seen & ~np.isnan(values)
-        counts = seen.sum(axis=2)
-        data = np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)
+        counts = seen.sum(axis=2, dtype=np.float32)
+        data = np.ascontiguousarray(
+            (np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)).mT, float
+        )
         times, full = cluster.times[index], inside.sum(axis=2)
         times = np.where(full, np.vecdot(times, inside) / np.maximum(full, 1), times[:, :, 0])
         floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]][:, rows] ** 2
-        return cls(data.mT, counts.mT, times, floor, rows, scans, cluster.detector)
+        spacing = float(np.median(steps * sizes[:, 0] * (sizes[:, 0] > 1)))
+        return cls(
+            data,
+            np.ascontiguousarray(counts.mT),
+            times,
+            floor,
+            rows,
+            scans,
+            cluster.detector,
+            spacing,
+        )
 
     def on(self, rows: Array) -> "Window":
         """In some of its channels."""
@@ -67,6 +81,14 @@ class Window:
         return replace(
             self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
         )
+
+    def live(self, group: list[Compound]) -> Array:
+        """The channels that are in the spectra of `group`, or that may rise with its peaks."""
+        profiles = self.peaks(group)
+        sums = np.sum(self.data @ profiles.mT, axis=0)
+        counts = np.maximum(self.counts.max(axis=1, keepdims=True), 1)
+        noise = np.sqrt(self.floor.T @ np.vecdot(profiles, profiles / counts))
+        return np.flatnonzero(np.any((sums > 3 * noise) | (self.spectra(group) > 0), axis=1))
 
     def around(
         self, group: list[Compound], others: list[Compound]
@@ -83,7 +105,7 @@ class Window:
         near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][
             :_NEAREST
         ]
-        far = self.signal([c for c in others if c not in near])
+        far = self._mean_signal([c for c in others if c not in near])
         width = max(c.width for c in group)
         narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
         bare = (narrow <= _BARE * narrow.max(axis=(0, 2), keepdims=True)) & (self.counts > 0)
@@ -111,7 +133,17 @@ class Window:
         parts = self.data, self.counts, self.times, self.floor
         data, counts, times, floor = (x[runs] for x in parts)
         vague = None if self.vague is None else self.vague[runs]
-        return Window(data, counts, times, floor, self.rows, self.scans[runs], self.detector, vague)
+        return Window(
+            data,
+            counts,
+            times,
+            floor,
+            self.rows,
+            self.scans[runs],
+            self.detector,
+            self.spacing,
+            vague,
+        )
 
     @property
     def steps(self) -> Array:
@@ -133,6 +165,16 @@ class Window:
                 self._shapes[compound] = compound.shape(self.times)
             out[:, r] = self._shapes[compound]
         return out
+
+    def _mean_signal(self, compounds: list[Compound]) -> Array:
+        """As `signal`, averaged over each point as the data are, for peaks as narrow as those."""
+        profiles = self.peaks(compounds)
+        for r, c in enumerate(compounds):
+            if (count := min(int(3 * self.spacing / c.width) + 1, 30)) > 1:
+                offsets = self.spacing * ((np.arange(count) + 0.5) / count - 0.5)
+                shape = c.shape((self.times[..., None] + offsets).reshape(len(self.times), -1))
+                profiles[:, r] = c.amounts[:, None] * shape.reshape(len(shape), -1, count).mean(2)
+        return self.spectra(compounds) @ profiles
 
     def peaks(self, compounds: list[Compound]) -> Array:
         """(K, R, J) in their amounts."""
@@ -173,9 +215,10 @@ class Window:
         Noise in proportion to a peak is left to its deviations: as a weight, it would hand the
         peak's area to its weakest channels and its flanks.
         """
-        noise = self.floor[:, :, None] + self.detector.gain * size
-        squares = np.square(misfit) + (0 if self.vague is None else self.vague**2)
-        return self.counts / (noise + self.counts * squares)
+        variance = self.floor[:, :, None] + self.detector.gain * size
+        squares = np.square(misfit) if self.vague is None else np.square(misfit) + self.vague**2
+        variance = variance + self.counts * squares
+        return np.divide(self.counts, variance, out=variance)
 
     @property
     def spectral(self) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.registered.problem.objective import Point, product
+from rcp.warps import Splines
 
 _ROTATIONS_PER_COMPONENT = 5  # those of the most overlapping pairs; the others hardly interact
 _STIFFNESS = 10  # of a template's scale, over its own curvature
@@ -83,7 +84,8 @@ def equations(point: Point, bounded: bool = True) -> Equations:
     blocks = point.sampling.gram(marginal.gram * (scale * C[:, :, None] * C[:, None])[..., None])
     diagonal = np.einsum("rmrn->rmn", blocks)
     diagonal += objective.template_precision
-    _fix_scales(diagonal, coefs)
+    if isinstance(state.curves, Splines):
+        _fix_scales(diagonal, coefs)
     common = np.empty((n + z, n + z))
     common[:n, :n], common[n:, n:] = blocks.reshape(n, n), scale * rotation_block
     common[:n, n:], common[n:, :n] = sums[:, :z], sums[:, :z].T
@@ -117,7 +119,7 @@ def _own(point: Point, columns: Array) -> tuple[Array, Array, Array]:
 def rotation_directions(point: Point, bounded: bool = True) -> tuple[Array, Array]:
     """The spectrum (z,) that each rotation changes, and (I, z) the change that its bounds allow."""
     A, R = point.state.A, point.state.C.shape[1]
-    into, source = np.nonzero(~np.eye(R, dtype=bool))
+    into, source = np.nonzero(~np.eye(R, dtype=bool) & (len(A) > 1))
     if len(into) > _ROTATIONS_PER_COMPONENT * R:
         gram = (point.profiles @ point.profiles.mT).sum(axis=0)
         norms = np.sqrt(np.diag(gram)) + 1e-100

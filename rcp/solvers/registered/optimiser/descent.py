@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dposv
 from rcp._typing import Array
 from rcp.solvers.registered.optimiser.curvature import Equations, equations
 from rcp.solvers.registered.problem.objective import Point, State, product
-from rcp.warps import Sampling
+from rcp.warps import Sampling, Splines
 
 FEW_STEPS = 3  # of a descent whose weights or priors are about to change
 FAR, NEAR = 1e-3, 1e-4  # first dampings: from a guess, and from a fit under other weights
@@ -63,8 +63,9 @@ def _without_bound(point: Point, system: Equations) -> Equations:
     state, gradient = point.state, system.own_gradient
     R, m = state.C.shape[1], state.params[0].size
     free: Array = np.ones(gradient.shape, bool)
-    at_limit = (np.abs(state.params) >= state.family.limits).reshape(-1, m)
-    free[:, -m:] = ~at_limit | (state.params.reshape(-1, m) * gradient[:, -m:] <= 0)
+    low, high = state.family.bounds
+    upwards = gradient[:, -m:].reshape(state.params.shape) > 0
+    free[:, -m:] = np.where(upwards, state.params < high, state.params > low).reshape(-1, m)
     if "C" in point.objective.nonnegative:
         free[:, :R] = (state.C > 0) | (gradient[:, :R] > 0)
     if free.all():
@@ -110,7 +111,7 @@ def _step(point: Point, system: Equations, damping: float) -> tuple[State | None
         coupled = system.own_gradient.ravel() @ response.reshape(-1, len(reduced))
         gradient, floor = system.common_gradient - coupled, np.full(len(reduced), -np.inf)
         if "B" in objective.nonnegative:
-            floor[: curves.coefs.size] = -curves.coefs.ravel()
+            floor[: curves.coefs.size] = (curves.least - curves.coefs).ravel()
         solved = _bounded_solve(reduced, gradient, floor)
         if solved is None:
             return None, -1
@@ -118,13 +119,14 @@ def _step(point: Point, system: Equations, damping: float) -> tuple[State | None
         promised += step @ (2 * gradient - reduced @ step)
         own_step -= response @ step
 
-    C, limits = state.C + own_step[:, :R], state.family.limits
-    params = np.clip(state.params + own_step[:, -m:].reshape(state.params.shape), -limits, limits)
+    C, params = state.C + own_step[:, :R], own_step[:, -m:].reshape(state.params.shape)
+    params = np.clip(state.params + params, *state.family.bounds)
     if not objective.held:
         coefs = curves.coefs + step[: curves.coefs.size].reshape(curves.coefs.shape)
-        coefs += _bend(point, params - state.params)
+        if isinstance(curves, Splines):
+            coefs += _bend(point, params - state.params)
         curves = replace(
-            curves, coefs=np.maximum(coefs, 0) if "B" in objective.nonnegative else coefs
+            curves, coefs=np.maximum(coefs, curves.least) if "B" in objective.nonnegative else coefs
         )
     C = np.maximum(C, 0) if "C" in objective.nonnegative else C
     moved = State(state.A, C, params, curves, state.family)

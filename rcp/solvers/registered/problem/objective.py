@@ -19,7 +19,7 @@ from rcp.model.apexes import presence
 from rcp.solvers.registered.problem.data import Problem
 from rcp.solvers.registered.problem.spectra import Sparsity, solve_channels
 from rcp.solvers.registered.problem.weights import Weights
-from rcp.warps import Sampling, Splines, WarpFamily
+from rcp.warps import WarpFamily
 
 _PRIORS = {"warp_precision", "template_precision", "inflation"}
 
@@ -29,15 +29,13 @@ class State:
     A: Array  # (I, R)
     C: Array  # (K, R)
     params: Array  # (K, R, p), or (K, 1, p) for a shared warp
-    curves: Splines
+    curves: Any  # `Splines`; or `PeakShapes`, which descend alike but have no knots
     family: WarpFamily
     deviations: Array | None = None  # w (K, R, J)
 
     def with_unit_templates(self) -> "State":
         """The same model with template coefficients of unit norm, as their priors expect."""
-        coefs = self.curves.coefs
-        norms = np.sqrt((coefs * coefs).sum(axis=1))
-        curves = replace(self.curves, coefs=coefs / np.maximum(norms, 1e-100)[:, None])
+        curves, norms = self.curves.normalised()
         return replace(self, C=self.C * norms, curves=curves)
 
     def normalised(self) -> "State":
@@ -115,7 +113,7 @@ class Point:
     def __init__(self, objective: Objective, state: State) -> None:
         self.objective, problem, softness = objective, objective.problem, objective.softness
         gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
-        self.sampling = Sampling(state.curves, gamma)
+        self.sampling = state.curves.sampled(gamma)
         self.shapes = self.sampling.values
         self.peaks = self.profiles = self.shapes * state.C[:, :, None]
         w, strain = None, np.zeros(state.C.shape)
