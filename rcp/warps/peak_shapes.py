@@ -115,26 +115,25 @@ class PeakSampling:
         self._x = x * self._scales
         self._cell, self._along = _cells(self._x, GRID[0], _STEP, len(GRID))
         self._at = self._cell + len(GRID) * np.arange(len(curves.coefs))[:, None]
-        table = curves._tables[0].ravel()
-        first = table[self._at]
-        self._rise = table[1:][self._at] - first
-        self.values = first + self._along * self._rise
+        self.values = self._read(curves._tables[0].ravel(), self._at)
 
-    @property
+    def _read(self, table: Array, at: Array) -> Array:
+        first = table.take(at, axis=-1)
+        return first + self._along * (table.take(at + 1, axis=-1) - first)
+
+    @cached_property
     def slopes(self) -> Array:
-        return self._rise * (self._scales / _STEP)
+        # Not the chords' slopes, whose jumps would make a descent turn on rounding.
+        table = np.gradient(self._curves._tables[0], _STEP, axis=1)
+        return self._read(table.ravel(), self._at) * self._scales
 
     @cached_property
     def _bases(self) -> Array:
         """(K, R, n, J)"""
         out = np.empty((PeakShapes.size, *self.values.shape))
-        out[0] = self._rise * self._x * (-1 / _STEP)
-        for rows, table, at in (
-            (out[1], self._curves._tables[1].ravel(), self._at),
-            (out[2:], _corrections(), self._cell),
-        ):
-            first = table.take(at, axis=-1)
-            rows[:] = first + self._along * (table.take(at + 1, axis=-1) - first)
+        out[0] = -self.slopes * self._x / self._scales
+        out[1] = self._read(self._curves._tables[1].ravel(), self._at)
+        out[2:] = self._read(_corrections(), self._cell)
         out[:2] *= (1 - self._curves._bounded.T**2)[:, None, :, None]
         return np.moveaxis(out, 0, 2)
 

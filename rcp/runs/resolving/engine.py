@@ -38,8 +38,10 @@ def learnt(
     """
     if len(window.times) <= 1.5 * _TEACHERS:
         return _learnt(window, group, others, regular)
-    ranks = np.argsort(np.argsort(-amounts(group, window), axis=0, kind="stable"), axis=0)
-    runs = np.sort(np.argsort(ranks.min(axis=1), kind="stable")[:_TEACHERS])
+    C = amounts(group, window)
+    shares = C / (C.max(axis=0) + 1e-100)
+    ranks = np.sum(C[:, None] <= C, axis=1)  # ties must not depend on the order of the runs
+    runs = np.sort(np.lexsort((-shares.sum(axis=1), ranks.min(axis=1)))[:_TEACHERS])
     few, beside = [c.of_runs(runs) for c in group], [c.of_runs(runs) for c in others]
     taught = _learnt(window.of_runs(runs), few, beside, regular)
     return [old.taught(new, runs) for old, new in zip(group, taught, strict=True)]

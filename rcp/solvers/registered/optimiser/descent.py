@@ -65,7 +65,8 @@ def _without_bound(point: Point, system: Equations) -> Equations:
     free: Array = np.ones(gradient.shape, bool)
     low, high = state.family.bounds
     upwards = gradient[:, -m:].reshape(state.params.shape) > 0
-    free[:, -m:] = np.where(upwards, state.params < high, state.params > low).reshape(-1, m)
+    room = np.where(upwards, high - state.params, state.params - low)
+    free[:, -m:] = room.reshape(-1, m) > 1e-9  # not by rounding
     if "C" in point.objective.nonnegative:
         free[:, :R] = (state.C > 0) | (gradient[:, :R] > 0)
     if free.all():

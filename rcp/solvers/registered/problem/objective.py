@@ -99,7 +99,7 @@ def _spectra(
     objective: Objective, last: Array, strain: Array, normal: Array, target: Array
 ) -> Array:
     """The best spectra, where `strain` (R,) is each one's Σ (w / s)²."""
-    if objective.held:
+    if objective.held or (len(last) == 1 and last.all()):  # one channel has only a scale
         return last
     if objective.sparsity is not None:
         target = target - objective.inflation / 2 * objective.sparsity.slope(last)
