@@ -10,6 +10,7 @@ from rcp.chemistry.regression import fit_line, limits
 from rcp.model import Model
 from rcp.model.annotations import Calibration, InternalStandard, Standard
 from rcp.model.apexes import present
+from rcp.model.damage import marks
 
 _CARRY_OVER = 0.2  # of the lowest standard: what ICH M10 allows a blank to show
 _FAILED_INJECTION = 0.05  # of the internal standard's usual area
@@ -17,18 +18,21 @@ _FAILED_INJECTION = 0.05  # of the internal standard's usual area
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """Areas, or their ratios to the internal standard's. NaN in a sample that lacks that."""
+    """Areas, or their ratios to the internal standard's. NaN in a sample that lacks that,
+    and where a peak was not measured."""
 
     values: Array  # (K, R)
     errors: Array  # (K, R)
     detected: Array  # (K, R)
+    marks: Array  # (K, R) why a peak, or the internal standard's, was not wholly measured
 
 
 def responses(model: Model, internal: InternalStandard | None) -> Responses:
     areas, errors = model.areas, model.area_errors
-    detected = present(areas, errors)
+    detected, damage = present(areas, errors), marks(model)
+    areas, errors = (np.where(np.isinf(errors), np.nan, x) for x in (areas, errors))
     if internal is None:
-        return Responses(areas, errors, detected)
+        return Responses(areas, errors, detected, damage)
     r = internal.component
     amounts = np.array([internal.amounts.get(k, 1.0) for k in range(len(areas))])
     found = detected[:, r] & (amounts > 0)
@@ -37,7 +41,9 @@ def responses(model: Model, internal: InternalStandard | None) -> Responses:
         each[each < _FAILED_INJECTION * np.nanmedian(each)] = np.nan
     share = errors[:, r] / np.where(found, areas[:, r], np.nan)
     errors = np.hypot(errors, areas * share[:, None])
-    return Responses(areas / each[:, None], errors / each[:, None], detected)
+    theirs = np.where(damage[:, r] == "", "", damage[:, r] + " at the internal standard")
+    damage = np.where(damage == "", theirs[:, None], damage)
+    return Responses(areas / each[:, None], errors / each[:, None], detected, damage)
 
 
 def calibrate(

@@ -43,7 +43,7 @@ def concentrations(model: Model) -> Concentrations | None:
     )
 
 
-def _column(calibration: Calibration, measured: Responses) -> tuple[Array, Array, Array, Array]:
+def _column(calibration: Calibration, measured: Responses) -> tuple[Array, ...]:
     line, r = calibration.line, calibration.component
     y, detected = measured.values[:, r], measured.detected[:, r]
     lod, loq = limits(line)
@@ -61,4 +61,12 @@ def _column(calibration: Calibration, measured: Responses) -> tuple[Array, Array
         BELOW_RANGE: x < levels.min() * (1 - _RANGE_MARGIN),
         ABOVE_RANGE: x > levels.max() * (1 + _RANGE_MARGIN),
     }
-    return x, lower, np.where(detected, upper, unseen), np.select([*marks.values()], [*marks], "")
+    usual, damage = np.select([*marks.values()], [*marks], ""), measured.marks[:, r]
+    # A run that lacks some of a peak cannot say that the compound is absent.
+    empty = np.isnan(y) | ((damage != "") & ~detected)
+    both = [
+        own if gone and own else "; ".join(filter(None, (own, other)))
+        for own, other, gone in zip(damage, usual, empty, strict=True)
+    ]
+    cells = (np.where(empty, np.nan, z) for z in (x, lower, np.where(detected, upper, unseen)))
+    return *cells, np.array(both)

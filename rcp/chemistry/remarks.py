@@ -23,7 +23,7 @@ def calibration_doubts(model: Model) -> Iterator[str]:
     samples = np.array(model.samples, object)
     for n, (name, calibration) in enumerate(zip(found.names, annotations.lines, strict=True)):
         yield from (f"{name}: {doubt}" for doubt in _line_doubts(calibration))
-        if len(above := samples[found.marks[:, n] == ABOVE_RANGE]):
+        if len(above := samples[np.char.endswith(found.marks[:, n], ABOVE_RANGE)]):
             yield f"{name}: above the highest standard, and so extrapolated, in {_some(above)}"
         if calibration.component in annotations.background:
             yield f"{name}: no higher in the samples than in the blanks"

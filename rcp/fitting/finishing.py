@@ -9,6 +9,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting.checks import foreign
+from rcp.fitting.checks.damaged import damage_flags
 from rcp.fitting.checks.flags import flags
 from rcp.fitting.checks.residuals import split
 from rcp.model import Model
@@ -134,7 +135,7 @@ def finish(
             if model._run:  # where no top was left out, the residual is misfit or background
                 curves = curves * foreign.near_unassigned(times, model._run, len(curves))
             lacking = foreign.foreign_peaks(times, curves, usual, sizes, model.time_unit)
-    reasons = zip(flags(model, levels), lacking, strict=True)
+    reasons = zip(damage_flags(model, fitted or model), flags(model, levels), lacking, strict=True)
     return replace(model, flags=tuple("; ".join(filter(None, own)) for own in reasons))
 
 

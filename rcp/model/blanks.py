@@ -10,6 +10,7 @@ from rcp._patterns import Patterns
 from rcp._text import listed
 from rcp.model import Model
 from rcp.model.apexes import SIGNIFICANT, present
+from rcp.model.damage import FAILED
 
 _CLEARLY_HIGHER = 1.5  # times the highest blank, since a contaminant varies between injections
 
@@ -38,4 +39,8 @@ def with_background(model: Model, blanks: tuple[str, ...]) -> Model:
     marked = (in_blanks > 0) & (at_least[~blank].max(axis=0) <= _CLEARLY_HIGHER * in_blanks)
     background = tuple(np.flatnonzero(marked).tolist())
     annotations = replace(model._annotations, blanks=blanks, background=background)
-    return replace(model, _annotations=annotations)
+    flags = tuple(
+        flag.removeprefix(FAILED).removeprefix("; ") if own else flag
+        for flag, own in zip(model.flags, blank, strict=True)
+    )
+    return replace(model, _annotations=annotations, flags=flags)

@@ -37,6 +37,7 @@ class Run:
     unassigned : the clear tops of the data that ended in no compound
     prevalence : (R,) the share of the fitted runs in which each shows a clear top of its own
     proven : (R,) whether its shape tells it from a like neighbour, in a run where it shows no top
+    damage : (K, R) why a peak was not wholly measured, as an index into `damage.MARKS`
     """
 
     templates: list[Splines]
@@ -56,6 +57,7 @@ class Run:
     unassigned: Unassigned | None = None
     prevalence: Array | None = None
     proven: Array | None = None
+    damage: Array | None = None
 
     @property
     def widths(self) -> Array:

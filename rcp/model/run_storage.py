@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.damage import MARKS
 from rcp.model.profiles import Profiles
 from rcp.model.run import Run
 from rcp.model.unassigned import Unassigned
@@ -48,6 +49,7 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "parted": None if run.parted is None else np.asarray(run.parted, bool),
         "prevalence": run.prevalence,
         "proven": run.proven,
+        "damage": None if run.damage is None else run.damage.astype(np.uint8),
         **({} if run.unassigned is None else _unassigned_arrays(run.unassigned)),
     }
 
@@ -74,6 +76,9 @@ def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
         raise ValueError("a spline has too few coefficients")
     coefs = np.split(array("template_coefs", (int(sizes.sum()),)), np.cumsum(sizes))[:-1]
     ranges = array("template_range", (R, 2)).tolist()
+    damage = array("damage", (K, R), "iu") if "damage" in names else None
+    if damage is not None and not np.isin(damage, range(len(MARKS))).all():
+        raise ValueError("a peak's damage is of no known kind")
     return Run(
         templates=[Splines(c[None], *ends) for c, ends in zip(coefs, ranges, strict=True)],
         times=array("compound_times", (R,)),
@@ -89,6 +94,7 @@ def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
         parted=array("parted", (R,), "b") if "parted" in names else None,
         prevalence=array("prevalence", (R,)) if "prevalence" in names else None,
         proven=array("proven", (R,), "b") if "proven" in names else None,
+        damage=damage,
         unassigned=_read_unassigned(array, K, I) if "unassigned_times" in names else None,
     )
 

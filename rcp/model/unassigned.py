@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.damage import MARKS
 
 SPIKE = "a spike, one scan wide"
+STEP = "a step in the baseline"
+DIP = "a dip under the baseline"
 HUMP = "too broad for a peak: taken as background"
 UNDER_THRESHOLD = "under the threshold"
 NOT_IN_MODEL = "the model lacks it"
@@ -35,8 +38,8 @@ class Unassigned:
     reasons: Array
 
     def are_peaks(self) -> Array:
-        """(n,) whether each is neither a spike nor background."""
-        return ~np.isin(self.reasons, (SPIKE, HUMP))
+        """(n,) whether each is no disturbance, background or rest of a damaged peak."""
+        return ~np.isin(self.reasons, (SPIKE, STEP, DIP, HUMP, *MARKS[1:]))
 
     def clearest_first(self) -> Array:
         """(n,) the order of falling signal-to-noise ratio."""

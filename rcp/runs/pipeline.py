@@ -11,6 +11,7 @@ from rcp._typing import Array
 from rcp.model.run import Run
 from rcp.model.unassigned import NOT_IN_MODEL, UNDER_THRESHOLD
 from rcp.parallel import Map
+from rcp.runs.damage import assessed, discounted
 from rcp.runs.matching import Clock, match
 from rcp.runs.matching.clock import strength
 from rcp.runs.method import Method
@@ -38,6 +39,7 @@ def find(data: Dataset, threshold: float, workers: Map, noise: Array | None) -> 
     delays = skew.of_runs(data, runs) if detector.counts else np.zeros(len(data.channels))
     batch = Batch(data, runs, detector, delays)
     compounds = as_measured(match(runs, time_span(data.times), least), runs)
+    compounds = assessed(compounds, batch, time_span(data.times))
     compounds = _by_cluster("learning compounds", learn, compounds, batch, workers, least)
     if not detector.counts and (regular := Regular.of(compounds)):
         compounds = _by_cluster("splitting peaks", sharpen, compounds, batch, workers, regular)
@@ -74,7 +76,7 @@ def quantify(
     foreign = [(one, NOT_IN_MODEL) for one in resolved[R:]]
     solution = table(resolved[:R], foreign, method, batch, clock, CLEAR)
     assert solution.run
-    names = ("places", "stretches", "background", "knots", "unassigned")
+    names = ("places", "stretches", "background", "knots", "unassigned", "damage")
     return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in names}))
 
 
@@ -86,8 +88,9 @@ def _quantified(
     matches, R = match(batch.runs, span, CLEAR, method.known), len(method.times)
     compounds = as_measured(matches, batch.runs)
     compounds[:R] = [method.applied(r, own) for r, own in enumerate(compounds[:R])]
-    batch = bridged(batch, compounds[:R])
+    compounds, batch = assessed(compounds, batch, span), bridged(batch, compounds[:R])
     resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
+    resolved = [discounted(one) for one in resolved]
     resolved.sort(key=lambda one: R if one.compound.known is None else one.compound.known)
     return resolved, matches.clock, batch
 

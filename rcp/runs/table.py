@@ -5,6 +5,7 @@ import numpy as np
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
 from rcp.model.apexes import SIGNIFICANT
+from rcp.model.damage import MARKS
 from rcp.model.noise import Noise
 from rcp.model.profiles import Profiles, signal_of
 from rcp.model.run import Run
@@ -47,7 +48,7 @@ def table(
     errors = np.transpose([one.errors for one in found])
     # A clear top is detected, however unsure its share of the signal.
     clear = (np.transpose([c.ratios for c in compounds]) >= CLEAR) & (areas > 0)
-    unsure = clear & (errors > areas / (SIGNIFICANT + 0.5))
+    unsure = clear & np.isfinite(errors) & (errors > areas / (SIGNIFICANT + 0.5))
     errors = np.where(unsure, areas / (SIGNIFICANT + 0.5), errors)
     knots = _knots(clock, span)
     run = Run(
@@ -62,8 +63,9 @@ def table(
         knots=knots,
         disturbed=np.zeros((0, 2)),
         delays=batch.delays * step_of(data),
+        damage=np.transpose([c.damage for c in compounds]),
         parted=np.array([one.parted for one in found]),
-        unassigned=_unassigned(A, B, C, left_out, data, runs),
+        unassigned=_unassigned(A, B, C, found, left_out, data, runs),
     )
     return Solution(
         A=A,
@@ -150,6 +152,7 @@ def _unassigned(
     A: Array,
     B: Profiles,
     C: Array,
+    found: list[Resolved],
     left_out: list[tuple[Resolved, str]],
     data: Dataset,
     runs: list[Measured],
@@ -162,14 +165,15 @@ def _unassigned(
         fitted = signal[tops.channels[:, None], scans.clip(0, len(times) - 1)].max(axis=1)
         lost = np.flatnonzero((fitted < _ACCOUNTED * tops.heights) | (tops.widths == 0))
         kept: list[int] = []
-        for n in lost[np.argsort(-tops.heights[lost], kind="stable")]:
+        for n in lost[np.argsort(-np.abs(tops.heights[lost]), kind="stable")]:
             if np.all(np.abs(tops.times[kept] - tops.times[n]) > tops.widths[n] / 2):
                 kept.append(n)
+        damaged = [(x, MARKS[x.compound.damage[k]]) for x in found if x.compound.damage[k]]
         for n in kept:
             i, time = tops.channels[n], tops.times[n]
             owners = (
                 why
-                for one, why in left_out
+                for one, why in [*damaged, *left_out]
                 if one.compound.spectrum[i]
                 and abs(one.compound.places[k] - time) < one.compound.width
             )

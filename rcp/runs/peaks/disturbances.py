@@ -1,4 +1,4 @@
-"""What moves but is no peak: spikes, dips under the baseline, and humps of the background."""
+"""What moves but is no peak: spikes, steps and dips in the baseline, and its humps."""
 
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d, percentile_filter
@@ -9,6 +9,7 @@ from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
 _SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan before a spike
+_STAYS = 12  # points, of which a peak's width has two
 _AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
 _UNDER_BASELINE = 15  # per cent of those
 _SHARP = 0.2  # of its depth: what bends less is the baseline's own course
@@ -33,10 +34,40 @@ def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Arra
     return rows[lone], places[lone] + 2, heights[lone], ratios[lone]
 
 
-def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[Array, Array, Array]:
+def steps(
+    traces: Traces, noise: LocalNoise, level: int, clear: float
+) -> tuple[Array, Array, Array, Array]:
+    """Jumps within two scans, after which the trace stays at its new level, as at a valve's switch.
+
+    Gives the same as `spikes`. `level` is that of the usual peak.
+    """
+    y, stays = traces.values, _STAYS << level
+    floor = by_point(noise.limit[0], y.shape[1])[:, 4:-4]
+    rows, places = np.nonzero(np.abs(y[:, 5:-3] - y[:, 3:-5]) > clear * floor)
+    near = y[rows[:, None], places[:, None] + np.arange(9)]
+    moves = np.diff(near)
+    sides = np.c_[moves[:, :3], moves[:, 5:]]
+    slope = np.median(sides, axis=1)
+    heights = moves[:, 3:5].sum(axis=1) - 2 * slope
+    sudden = np.abs(sides - slope[:, None]).max(axis=1, initial=0) < _SMOOTH * np.abs(heights)
+    sudden &= (np.abs(moves[:, 3]) >= np.abs(moves[:, 4])) & near.all(axis=1)
+    sudden &= np.abs(heights) > clear * floor[rows, places]
+    for n in np.flatnonzero(sudden):
+        trace, j, (low, high) = y[rows[n]], places[n] + 4, np.sort(near[n, [3, 5]])
+        raised = trace[j + 1 : j + stays] if heights[n] > 0 else trace[max(j - stays, 0) : j]
+        sudden[n] = raised.min() > (low + high) / 2 and len(raised) > stays / 4
+        sudden[n] &= raised.max() < trace.max() or np.ptp(raised) > 0  # no detector's ceiling
+    rows, places, heights = rows[sudden], places[sudden], heights[sudden]
+    return rows, places + 4, heights, np.abs(heights) / floor[rows, places]
+
+
+def dips(
+    traces: Traces, noise: LocalNoise, level: int, clear: float
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     """Where a trace falls, briefly, far below the baseline on both sides, as no valley does.
 
-    Gives the trace, place and depth of each such scan. `level` is that of the usual peak.
+    Gives the trace, place and depth of each such scan; and for the deepest of each dip, the
+    same as `spikes`. `level` is that of the usual peak.
     """
     y, floor = traces.levels[level], np.median(noise.floor[level], axis=1)
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
@@ -59,8 +90,14 @@ def dips(traces: Traces, noise: LocalNoise, level: int, clear: float) -> tuple[A
                 found.append(
                     (np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0])
                 )
-    rows, places, depths = map(np.concatenate, zip(*found, strict=True))
-    return rows, places, depths
+    deepest = [
+        (r[d.argmax()], j[d.argmax()], -d.max(), d.max() / floor[r[0]])
+        for r, j, d in found
+        if len(d)
+    ]
+    rows, places, heights, ratios = np.reshape(deepest, (-1, 4)).T
+    scans = tuple(map(np.concatenate, zip(*found, strict=True)))
+    return scans, (rows.astype(int), places.astype(int), heights, ratios)
 
 
 def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:

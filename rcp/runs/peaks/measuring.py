@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcp._typing import Array
-from rcp.model.unassigned import HUMP, SPIKE
+from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping
 from rcp.runs.peaks.apexes import apexes
 from rcp.runs.peaks.baseline import baseline, under_peaks
-from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes
+from rcp.runs.peaks.clipping import clipped
+from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
 from rcp.runs.peaks.feet import feet
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
@@ -26,7 +27,8 @@ class Measured:
     spectra: Array  # (n, I) of the peaks
     tops: Peaks  # the clear ones of every channel, whatever became of them
     reasons: Array  # why each of those is no peak, or ""
-    disturbed: Array  # (2, m) the channels and scans of spikes and dips
+    disturbed: Array  # (2, m) the channels and scans of spikes, dips and clipped values
+    clipped: Array  # likewise, of those last alone
     baseline: Array  # (I, J)
     noise: Array  # (I, blocks) the white noise of one scan that would disturb a peak as much
     floor: Array  # (I,) the white noise alone
@@ -44,20 +46,23 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix)
-    noise = LocalNoise.of(traces)
-    rows, places, heights, ratios = spikes(traces, noise, CLEAR)
-    scans = traces.scan_of(rows, places).astype(int)
-    spiked = _points(traces.channels[rows], times[scans], heights, ratios)
-    traces = traces.plus(rows, places, -heights)
+    noise, step = LocalNoise.of(traces), traces.step(times)
+    cut, spiked = clipped(traces), spikes(traces, noise, CLEAR)
+    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
     narrow, usual, highest = peak_levels(traces, noise)
-    step = traces.step(times)
     if model and _odd(step * 2**usual, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
         narrow = usual = highest = int(level)
-    dipped = dips(traces, noise, usual, CLEAR)
+    stepped, uneven = steps(traces, noise, usual, CLEAR), traces.values
+    traces = traces.levelled(*stepped[:3])
+    raised = uneven - traces.values if len(stepped[0]) else None
+    dipped, deepest = dips(traces, noise, usual, CLEAR)
     traces = traces.plus(*dipped)
-    rows, places = np.r_[rows, dipped[0]], np.r_[places, dipped[1]]
-    at = traces.channels[rows], traces.scan_of(rows, places).astype(int)
+
+    def located(*found: tuple[Array, ...]) -> Array:
+        """(2, n) channels and scans."""
+        rows, places = (np.concatenate([own[n] for own in found]) for n in (0, 1))
+        return np.array([traces.channels[rows], traces.scan_of(rows, places).astype(int)])
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
@@ -82,6 +87,9 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     real = ~broad & (measured.ratios > FAINT)
     background = traces.spread(line, 2**level, matrix)
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
+    if raised is not None:
+        varying = traces.channels
+        background[varying] += traces.spread(raised, 1, matrix)[varying]
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
     peaks, spectra = grouping.grouped(
         measured[real], signal, times, by_block, noise.detector, CLEAR
@@ -91,12 +99,17 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     clear = np.where(broad, found.ratios, measured.ratios) >= CLEAR
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
+    disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
+    points = [
+        _points(located(own)[0], times[located(own)[1]], *own[2:]) for own in disturbances.values()
+    ]
     return Measured(
         peaks,
         spectra,
-        Peaks.joined([measured[clear], spiked]),
-        np.r_[reasons[clear], np.full(len(spiked), SPIKE)],
-        np.array(at),
+        Peaks.joined([measured[clear], *points]),
+        np.r_[reasons[clear], np.repeat([*disturbances], [*map(len, points)])],
+        located(cut, spiked, dipped),
+        located(cut),
         background,
         by_block,
         floor,
@@ -133,7 +146,16 @@ def _flat(matrix: Array) -> Measured:
     line, reasons = np.broadcast_to(level[:, None], matrix.shape), np.zeros(0, str)
     spectra, spiked = np.zeros((0, I), np.float32), np.zeros((2, 0), int)
     return Measured(
-        none, spectra, none, reasons, spiked, line, np.zeros((I, 1)), np.zeros(I), Detector()
+        none,
+        spectra,
+        none,
+        reasons,
+        spiked,
+        spiked,
+        line,
+        np.zeros((I, 1)),
+        np.zeros(I),
+        Detector(),
     )
 
 

@@ -77,6 +77,16 @@ class Traces:
         values[rows, places] += changes
         return replace(self, values=values)
 
+    def levelled(self, rows: Array, places: Array, heights: Array) -> "Traces":
+        """Without these steps. The value on each is put between its neighbours."""
+        if not len(rows):
+            return self
+        values = self.values.copy()
+        for row, j, height in zip(rows, places, heights, strict=True):
+            values[row, j + 1 :] -= height
+            values[row, j] = (values[row, j - 1] + values[row, j + 1]) / 2
+        return replace(self, values=values)
+
     def scan_of(self, rows: Array, places: Array) -> Array:
         """The run's scans, with fractions, at these `places` along the traces."""
         places = places.clip(0, self.lengths[rows] - 1)

@@ -61,9 +61,10 @@ def measured(
 ) -> list[Resolved]:
     # The profiles follow all that stands clear of the noise; the scatter counts in the errors.
     scattered, others = window.around(group, others)
-    window, every = replace(scattered, floor=window.floor), [*group, *others]
+    window = replace(scattered, floor=window.floor)
     shapes = window.shapes(group)
-    window, A, peaks, softness, weights, profiles = _shared(window, every)
+    loose = [c if parted else replace(c, errors=None) for c in group]
+    window, A, peaks, softness, weights, profiles = _shared(window, [*loose, *others])
     out = []
     for r, compound in enumerate(group):
         # With the others settled, its own strongest channels decide what each compound has.

@@ -36,6 +36,8 @@ class Compound:
     ratio: float  # the highest in any run
     heights: Array  # (K,) amounts as measured; 0 likewise
     masked: Array  # (K,) whether a like neighbour's flank hides where its top would be
+    damage: Array  # (K,) why some of it was not measured, as in `Run.damage`
+    missing: Array  # (K,) that share of it
     known: int | None = None  # its number in a model, whose spectrum and template are held
     proven: bool = False  # whether the shapes tell it from a neighbour, even with no top
     failed: bool = False  # whether the engine broke down on it, or took it from its tops
@@ -175,6 +177,8 @@ def as_measured(matches: Matches, runs: list[Measured]) -> list[Compound]:
                 float(ratios.max()),
                 amounts[:, r] * own,
                 none > 0,
+                none.astype(int),
+                none,
             )
         )
     return out

@@ -21,6 +21,9 @@ def refined(
     window: Window, group: list[Compound], others: list[Compound], least: float | None
 ) -> list[Compound]:
     """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
+    whole = np.all([c.missing < 1 for c in group], axis=0)
+    if whole.any():  # a run that lacks some of these peaks teaches nothing of them
+        window = replace(window, counts=window.counts * whole[:, None, None])
     group = fitted = linear.refitted(window.on(window.live(group)), group, others)
     ratio, counts = max(c.ratio for c in group), window.detector.counts
     if ratio < _WORTH_FITTING:
@@ -45,9 +48,10 @@ def parted(window: Window, group: list[Compound], others: list[Compound]) -> lis
     if max(c.ratio for c in group) < _WORTH_FITTING:
         return group
     window, others = window.around(group, others)
-    return (
-        engine.held(window, group, others) if _overlap(window, group, others) > _SLIGHT else group
-    )
+    damaged = any(np.any((c.missing > 0) & (c.missing < 1)) for c in group)
+    if damaged or _overlap(window, group, others) > _SLIGHT:
+        return engine.held(window, group, others)
+    return group
 
 
 def promising(group: list[Compound], counts: bool) -> bool:

@@ -59,6 +59,9 @@ class Window:
         data = np.ascontiguousarray(
             (np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)).mT, float
         )
+        if cluster.has_gaps:  # a point at the edge of a gap is no mean about its own time
+            sides = counts[:, :-2], counts[:, 2:]
+            counts[:, 1:-1] *= (np.minimum(*sides) > 0) | (counts[:, 1:-1] >= np.maximum(*sides))
         times, full = cluster.times[index], inside.sum(axis=2)
         times = np.where(full, np.vecdot(times, inside) / np.maximum(full, 1), times[:, :, 0])
         floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]][:, rows] ** 2

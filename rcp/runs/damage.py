@@ -1,0 +1,94 @@
+"""Not measured is not zero: the stretches that a run lacks, and how much of each peak lies there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from rcp._typing import Array
+from rcp.model.damage import CUT, GAP, MARKS, SATURATED
+from rcp.runs._records import Records
+from rcp.runs.peaks import Measured
+from rcp.runs.resolving import Compound, Resolved
+from rcp.runs.resolving.cluster import Batch
+
+_GAP = 3.5  # times the spacing of the scans around it
+_MARKED = 0.02  # of a peak: with less missing, it counts as whole
+# With more missing, its area is left empty: where the run has no scans, which its profile could
+# fill; and where its scans have no values.
+_NO_SCANS, _NO_VALUES = 0.05, 0.75
+_RECOVERED = 0.15  # of the missing part: the error in what the template puts there
+_GUIDED = 0.1  # of that, if other channels show the peak
+_EVERY = -1
+
+
+@dataclass(frozen=True, eq=False)
+class _Holes(Records):
+    channels: Array  # `_EVERY` where the run has no scans at all
+    starts: Array
+    ends: Array
+    kinds: Array
+
+
+def assessed(compounds: list[Compound], batch: Batch, span: tuple[float, float]) -> list[Compound]:
+    """Each with its `damage`, and the share of it that is `missing`: 1 if that is too much."""
+    data = batch.data
+    holes = [_holes(*own) for own in zip(data.slices, data.times, batch.runs, strict=True)]
+    samples = np.repeat(np.arange(len(holes)), [*map(len, holes)])
+    every = _Holes.joined(holes)
+    return [_assessed(c, every, samples, span) for c in compounds]
+
+
+def _assessed(c: Compound, holes: _Holes, samples: Array, span: tuple[float, float]) -> Compound:
+    (offsets, heights), K, every = c.template.table, len(c.places), holes.channels == _EVERY
+    before, places = np.cumsum(heights) / heights.sum(), c.places[samples]
+    inside = np.interp(holes.ends - places, offsets, before)
+    inside -= np.interp(holes.starts - places, offsets, before)
+    weights = np.where(every, 1, c.spectrum[holes.channels] ** 2)
+    shares = np.zeros((2, K, len(MARKS)))  # of scans with no values, and where there are no scans
+    np.add.at(shares, (1 * every, samples, holes.kinds), inside * weights)
+    # A window that cuts the peak in all runs is the method's fault, and has its own doubt.
+    usual = 1 - np.ptp(np.interp(np.subtract(span, c.time), offsets, before))
+    shares[:, :, CUT] -= [[min(np.median(shares[0, :, CUT]), 0.5)], [2 * usual]]
+    values, scans = shares.clip(0).sum(axis=2)
+    kinds = shares.sum(axis=0).argmax(axis=1) * (values + scans > _MARKED)
+    # Its whole channels show what the others lack.
+    broken = np.zeros((K, len(c.spectrum)), bool)
+    touched = (inside > 0) & ~every
+    broken[samples[touched], holes.channels[touched]] = True
+    values *= np.where(~broken @ c.spectrum**2 > _MARKED, _GUIDED, 1)
+    lost = (scans > _NO_SCANS) | ((values > _NO_VALUES) & (kinds != SATURATED))
+    return replace(
+        c, damage=kinds, missing=np.where(lost, 1, (values + scans).clip(0, 0.99)) * (kinds > 0)
+    )
+
+
+def discounted(one: Resolved) -> Resolved:
+    """With wider errors where its area rests on missing scans, and none where too many are."""
+    c = one.compound
+    lost, areas = c.missing >= 1, c.amounts * c.width
+    errors = np.where(lost, np.inf, np.hypot(one.errors, _RECOVERED * c.missing * areas))
+    profiles = [p[:0] if gone else p for p, gone in zip(one.profiles, lost, strict=True)]
+    return replace(one, errors=errors, profiles=profiles)
+
+
+def _holes(matrix: Array, times: Array, run: Measured) -> _Holes:
+    parts = [_between(_EVERY, times)]
+    missing = np.isnan(matrix)
+    for i in np.flatnonzero(missing.any(axis=1)):
+        own = _between(i, times[~missing[i]])
+        ends = np.clip([own.starts, own.ends], times[0], times[-1])
+        parts.append(replace(own, starts=ends[0], ends=ends[1]))
+    (rows, scans), half = run.clipped, np.gradient(times) / 2
+    ends = times[scans] - half[scans], times[scans] + half[scans]
+    return _Holes.joined([*parts, _Holes(rows, *ends, np.full(len(rows), SATURATED))])
+
+
+def _between(channel: int, times: Array) -> _Holes:
+    """Before and after the `times` at which it was measured, and in their gaps."""
+    if len(times) < 2:
+        return _Holes(np.r_[channel], np.r_[-np.inf], np.r_[np.inf], np.r_[GAP])
+    steps = np.diff(times)
+    gaps = np.flatnonzero(steps > _GAP * median_filter(steps, 9, mode="mirror"))
+    starts, ends = np.r_[-np.inf, times[-1], times[gaps]], np.r_[times[0], np.inf, times[gaps + 1]]
+    return _Holes(np.full(len(starts), channel), starts, ends, np.r_[CUT, CUT, 0 * gaps + GAP])
