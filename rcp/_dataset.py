@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from rcp._errors import InputError
 from rcp._typing import Array
 
+Ranges = tuple[tuple[float, float], ...]  # each from low to high, ends included
+ALL_MASSES: Ranges = ((-np.inf, np.inf),)
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Dataset:
@@ -47,6 +50,8 @@ class Dataset:
     time_unit: str
     channel_unit: str
     notes: tuple[str, ...]
+    # A mass that is no channel is 0, as a scan stores only what it sees. In these, it is missing.
+    _unmeasured: Ranges = field(default=(), repr=False)
 
     def __init__(
         self,
@@ -57,6 +62,8 @@ class Dataset:
         time_unit: str = "",
         channel_unit: str = "",
         notes: Sequence[str] = (),
+        *,
+        _unmeasured: Ranges = (),
     ) -> None:
         matrices = _split(slices)
         names = [str(s) for s in (range(1, len(matrices) + 1) if samples is None else samples)]
@@ -71,6 +78,7 @@ class Dataset:
             time_unit=time_unit,
             channel_unit=channel_unit,
             notes=tuple(notes),
+            _unmeasured=_unmeasured,
         )
 
     def __repr__(self) -> str:
@@ -102,6 +110,20 @@ def as_dataset(data: Any) -> Dataset:
 def time_span(times: Sequence[Array]) -> tuple[float, float]:
     """The first and last time of all slices, which warps see as 0 and 1."""
     return min(float(t[0]) for t in times), max(float(t[-1]) for t in times)
+
+
+def in_ranges(values: Array, ranges: Ranges) -> Array:
+    inside = np.zeros(len(values), bool)
+    for low, high in ranges:
+        inside |= (values >= low) & (values <= high)
+    return inside
+
+
+def absent_values(data: Dataset, channels: Array) -> Array:
+    """What `data` hold at each of `channels`, if they lack it: 0 for a mass that was scanned."""
+    if data.channel_unit != "m/z" or channels.dtype.kind == "U":
+        return np.full(len(channels), np.nan)
+    return np.where(in_ranges(channels, data._unmeasured), np.nan, 0.0)
 
 
 def _split(slices: Any) -> list[Any]:

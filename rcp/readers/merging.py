@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, absent_values
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
@@ -60,15 +60,34 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
     times = [t for part in parts.values() for t in part.times]
     if channel_unit != MASS:
         _match_wavelengths(parts, notes)
-    channels, rows = _union(parts, channel_unit == MASS, notes)
+    channels, rows = _union(parts, channel_unit == MASS)
     limits.check_values(len(channels) * sum(map(len, times)))
-    fill = 0.0 if channel_unit == MASS else np.nan
+    # A file that names no unit is taken to have the others'.
+    fills = {
+        path: absent_values(replace(part, channel_unit=channel_unit), channels)
+        for path, part in parts.items()
+    }
+    _note_absent(fills, rows, notes)
+    unmeasured = tuple(dict.fromkeys(own for part in parts.values() for own in part._unmeasured))
     slices = [
-        _spread(matrix, rows[path], len(channels), fill)
+        _spread(matrix, rows[path], fills[path])
         for path in list(parts)
         for matrix in parts.pop(path).slices
     ]
-    return Dataset(slices, times, channels, samples, time_unit, channel_unit, notes)
+    units = time_unit, channel_unit
+    return Dataset(slices, times, channels, samples, *units, notes, _unmeasured=unmeasured)
+
+
+def _note_absent(fills: dict[Path, Array], rows: dict[Path, Any], notes: list[str]) -> None:
+    lacking = np.ones((len(fills), len(next(iter(fills.values())))), bool)
+    for own, path in zip(lacking, fills, strict=True):
+        own[rows[path]] = False
+    missing = np.isnan(list(fills.values()))
+    for filled, which in ("0", lacking & ~missing), ("missing", lacking & missing):
+        if count := np.count_nonzero(which.any(axis=0)):
+            notes.append(
+                f"{count} of {lacking.shape[1]} channels are not in every file, and {filled} there."
+            )
 
 
 def _common(units: dict[Path, str], axis: str) -> str:
@@ -126,9 +145,7 @@ def _match_wavelengths(parts: dict[Path, Dataset], notes: list[str]) -> None:
         )
 
 
-def _union(
-    parts: dict[Path, Dataset], masses: bool, notes: list[str]
-) -> tuple[Array, dict[Path, Any]]:
+def _union(parts: dict[Path, Dataset], masses: bool) -> tuple[Array, dict[Path, Any]]:
     """All the channels, and each file's rows among them."""
     labels = {path: part.channels for path, part in parts.items()}
     first = next(iter(labels.values()))
@@ -150,11 +167,6 @@ def _union(
         )
     spelt = {k: v for p in reversed(keys) for k, v in zip(keys[p], labels[p], strict=True)}
     order = list(counts) if named else sorted(counts)
-    if partial := sum(count < len(parts) for count in counts.values()):
-        filled = "0" if masses else "missing"
-        notes.append(
-            f"{partial} of {len(order)} channels are not in every file, and {filled} there."
-        )
     row = {key: i for i, key in enumerate(order)}
     channels = np.array([spelt[key] for key in order])
     return channels, {path: np.array([row[key] for key in own]) for path, own in keys.items()}
@@ -168,9 +180,9 @@ def _key(label: str | float) -> str | float:
     return round(label, 6)
 
 
-def _spread(matrix: Array, rows: Array, count: int, fill: float) -> Array:
-    if np.array_equal(rows, np.arange(count)):
+def _spread(matrix: Array, rows: Array, fill: Array) -> Array:
+    if np.array_equal(rows, np.arange(len(fill))):
         return matrix
-    full = np.full((count, matrix.shape[1]), fill)
+    full = np.repeat(fill[:, None], matrix.shape[1], axis=1)
     full[rows] = matrix
     return full

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
 from rcp._typing import Array
 
@@ -37,6 +37,8 @@ class Spectra:
     time_unit: str
     notes: tuple[str, ...]
     size: int  # about how many values it will have once binned
+    selected: bool = False  # whether the file says that its ions are
+    windows: Sequence[Ranges] = ()  # of masses, in each scan, if the file gives them
 
 
 Part = Dataset | Signal | Spectra
@@ -80,6 +82,7 @@ def as_samples(names: Sequence[str], runs: Sequence[Part]) -> Part:
         names,
         first.time_unit,
         first.data.channel_unit,
+        _unmeasured=first.data._unmeasured,
     )
     return Signal(data, first.name, first.unit, tuple(notes))
 

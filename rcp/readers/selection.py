@@ -51,7 +51,14 @@ def without_channels(data: Dataset, items: list[str], bin_width: float) -> Datas
         notes.append(f"Excluded {dropped.sum()} of {len(dropped)} channels: {names}.")
         for k, matrix in enumerate(data.slices):
             data.slices[k] = matrix[~dropped]
-    return replace(data, channels=data.channels[~dropped], notes=(*data.notes, *notes))
+    masses = data.channel_unit == MASS and data.channels.dtype.kind != "U"
+    gone = [(mass, mass) for mass in data.channels[dropped].tolist()] if masses else []
+    return replace(
+        data,
+        channels=data.channels[~dropped],
+        notes=(*data.notes, *notes),
+        _unmeasured=(*data._unmeasured, *gone),
+    )
 
 
 def without_samples(data: Dataset, patterns: Patterns, unread: dict[str, list[str]]) -> Dataset:

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import ALL_MASSES, Dataset
 from rcp._errors import InputError
 from rcp._text import tidy
 from rcp._typing import Array
-from rcp.readers import contents, limits
+from rcp.readers import contents, limits, rounding
 from rcp.readers.contents import Content
 from rcp.readers.contract import UNNAMED, OtherSignal, Request, about
 from rcp.readers.parts import Part, Signal, as_samples, distinct
@@ -79,14 +79,14 @@ def read_lone(signal: Content | Trace, request: Request) -> Part:
 
 def stack(traces: Sequence[Trace], request: Request) -> Signal:
     first = traces[0]
-    loaded = [_load(trace, len(traces) > 1) for trace in traces]
+    notes: list[str] = []
+    loaded = [_load(trace, len(traces) > 1, notes) for trace in traces]
     if not any(len(times) for times, _ in loaded):
         raise InputError(f"{first.name!r} holds no scans")
     grid = _grid([times for times, _ in loaded if len(times)])
     times, scans = request.crop(grid, first.time_unit)
     limits.check_values(len(traces) * len(times))
     matrix = np.array([_on_grid(*own, grid)[scans] for own in loaded])
-    notes = []
     if not all(np.array_equal(own, grid) for own, _ in loaded):
         notes.append(
             "The channels have times of their own, and are put on common ones; "
@@ -97,15 +97,16 @@ def stack(traces: Sequence[Trace], request: Request) -> Signal:
     channels = np.array(numbers if numbered else distinct([tidy(t.name) for t in traces]))
     units = first.time_unit, first.channel_unit if numbered else ""
     name = first.name if len(traces) == 1 else first.detector
-    data = Dataset([matrix], times, channels, UNNAMED, *units)
+    data = Dataset([matrix], times, channels, UNNAMED, *units, _unmeasured=ALL_MASSES)
     return Signal(data, name, first.unit, tuple(notes))
 
 
-def _load(trace: Trace, among_others: bool) -> tuple[Array, Array]:
+def _load(trace: Trace, among_others: bool, notes: list[str]) -> tuple[Array, Array]:
     with about(repr(trace.name) if among_others else ""):
         times, values = trace.load()
         if len(times) != len(values):
             raise InputError(f"it has {len(times)} times but {len(values)} values")
+        times = rounding.restored(times, notes)
         good = np.isfinite(times) & np.r_[True, times[1:] > times[:-1]][: len(times)]
         if not good.all():
             j = int(np.argmin(good))

@@ -42,8 +42,9 @@ def test_window_keeps_only_its_scans_and_their_masses(run):
     assert "all empty" in refusal(run(SCANS), window=(1.5, 2.5))
 
 
-def test_scans_at_one_time_are_summed(run):
-    assert rcp.load(run(SCANS, (1, 1, 1))).slices[0].tolist() == [[11], [4], [16]]
+def test_scans_at_one_time_are_averaged_unless_they_are_parts_of_one(run):
+    assert rcp.load(run([{50: 2, 60: 4}, {50: 4}], (1, 1))).slices[0].tolist() == [[3], [2]]
+    assert rcp.load(run([{50: 2}, {60: 4}], (1, 1))).slices[0].tolist() == [[2], [4]]
 
 
 def test_a_stray_mass_costs_one_channel_and_an_impossible_one_is_refused(run):

@@ -11,7 +11,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
-from rcp.readers import labels, limits
+from rcp.readers import labels, limits, rounding
 from rcp.readers.contract import AXES, UNNAMED, NoData, Request
 from rcp.readers.parts import distinct
 
@@ -103,6 +103,11 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
     lone = not isinstance(stored.values, list) and len(order) == 2
     names = _sample_names(stored.scales.get("sample"), lone)
     lengths = [matrix.shape[1] for matrix in matrices]
+    rounded: list[str] = []
+    if isinstance(clock, list):
+        clock = [rounding.restored(own, rounded) for own in clock]
+    elif clock is not None:
+        clock = rounding.restored(clock, rounded)
     crops = _crops(clock, lengths, names, stored.time_unit, request)
     limits.check_values(len(matrices[0]) * sum(len(times) for times, _ in crops))
     slices = [
@@ -110,7 +115,7 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
         for matrix, (_, scans) in zip(matrices, crops, strict=True)
     ]
     layout = f"{stored.name!r} ({describe(stored.values)}) is read as {' × '.join(order)}"
-    notes = [*notes, layout + ("." if request.axes else "; --axes sets another order.")]
+    notes = [*notes, layout + ("." if request.axes else "; --axes sets another order."), *rounded]
     if clock is None:
         notes.append("There are no times, so scans are numbered from 0.")
     channels, units = stored.scales.get("channel"), (stored.time_unit, stored.channel_unit)

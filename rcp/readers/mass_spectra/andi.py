@@ -14,7 +14,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import decode, listed
 from rcp._typing import Array
-from rcp.readers import limits, traces
+from rcp.readers import limits, rounding, traces
 from rcp.readers.contents import Content
 from rcp.readers.contract import UNNAMED, Request, parsing
 from rcp.readers.labels import time_unit
@@ -81,7 +81,10 @@ def _spectra(file: Any, request: Request) -> Spectra:
     if saturated := np.count_nonzero((marks > 0) & (marks & _SATURATED > 0)):
         notes.append(f"The file flags {saturated} points as saturated; their values are too low.")
     counts = np.bincount(np.repeat(np.arange(len(times)), counts)[known], minlength=len(times))
-    return gather(times, counts, mass[known], intensity[known], request.bin_width, unit, notes)
+    selected = "selected ion" in _text(file, "test_scan_function").casefold()
+    return gather(
+        times, counts, mass[known], intensity[known], request.bin_width, unit, notes, selected
+    )
 
 
 def _layout(file: Any, scans: int, stored: int) -> tuple[Array, Array, Array]:
@@ -128,7 +131,7 @@ def _chromatogram(file: Any, name: str, request: Request) -> Signal:
     if clock is not None and not (null := _is_null(clock, clock.data)).all():
         if clock.data.shape != signal.data.shape:
             raise InputError("it is damaged: its times and values do not pair up")
-        kept, times = kept[~null], clock.data[~null]
+        kept, times = kept[~null], rounding.restored(clock.data[~null], notes)
         notes += [f"Scans without a time ({null.sum()}) are left out."] * bool(null.any())
     else:
         step = _scalar(_variable(file, "actual_sampling_interval"))

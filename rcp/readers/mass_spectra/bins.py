@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.readers import limits
+from rcp.readers import coverage, limits, rounding
 from rcp.readers.contract import UNNAMED, about
 from rcp.readers.labels import MASS
 from rcp.readers.mass_spectra import nominal
@@ -18,6 +18,7 @@ from rcp.readers.parts import Part, Spectra
 
 _MAX_MASS = 1e7
 _MAX_ENTRIES = 5_000_000  # cells × scans that one run keeps apart until all are read
+_SHARED = 0.05  # of their masses, which the parts of a spectrum may have in common
 _FIX = "use --window or a larger --bin-width"
 
 
@@ -29,21 +30,33 @@ def gather(
     width: float,
     time_unit: str,
     notes: Sequence[str] = (),
+    selected: bool = False,
+    windows: Sequence[Ranges] = (),
 ) -> Spectra:
-    """One run from its scans' points, laid end to end with `counts[j]` in scan j."""
+    """One run from its scans' points, laid end to end with `counts[j]` in scan j.
+
+    `selected` and `windows` are what the file says of the masses that were measured.
+    """
     from scipy.sparse import csr_array
 
     if len(masses) == 0:
         raise InputError(f"the scans from {times[0]:g} to {times[-1]:g} {time_unit} are all empty")
-    distinct, column = np.unique(times, return_inverse=True)
-    scans = np.repeat(column.astype(np.int32), counts)
+    scans = np.repeat(np.arange(len(times), dtype=np.int32), counts)
     good = (masses >= 0) & (masses <= _MAX_MASS) & np.isfinite(intensities)
     if not good.all():
         n = np.argmin(good)
         raise InputError(
-            f"the scan at {distinct[scans[n]]:g} {time_unit} is damaged: "
+            f"the scan at {times[scans[n]]:g} {time_unit} is damaged: "
             f"it holds intensity {intensities[n]:g} at m/z {masses[n]:g}"
         )
+    notes = list(notes)
+    if not (in_pieces := _is_in_pieces(times, scans, masses, width)):
+        times = rounding.restored(times, notes, ties=1)
+    distinct, column, repeats = np.unique(times, return_inverse=True, return_counts=True)
+    if len(distinct) < len(times):
+        notes.append(f"Scans with the same time are {'summed' if in_pieces else 'averaged'}.")
+        scans, windows = column.astype(np.int32)[scans], ()
+        intensities = intensities if in_pieces else intensities / repeats[scans]
     cells, rows = np.unique(nominal.cell_numbers(masses, width), return_inverse=True)
     size = len(np.unique((cells + nominal.CELLS // 2) // nominal.CELLS)) * len(distinct)
     limits.check_values(size, _FIX)
@@ -52,10 +65,21 @@ def gather(
     weights = np.bincount(rows, roots)
     means = np.bincount(rows, roots * masses) / weights
     values = csr_array((intensities, (rows.astype(np.int32), scans)), (len(cells), len(distinct)))
-    if len(distinct) < len(times):
-        notes = [*notes, "Scans with the same time are summed."]
-    spectra = Spectra(values, means, weights, distinct, time_unit, tuple(notes), size)
+    spectra = Spectra(
+        values, means, weights, distinct, time_unit, tuple(notes), size, selected, windows
+    )
     return _compact(spectra, width) if values.nnz > _MAX_ENTRIES else spectra
+
+
+def _is_in_pieces(times: Array, scans: Array, masses: Array, width: float) -> bool:
+    """Whether scans of one time hold different masses, and so are the parts of one spectrum."""
+    distinct, column, repeats = np.unique(times, return_inverse=True, return_counts=True)
+    if len(distinct) == len(times):
+        return False
+    tied = (repeats > 1)[column][scans]
+    bins, own = np.rint(masses[tied] / width).astype(np.int64) * len(times), scans[tied]
+    apart, together = (len(np.unique(bins + key)) for key in (own, column[own]))
+    return 0 < apart <= (1 + _SHARED) * together
 
 
 def bin_together(parts: dict[Path, Part], width: float) -> None:
@@ -78,8 +102,19 @@ def bin_together(parts: dict[Path, Part], width: float) -> None:
             limits.check_values(total, _FIX)
             matrix = _sum_rows(spectra.values, rows).toarray()
             channels = bins * int(width) if width.is_integer() else np.round(bins * width, 9)
-            units, said = (spectra.time_unit, MASS), (*spectra.notes, *notes)
-            parts[path] = Dataset([matrix], spectra.times, channels, UNNAMED, *units, said)
+            units, said = (spectra.time_unit, MASS), [*spectra.notes, *notes]
+            stored = _sum_rows(_points(spectra.values), rows).astype(bool).toarray()
+            rest = coverage.mark_unmeasured(
+                matrix, stored, channels, said, spectra.selected, spectra.windows
+            )
+            parts[path] = Dataset(
+                [matrix], spectra.times, channels, UNNAMED, *units, said, _unmeasured=rest
+            )
+
+
+def _points(values: Any) -> Any:
+    """1 wherever a point is stored, though its intensity be 0."""
+    return type(values)((np.ones(values.nnz), values.indices, values.indptr), values.shape)
 
 
 def _compact(spectra: Spectra, width: float) -> Spectra:

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from rcp._dataset import Ranges
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import traces
@@ -25,6 +26,7 @@ from rcp.readers.traces import Trace
 _LEVEL, _START_TIME, _FILTER, _PRESET = "MS:1000511", "MS:1000016", "MS:1000512", "MS:1000616"
 _MASSES, _INTENSITIES, _WAVELENGTHS, _TIMES = "MS:1000514", "MS:1000515", "MS:1000617", "MS:1000595"
 _MS1, _TARGET, _SELECTED, _ZLIB = "MS:1000579", "MS:1000827", "MS:1000744", "MS:1000574"
+_LIMITS = "MS:1000501", "MS:1000500"  # of a scan window
 _TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative"}
 _UNITS = {"UO:0000028": "ms", "UO:0000010": "s", "UO:0000031": "min", "UO:0000032": "h"}
@@ -94,6 +96,14 @@ def _scan(spectrum: Element, terms: Terms, groups: dict[str, Terms], place: str)
         _unit(terms.get(_START_TIME, {})),
         empty,
         partial(_points, _arrays(spectrum, groups), empty),
+        _windows(spectrum, groups),
+    )
+
+
+def _windows(spectrum: Element, groups: dict[str, Terms]) -> Ranges:
+    stated = [_terms(own, groups) for own in spectrum.iter("scanWindow")]
+    return scans.sound_windows(
+        [(_value(own, _LIMITS[0]), _value(own, _LIMITS[1])) for own in stated]
     )
 
 

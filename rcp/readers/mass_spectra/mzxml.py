@@ -48,7 +48,8 @@ def _scan(scan: Element, place: str) -> scans.Scan:
     empty = scan.get("peaksCount") == "0"
     peaks = [] if empty else scan.findall("peaks")
     time = _seconds(scan.get("retentionTime", "").strip())
-    return scans.Scan(place, kind, time, "s", empty, partial(_points, peaks, empty))
+    windows = scans.sound_windows([(scan.get("startMz", ""), scan.get("endMz", ""))])
+    return scans.Scan(place, kind, time, "s", empty, partial(_points, peaks, empty), windows)
 
 
 def _seconds(duration: str) -> float | None:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.readers import contents, limits
+from rcp.readers import contents, limits, rounding
 from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content
 from rcp.readers.contract import UNNAMED, Request
 from rcp.readers.mass_spectra.bins import gather
@@ -54,6 +54,7 @@ class Scan:
     unit: str
     empty: bool
     points: Points
+    windows: Ranges = ()  # of the masses that it covers
 
 
 def kind_of(level: int, stated: str, polarity: str, function: str, precursor: float | None) -> Kind:
@@ -70,6 +71,15 @@ def thermo_filter(line: str) -> tuple[str, str]:
     return stated, " ".join(re.sub(r"\{.*?\}|\block\b", "", line).split())
 
 
+def sound_windows(stated: Sequence[tuple[str, str]]) -> Ranges:
+    """A scan's windows of masses, or none if any is unsound, as it can be read without them."""
+    try:
+        windows = tuple((float(low), float(high)) for low, high in stated)
+    except ValueError:
+        return ()
+    return windows if all(0 <= low < high for low, high in windows) else ()
+
+
 @contextmanager
 def within(place: str) -> Iterator[None]:
     try:
@@ -84,7 +94,7 @@ class _Series:
 
     unit: str = ""
     times: list[float] = field(default_factory=list)
-    points: dict[int, tuple[str, Points]] = field(default_factory=dict)
+    points: dict[int, Scan] = field(default_factory=dict)
     filled: bool = False
     fault: str = ""  # matters only if this kind is read
 
@@ -112,7 +122,7 @@ class Collector:
             )
         wanted = self._request.variable is not None or rank <= self._best
         if wanted and self._request.covers(scan.time, scan.unit):
-            series.points[len(series.times)] = scan.place, scan.points
+            series.points[len(series.times)] = scan
         series.unit = scan.unit
         series.times.append(scan.time)
 
@@ -166,11 +176,12 @@ class Collector:
             raise InputError(series.fault)
         order = np.argsort(series.times, kind="stable")
         times, inside = self._request.crop(np.array(series.times)[order], series.unit)
-        spectra, total = [], 0
+        spectra, windows, total = [], [], 0
         for j in order[inside]:
-            place, points = series.points.pop(j)
-            with within(place):
-                spectra.append(points())
+            scan = series.points.pop(j)
+            with within(scan.place):
+                spectra.append(scan.points())
+            windows.append(scan.windows)
             total += len(spectra[-1][0])
             limits.check_values(total)
         counts = np.array([len(axis) for axis, _ in spectra])
@@ -178,7 +189,8 @@ class Collector:
         notes = [f"Empty scans without a time ({self._untimed}) are left out."][: self._untimed]
         if kind.type == "uv":
             return _ultraviolet(times, counts, axis, values, series.unit, notes)
-        return gather(times, counts, axis, values, self._request.bin_width, series.unit, notes)
+        width, selected = self._request.bin_width, kind.type in ("sim", "srm")
+        return gather(times, counts, axis, values, width, series.unit, notes, selected, windows)
 
 
 def _join_segments(kinds: dict[Kind, _Series]) -> dict[Kind, _Series]:
@@ -219,4 +231,5 @@ def _ultraviolet(
     limits.check_values(len(wavelengths) * len(times))
     matrix = np.full((len(wavelengths), len(times)), np.nan)
     matrix[rows, np.repeat(np.arange(len(times)), counts)] = values
+    times = rounding.restored(times, notes)
     return Dataset([matrix], times, wavelengths, UNNAMED, unit, "nm", notes)

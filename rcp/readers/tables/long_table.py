@@ -10,7 +10,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import tidy
 from rcp._typing import Array
-from rcp.readers import labels, limits
+from rcp.readers import coverage, labels, limits, rounding
 from rcp.readers.contract import AXES, Request, about
 from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, is_summary, trimmed
 
@@ -55,6 +55,9 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
     channels, rows = _channels(names)
     unit = table.time_unit or labels.time_unit(*layout.names("time"))
     channel_unit = labels.channel_unit(*layout.names("channel"), names[0])
+    by_sample = np.argsort(sample, kind="stable")
+    for own in np.split(by_sample, np.flatnonzero(np.diff(sample[by_sample])) + 1):
+        times[own] = _unrounded(times[own], rows[channel[own].astype(int)], notes)
     order = np.lexsort((times, sample))
     groups = np.split(order, np.flatnonzero(np.diff(sample[order])) + 1)
     for k, own in enumerate(groups):
@@ -64,17 +67,43 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
     fix = "round the times and channels so that rows share them, or use --window"
     limits.check_values(len(channels) * sum(map(len, clocks)), fix)
     slices, absent = [], 0.0 if channel_unit == labels.MASS else np.nan
+    gaps, unmeasured = 0, set[tuple[float, float]]()
     for own, clock in zip(groups, clocks, strict=True):
         places = rows[channel[own].astype(int)] * len(clock) + np.searchsorted(clock, times[own])
         _check_distinct(body, places, lines[own])
         slices.append(np.full((len(channels), len(clock)), absent))
         slices[-1].flat[places] = values[own]
-    if gaps := sum(matrix.size for matrix in slices) - sum(map(len, groups)):
+        stored = np.zeros(slices[-1].shape, bool)
+        stored.flat[places] = True
+        if absent == 0:
+            unmeasured.update(coverage.mark_unmeasured(slices[-1], stored, channels, notes))
+        gaps += int(np.sum(slices[-1][~stored] == 0 if absent == 0 else ~stored))
+    if gaps:
         notes.append(f"Values without a row ({gaps:,}) are {'0' if absent == 0 else 'missing'}.")
     used = ", ".join(f"{role} from {layout.header[n]!r}" for role, n in layout.columns.items())
     notes.insert(0, f"Read as a long table, with {used}.")
     clocks = [request.convert(clock, unit) for clock in clocks]
-    return Dataset(slices, clocks, channels, samples, unit, channel_unit, notes)
+    units = unit, channel_unit
+    return Dataset(slices, clocks, channels, samples, *units, notes, _unmeasured=tuple(unmeasured))
+
+
+def _unrounded(times: Array, channels: Array, notes: list[str]) -> Array:
+    """One sample's times, in the order of its rows, with the scans of a rounded time told apart."""
+    order = np.argsort(channels, kind="stable")
+    columns = np.split(order, np.flatnonzero(np.diff(channels[order])) + 1)
+    clock = np.unique(times)
+    scans = np.searchsorted(clock, times)
+    if any(len(np.unique(scans[own])) < len(own) for own in columns):
+        if all(np.array_equal(times[own], times[columns[0]]) for own in columns):
+            clock = times[columns[0]]
+            scans[order] = np.tile(np.arange(len(clock)), len(columns))
+        else:  # only the points that were seen: each scan lists its channels in rising order
+            starts = np.r_[True, (np.diff(times) != 0) | (np.diff(channels) <= 0)]
+            clock, scans = times[starts], np.cumsum(starts) - 1
+        # Every time as often as the next is more likely replicates, or several detectors.
+        if not np.ptp(np.unique(clock, return_counts=True)[1]):
+            return times
+    return rounding.restored(clock, notes)[scans]
 
 
 def _records(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list[str], list[str]]:

@@ -10,7 +10,7 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import listed, tidy
 from rcp._typing import Array
-from rcp.readers import labels
+from rcp.readers import labels, rounding
 from rcp.readers.contract import UNNAMED, NoData, Request
 from rcp.readers.tables import wide_layout
 from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
@@ -112,10 +112,12 @@ def channel_columns(
 
 
 def increasing(times: Array, place: Callable[[int], str]) -> Array:
-    """Check that the times rise throughout, or fall throughout."""
+    """Check that the times rise throughout, or fall throughout, once any rounding is undone."""
     if np.isnan(times).any():
         raise InputError(f"{place(int(np.argmax(np.isnan(times))))}: the time is missing")
-    rising, falling = times[1:] > times[:-1], times[1:] < times[:-1]
+    order = -1 if times[0] > times[-1] else 1
+    steps = np.diff(rounding.restored(times[::order])[::order])
+    rising, falling = steps > 0, steps < 0
     if not rising.all() and not falling.all():
         j = int(np.argmin(rising)) + 1
         fix = "sort the scans by time" if falling[j - 1] else "export the times with more decimals"
@@ -144,7 +146,7 @@ def to_dataset(
 ) -> Dataset:
     if times[0] > times[-1]:
         matrix, times = matrix[:, ::-1], times[::-1]
-    times, scans = request.crop(times, units[0])
+    times, scans = request.crop(rounding.restored(times, notes), units[0])
     matrix = matrix[:, scans].copy()
     words = [name for name in names if labels.channel_number(name) is None]
     if 0 < len(words) < len(names):

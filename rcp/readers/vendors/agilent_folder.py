@@ -37,8 +37,9 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
 
     found = []
     for name in sorted(named(".ms"), key=lambda name: "sim" in name.lower()):
-        words = f"{MASS_WORDS} {'sim' if 'sim' in name.lower() else 'full scan'}"
-        read = partial(run.spectra, name, request, _MASS_STEP)
+        selected = "sim" in name.lower()
+        words = f"{MASS_WORDS} {'sim' if selected else 'full scan'}"
+        read = partial(run.spectra, name, request, _MASS_STEP, selected)
         found.append(Content(name, read, words, about="mass spectra"))
     # A GC-MS writes the same spectra in both formats.
     stored = [p for p in inner if p.name in ("MSPeak.bin", "MSProfile.bin") and p.stat().st_size]

@@ -13,7 +13,7 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError, import_extra
 from rcp._typing import Array
-from rcp.readers import limits
+from rcp.readers import limits, rounding
 from rcp.readers.contract import UNNAMED, Request, parsing
 from rcp.readers.mass_spectra.bins import gather
 from rcp.readers.parts import Signal, Spectra
@@ -55,7 +55,9 @@ class Run:
                 return found
         raise InputError(f"{name} is damaged, or of a version that cannot be read")
 
-    def spectra(self, name: str, request: Request, finest: float = 0) -> Spectra:
+    def spectra(
+        self, name: str, request: Request, finest: float = 0, selected: bool = False
+    ) -> Spectra:
         """rainbow rounds masses, which splits ions; so it bins finely, and we bin the result."""
         step = max(min(request.bin_width, 1) / _STEPS, finest)
         scans, bins = self.file(name, bin_width=COARSE).data.shape
@@ -66,15 +68,16 @@ class Run:
         rows, columns = np.nonzero(values)
         counts = np.bincount(rows, minlength=len(times))
         points = found.ylabels[columns].astype(float), values[rows, columns].astype(float)
-        return gather(times, counts, *points, request.bin_width, "min")
+        return gather(times, counts, *points, request.bin_width, "min", selected=selected)
 
     def diode_array(self, name: str, request: Request) -> Signal:
         found = self.file(name)
         limits.check_stored(found.data.size)
-        times, inside = request.crop(found.xlabels, "min")
+        notes: list[str] = []
+        times, inside = request.crop(rounding.restored(found.xlabels, notes), "min")
         matrix = np.array(found.data[inside].T, dtype=float, order="C")
         data = Dataset([matrix], times, found.ylabels.astype(float), UNNAMED, "min", "nm")
-        return Signal(data, unit=found.metadata.get("unit", ""))
+        return Signal(data, unit=found.metadata.get("unit", ""), notes=tuple(notes))
 
     def _ascii_copy(self) -> Path:
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="rcp-"))

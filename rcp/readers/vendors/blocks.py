@@ -3,16 +3,12 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers.contract import Request
 from rcp.readers.parts import Signal
 from rcp.readers.tables import wide_table
 from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
-
-_TIES = 5  # repeated times; fewer are more likely repeated rows
 
 Head = list[list[str]]  # a file's first rows, none of them empty
 Fields = dict[str, list[str]]  # by `key`
@@ -59,18 +55,9 @@ def columns(body: Table, time: int, values: Iterable[int], width: int) -> tuple[
     if not len(body):
         raise InputError("it is truncated: no scans follow its header")
     numbers = read_columns(body, [time, *values], width, [], plain=True)
-    times = _unrounded(numbers[:, 0])
+    times = numbers[:, 0]
     wide_table.increasing(times, lambda j: body.place(body.lines[j][0], time))
     return times, numbers[:, 1:].T
-
-
-def _unrounded(times: Array) -> Array:
-    """Even times, where a fast detector's have too few decimals to tell its scans apart."""
-    steps = np.diff(times)
-    if np.count_nonzero(steps == 0) < _TIES or not (steps >= 0).all() or not steps.any():
-        return times
-    even = np.linspace(times[0], times[-1], len(times))
-    return even if np.abs(even - times).max() <= steps[steps > 0].min() else times
 
 
 def trace(body: Table, time: int, value: int, width: int, scale: float = 1) -> tuple[Array, Array]:
