@@ -1,11 +1,12 @@
 """`Decomposition.transform`: bring new samples to the model's axes, then fit with factors held."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, as_dataset, time_span
+from rcp._dataset import Dataset, absent_values, as_dataset, time_span
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting import whole_runs
@@ -17,6 +18,7 @@ from rcp.solvers.registered import held
 
 _MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
 _NEGLIGIBLE = 0.01  # of a sum of squares
+_TRANSITION = re.compile(r"\d\s*(-?>|→)\s*\d")
 
 
 def transform(model: Model, data: Any) -> Model:
@@ -62,7 +64,7 @@ def _times(length: int, model: Model, span: tuple[float, float]) -> Array:
 
 
 def matching_rows(data: Dataset, model: Model) -> Array:
-    """For each of the model's channels, its row in the data, or -1 for a mass that they lack."""
+    """For each of the model's channels, its row in the data, or -1 for an ion that they lack."""
     new, old = _keys(data.channels), _keys(model.channels)
     unlabelled = list(range(1, len(old) + 1)) in (new, old)
     if new == old or (unlabelled and len(new) == len(old)):
@@ -70,9 +72,10 @@ def matching_rows(data: Dataset, model: Model) -> Array:
     places = {key: row for row, key in enumerate(new)}
     rows = np.array([places.get(key, -1) for key in old])
     lacking, extra = rows < 0, ~np.isin(np.arange(len(new)), rows)
-    # A mass is a channel only where some scan holds it, so batches differ in faint ones.
+    # An ion is a channel only where some scan holds it, so batches differ in theirs.
     masses = data.channel_unit == model.channel_unit == "m/z"
-    excusable = masses and (model.A[lacking] ** 2).sum(axis=0).max() < _NEGLIGIBLE
+    transitions = all(_TRANSITION.search(str(key)) for key in (*new, *old))
+    excusable = (masses or transitions) and not lacking.all()
     if (lacking.any() or extra.any()) and not excusable:
         raise InputError(
             f"the new samples' {len(new)} channels do not match the model's {len(old)}"
@@ -84,7 +87,13 @@ def matching_rows(data: Dataset, model: Model) -> Array:
 
 def _on_channels(data: Dataset, model: Model, rows: Array, concerns: list[str]) -> Dataset:
     """The data with the model's channels in the model's order."""
-    slices = [np.where(rows[:, None] < 0, 0, matrix[rows]) for matrix in data.slices]
+    absent = absent_values(data, model.channels)
+    slices = [np.where(rows[:, None] < 0, absent[:, None], own[rows]) for own in data.slices]
+    if (missing := (rows < 0) & np.isnan(absent)).any():
+        concerns.append(
+            f"{missing.sum()} of the model's {len(rows)} channels were not measured, and are "
+            f"missing{_some('they are', model.channels[missing])}"
+        )
     for name, matrix, kept in zip(data.samples, data.slices, slices, strict=True):
         if np.nansum(kept**2) < (1 - _NEGLIGIBLE) * np.nansum(matrix**2):
             concerns.append(f"sample {name!r} has strong masses that the model lacks")

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, absent_values
 from rcp._errors import InputError
+from rcp._files import replacing
 from rcp._typing import Array
 from rcp.fitting.transforming import matching_rows
 from rcp.model import Model
@@ -54,7 +55,7 @@ def measure(model: Model, data: Dataset | None) -> Traces:
     skewed = model._run if model._run and np.any(model._run.delays) else None
     for k, (matrix, times) in enumerate(zip(data.slices, data.times, strict=True)):
         matrix = matrix[np.ix_(rows, np.searchsorted(times, model.times[k]))]
-        matrix[rows < 0] = 0
+        matrix[rows < 0] = absent_values(data, model.channels[rows < 0])[:, None]
         if skewed:  # or else each channel would lie beside its fit
             step = float(np.median(np.diff(model.times[k])))
             matrix = deskewed(matrix[None], skewed.delays_in_scans(step))[0]
@@ -91,7 +92,8 @@ def write_traces(traces: Traces, model: Model, folder: Path) -> None:
     if traces.totals and traces.excerpts:
         arrays["totals"] = np.concatenate(traces.totals)
         arrays["excerpts"] = np.concatenate(traces.excerpts)
-    np.savez_compressed(folder / TRACES_FILE, **arrays)  # type: ignore[arg-type]
+    with replacing(folder / TRACES_FILE) as path:
+        np.savez_compressed(path, **arrays)  # type: ignore[arg-type]
 
 
 def read_traces(model: Model, folder: Path) -> Traces:
