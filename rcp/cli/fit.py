@@ -1,5 +1,6 @@
 """`rcp fit` and `rcp transform`, which both end in a fit's folder."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -119,10 +120,15 @@ def _deliver(model: Model, data: Dataset, folder: Path, overwrite: bool) -> None
     from rcp.chemistry.remarks import calibration_doubts
     from rcp.outputs.folder import REPORT, write_folder
 
-    show_model(model)
-    show_warnings(calibration_doubts(model))
-    click.echo("Writing tables and figures...", err=True)
-    write_folder(model, folder, overwrite, command_line(), data)
+    write = partial(write_folder, model, folder, overwrite, command_line(), data)
+    try:
+        show_model(model)
+        show_warnings(calibration_doubts(model))
+        click.echo("Writing tables and figures...", err=True)
+    except Exception:  # such as a closed pipe, which must not cost the fit
+        write()
+        raise
+    write()
     areas = "peak_table.csv" if model._run else "areas.csv"
     click.echo(f"Areas:  {click.format_filename(folder / areas)}")
     if model._annotations.lines:

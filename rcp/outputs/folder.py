@@ -1,9 +1,10 @@
-"""Writing a fit's folder: all of it or none, and never over a file that is not rcp's."""
+"""Writing a fit's folder: never half a fit, and never over a file that is not rcp's."""
 
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,6 +33,8 @@ _NAMES = (
 _CALIBRATION = "calibration.png"
 # A user's own files may have these names, as long as the fit has no such file to write.
 _ANSWERS = ("concentrations.csv", "calibration.csv", _CALIBRATION, "identities.csv")
+# Listed though they are not drawn yet, so that those of a later `rcp plot` count as rcp's.
+_DRAWN = tuple(f"{figure}.png" for figure in FIGURE_NAMES)
 
 
 def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
@@ -53,8 +56,26 @@ def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> 
 def write_folder(
     model: Model, folder: Path, overwrite: bool, command: str, data: Dataset | None = None
 ) -> None:
-    """Write the model, its tables, figures and report. `data` are those that it was fitted to."""
-    _write(model, replace(measure(model, data), commands=(command,)), folder, overwrite)
+    """Write the model, its tables, figures and report. `data` are those that it was fitted to.
+
+    The model and tables are written first, and are kept if the rest fails.
+    """
+    with _staging(folder) as stage:
+        _save(model, stage)
+        saved: list[str] = []
+        # An earlier fit must outlast a kill, so it stays until the drawing is over.
+        if not _earlier_files(folder, overwrite, _staged(stage)):
+            saved = _move_in(stage, folder, overwrite, _DRAWN)
+        try:
+            _draw(model, replace(measure(model, data), commands=(command,)), stage)
+        except Exception as error:
+            (stage / REPORT).unlink(missing_ok=True)  # it may be cut short
+            _move_in(stage, folder, overwrite, _DRAWN, saved)
+            raise InputError(
+                f"the model and tables are saved in {folder}, but the figures and report could "
+                f"not be finished ({type(error).__name__}: {error}); `rcp plot` draws the figures"
+            ) from error
+        _move_in(stage, folder, overwrite, kept=saved)
 
 
 def rewrite_folder(model: Model, folder: Path, command: str) -> list[Path]:
@@ -62,7 +83,10 @@ def rewrite_folder(model: Model, folder: Path, command: str) -> list[Path]:
     check_folder(folder, overwrite=True)
     traces = read_traces(model, folder)
     commands = (*(earlier for earlier in traces.commands if earlier != command), command)
-    _write(model, replace(traces, commands=commands), folder, overwrite=True)
+    with _staging(folder) as stage:
+        _save(model, stage)
+        _draw(model, replace(traces, commands=commands), stage)
+        _move_in(stage, folder, overwrite=True)
     return [folder / name for name in _listed(folder)]
 
 
@@ -71,21 +95,47 @@ def draw_figures(model: Model, traces: Traces, folder: Path) -> list[Path]:
     return [*([calibration] if calibration else []), *draw_fit(model, folder, traces.totals)]
 
 
-def _write(model: Model, traces: Traces, folder: Path, overwrite: bool) -> None:
-    """Write everything aside, and then move it into `folder`."""
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """A place to write aside, from which files are moved into `folder`."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:
-        stage = Path(name)
-        model.save(stage)
-        write_traces(traces, model, stage)
-        write_tables(model, stage)
-        page = report(model, traces, draw_figures(model, traces, stage))
-        (stage / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
-        new = [name for name in (*_NAMES, *_ANSWERS) if (stage / name).exists()]
-        (stage / _LISTING).write_text("".join(f"{name}\n" for name in new), encoding="utf-8")
-        # The folder is looked at again, as it may have changed during the fit.
-        old = _earlier_files(folder, overwrite, new) + list(folder.glob(_LISTING))
-        _exchange(old, [stage / name for name in (_LISTING, *new)], folder)
+        yield Path(name)
+
+
+def _save(model: Model, stage: Path) -> None:
+    model.save(stage)
+    write_tables(model, stage)
+
+
+def _draw(model: Model, traces: Traces, stage: Path) -> None:
+    write_traces(traces, model, stage)
+    page = report(model, traces, draw_figures(model, traces, stage))
+    (stage / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _staged(stage: Path) -> list[str]:
+    return [name for name in (*_NAMES, *_ANSWERS) if (stage / name).exists()]
+
+
+def _move_in(
+    stage: Path,
+    folder: Path,
+    overwrite: bool,
+    awaited: Sequence[str] = (),
+    kept: Sequence[str] = (),
+) -> list[str]:
+    """Put the staged files, which are returned, in place of all of rcp's but those `kept`."""
+    new = _staged(stage)
+    if awaited and "calibration.csv" in (*kept, *new) and _is_free(folder, _CALIBRATION):
+        awaited = (*awaited, _CALIBRATION)
+    listing = "".join(f"{name}\n" for name in dict.fromkeys([*kept, *new, *awaited]))
+    (stage / _LISTING).write_text(listing, encoding="utf-8")
+    # The folder is looked at again, as it may have changed during the fit.
+    found = _earlier_files(folder, overwrite or bool(kept), new)
+    old = [path for path in found if path.name not in kept] + list(folder.glob(_LISTING))
+    _exchange(old, [stage / name for name in (_LISTING, *new)], folder)
+    return new
 
 
 def _earlier_files(folder: Path, overwrite: bool, new: Sequence[str] = ()) -> list[Path]:
@@ -106,6 +156,10 @@ def _earlier_files(folder: Path, overwrite: bool, new: Sequence[str] = ()) -> li
             f"{folder} holds an earlier fit; choose another folder, or replace it with --overwrite"
         )
     return found
+
+
+def _is_free(folder: Path, name: str) -> bool:
+    return name in _listed(folder) or not os.path.lexists(folder / name)
 
 
 def _listed(folder: Path) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from rcp._errors import InputError
+from rcp.fitting import load_model
 from rcp.outputs import folder as module
 from rcp.outputs.folder import check_folder, rewrite_folder, write_folder
 from rcp.outputs.traces import read_traces
@@ -70,18 +71,18 @@ def test_a_full_disk_leaves_the_earlier_fit_whole(earlier, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = contents(earlier)
-    monkeypatch.setattr(module, "report", full)
+    monkeypatch.setattr(module, "write_tables", full)
     with pytest.raises(OSError, match="No space"):
         write_folder(example_model(rank=1), earlier, True, "rcp fit")
     assert contents(earlier) == before
 
 
-@pytest.mark.parametrize("failing", [1, 2, 13, 14, 15, 20, 26])
+@pytest.mark.parametrize("failing", [2, 3, 14, 15, 16, 21, 27])
 def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, failing):
     before, move, calls = contents(earlier), Path.replace, iter(range(100))
 
     def replace(source, target):
-        if next(calls) == failing:  # call 0 saves the model
+        if next(calls) == failing:  # calls 0 and 1 save the model and the traces
             raise PermissionError(errno.EACCES, "in use")
         return move(source, target)
 
@@ -100,6 +101,36 @@ def test_ctrl_c_leaves_the_earlier_fit_whole(earlier, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         write_folder(example_model(rank=1), earlier, True, "rcp fit")
     assert contents(earlier) == before
+
+
+@pytest.mark.parametrize("step", ["measure", "draw_figures", "report"])
+@pytest.mark.parametrize("inner", ["", "new"])
+def test_a_failure_in_drawing_keeps_the_model_and_tables(earlier, monkeypatch, step, inner):
+    folder = earlier / inner
+    with monkeypatch.context() as patch:
+        patch.setattr(module, step, lambda *arguments: 1 / 0)
+        with pytest.raises(InputError, match=r"model and tables are saved in .*ZeroDivisionError"):
+            write_folder(example_model(rank=1), folder, True, "rcp fit")
+    assert load_model(folder).A.shape[1] == 1
+    assert "areas.csv" in contents(folder)
+    assert "report.html" not in contents(folder)
+    (folder / "areas.png").touch()  # as `rcp plot` would
+    write_folder(example_model(), folder, True, "rcp fit")
+
+
+@pytest.mark.parametrize("inner", ["", "new"])
+def test_a_kill_while_drawing_finds_one_whole_fit(earlier, monkeypatch, inner):
+    def look(*arguments):  # at what a kill, which runs no clean-up, would leave
+        seen.update({path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()})
+        return []
+
+    before, folder, seen = contents(earlier), earlier / inner, {}
+    monkeypatch.setattr(module, "draw_figures", look)
+    write_folder(example_model(rank=1), folder, True, "rcp fit")
+    if inner:
+        assert all(seen[name] == contents(folder)[name] for name in ("model.npz", "areas.csv"))
+    else:
+        assert seen == before
 
 
 def test_rewriting_keeps_the_measured_traces_and_the_earlier_commands(earlier):
