@@ -33,13 +33,13 @@ class _Holes(Records):
 def assessed(compounds: list[Compound], batch: Batch, span: tuple[float, float]) -> list[Compound]:
     """Each with its `damage`, and the share of it that is `missing`: 1 if that is too much."""
     data = batch.data
-    holes = [_holes(*own) for own in zip(data.slices, data.times, batch.runs, strict=True)]
+    holes = [_holes(*own, span) for own in zip(data.slices, data.times, batch.runs, strict=True)]
     samples = np.repeat(np.arange(len(holes)), [*map(len, holes)])
     every = _Holes.joined(holes)
-    return [_assessed(c, every, samples, span) for c in compounds]
+    return [_assessed(c, every, samples) for c in compounds]
 
 
-def _assessed(c: Compound, holes: _Holes, samples: Array, span: tuple[float, float]) -> Compound:
+def _assessed(c: Compound, holes: _Holes, samples: Array) -> Compound:
     (offsets, heights), K, every = c.template.table, len(c.places), holes.channels == _EVERY
     before, places = np.cumsum(heights) / heights.sum(), c.places[samples]
     inside = np.interp(holes.ends - places, offsets, before)
@@ -47,9 +47,11 @@ def _assessed(c: Compound, holes: _Holes, samples: Array, span: tuple[float, flo
     weights = np.where(every, 1, c.spectrum[holes.channels] ** 2)
     shares = np.zeros((2, K, len(MARKS)))  # of scans with no values, and where there are no scans
     np.add.at(shares, (1 * every, samples, holes.kinds), inside * weights)
-    # A window that cuts the peak in all runs is the method's fault, and has its own doubt.
-    usual = 1 - np.ptp(np.interp(np.subtract(span, c.time), offsets, before))
-    shares[:, :, CUT] -= [[min(np.median(shares[0, :, CUT]), 0.5)], [2 * usual]]
+    # What all runs lack, such as the ends of a transition's window, is the method and no damage.
+    usual = np.minimum(np.median(shares, axis=1), 2 * shares.min(axis=1) + _MARKED).clip(0, 0.5)
+    usual[1, CUT] = usual[:, SATURATED] = 0
+    usual[:, GAP] *= K > 2
+    shares -= usual[:, None]
     values, scans = shares.clip(0).sum(axis=2)
     kinds = shares.sum(axis=0).argmax(axis=1) * (values + scans > _MARKED)
     # Its whole channels show what the others lack.
@@ -72,23 +74,24 @@ def discounted(one: Resolved) -> Resolved:
     return replace(one, errors=errors, profiles=profiles)
 
 
-def _holes(matrix: Array, times: Array, run: Measured) -> _Holes:
-    parts = [_between(_EVERY, times)]
+def _holes(matrix: Array, times: Array, run: Measured, span: tuple[float, float]) -> _Holes:
+    slack = 2 * np.diff(times).mean()
+    parts = [_between(_EVERY, times, span[0] + slack, span[1] - slack)]
     missing = np.isnan(matrix)
     for i in np.flatnonzero(missing.any(axis=1)):
-        own = _between(i, times[~missing[i]])
-        ends = np.clip([own.starts, own.ends], times[0], times[-1])
-        parts.append(replace(own, starts=ends[0], ends=ends[1]))
+        parts.append(_between(i, times[~missing[i]], times[0], times[-1]))
     (rows, scans), half = run.clipped, np.gradient(times) / 2
     ends = times[scans] - half[scans], times[scans] + half[scans]
     return _Holes.joined([*parts, _Holes(rows, *ends, np.full(len(rows), SATURATED))])
 
 
-def _between(channel: int, times: Array) -> _Holes:
-    """Before and after the `times` at which it was measured, and in their gaps."""
+def _between(channel: int, times: Array, first: float, last: float) -> _Holes:
+    """From `first` to `last`: around the `times` at which it was measured, and in their gaps."""
     if len(times) < 2:
-        return _Holes(np.r_[channel], np.r_[-np.inf], np.r_[np.inf], np.r_[GAP])
+        return _Holes(np.r_[channel], np.r_[first], np.r_[last], np.r_[GAP])
     steps = np.diff(times)
     gaps = np.flatnonzero(steps > _GAP * median_filter(steps, 9, mode="mirror"))
-    starts, ends = np.r_[-np.inf, times[-1], times[gaps]], np.r_[times[0], np.inf, times[gaps + 1]]
-    return _Holes(np.full(len(starts), channel), starts, ends, np.r_[CUT, CUT, 0 * gaps + GAP])
+    starts, ends = np.r_[first, times[-1], times[gaps]], np.r_[times[0], last, times[gaps + 1]]
+    return _Holes(np.full(len(starts), channel), starts, ends, np.r_[CUT, CUT, 0 * gaps + GAP])[
+        starts < ends
+    ]

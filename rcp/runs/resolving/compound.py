@@ -14,6 +14,7 @@ from rcp.warps import Splines
 
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
 _SHARED, _RICH = 0.05, 20  # a cosine, and a count of channels
+_AS_MEASURED = "feet", "ratios", "heights", "masked", "damage", "missing"
 _HIGHER = 2  # times the highest that was measured
 
 
@@ -49,6 +50,11 @@ class Compound:
         return float(self.halves.sum())
 
     @property
+    def recoverable(self) -> Array:
+        """(K,) where some of it is missing, and its template must fill that in."""
+        return (self.missing > 0) & (self.missing < 1)
+
+    @property
     def tried(self) -> bool:
         return self.failed or self.errors is not None
 
@@ -60,7 +66,8 @@ class Compound:
     @property
     def most(self) -> float:
         """The highest amount that it may have: a higher peak would have shown itself."""
-        return _HIGHER * self.heights.max() if self.heights.any() else np.inf
+        shown = self.heights.any() and not self.recoverable.any()
+        return _HIGHER * self.heights.max() if shown else np.inf
 
     @cached_property
     def extent(self) -> Array:
@@ -80,7 +87,7 @@ class Compound:
         return np.exp(self.stretches @ [[1, 1], [-1, 1]])
 
     def of_runs(self, runs: Array) -> "Compound":
-        names = "expected", "places", "stretches", "amounts", "feet", "ratios", "heights", "masked"
+        names = "expected", "places", "stretches", "amounts", *_AS_MEASURED
         return replace(self, errors=None, **{name: getattr(self, name)[runs] for name in names})
 
     @cached_property
@@ -98,7 +105,7 @@ class Compound:
         stretches, errors = 0 * self.stretches, np.full(len(places), np.inf)
         places[runs], stretches[runs], amounts[runs] = new.places, new.stretches, new.amounts
         errors[runs] = new.errors
-        kept = {name: getattr(self, name) for name in ("feet", "ratios", "heights", "masked")}
+        kept = {name: getattr(self, name) for name in _AS_MEASURED}
         new = replace(new, places=places, stretches=stretches, amounts=amounts, errors=errors)
         return replace(new, expected=self.expected + late, **kept)
 

@@ -48,7 +48,7 @@ def parted(window: Window, group: list[Compound], others: list[Compound]) -> lis
     if max(c.ratio for c in group) < _WORTH_FITTING:
         return group
     window, others = window.around(group, others)
-    damaged = any(np.any((c.missing > 0) & (c.missing < 1)) for c in group)
+    damaged = any(c.recoverable.any() for c in group)
     if damaged or _overlap(window, group, others) > _SLIGHT:
         return engine.held(window, group, others)
     return group

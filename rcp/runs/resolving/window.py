@@ -192,6 +192,7 @@ class Window:
         shape, spectrum = self.shapes([compound]), compound.spectrum.copy()
         top = shape >= _TOP * shape.max(axis=2, keepdims=True)
         watched = np.any(top & (self.counts > 0), axis=2) | np.zeros(len(self.rows), bool)
+        watched |= compound.recoverable[:, None]
         if not watched.all() and compound.known is None:
             spectrum[self.rows] *= watched[compound.amounts > 0].any(axis=0)
         norm = np.linalg.norm(spectrum)
