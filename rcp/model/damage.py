@@ -17,6 +17,6 @@ UNDETERMINED = "undetermined"
 
 def marks(model: "Model") -> Array:
     """(K, R) words, or "". An area with an infinite error always has some."""
-    damage = model._run and model._run.damage
+    damage = model._run.damage if model._run else None
     words = np.array(MARKS, object)[np.zeros(model.C.shape, int) if damage is None else damage]
     return np.where(np.isinf(model.area_errors) & (words == ""), UNDETERMINED, words)

@@ -1,4 +1,4 @@
-"""Not measured is not zero: the stretches that a run lacks, and how much of each peak lies there."""
+"""Not measured is not zero: what a run lacks, and how much of each peak lies there."""
 
 from dataclasses import dataclass, replace
 
@@ -78,7 +78,7 @@ def _holes(matrix: Array, times: Array, run: Measured, span: tuple[float, float]
     slack = 2 * np.diff(times).mean()
     parts = [_between(_EVERY, times, span[0] + slack, span[1] - slack)]
     missing = np.isnan(matrix)
-    for i in np.flatnonzero(missing.any(axis=1)):
+    for i in np.flatnonzero(missing.any(axis=1)).tolist():
         parts.append(_between(i, times[~missing[i]], times[0], times[-1]))
     (rows, scans), half = run.clipped, np.gradient(times) / 2
     ends = times[scans] - half[scans], times[scans] + half[scans]

@@ -50,3 +50,19 @@ def test_a_peak_that_widens_with_its_amount_is_one_compound():
     noise = np.random.default_rng(0).normal(size=(len(z), 1, truth.scans))
     model = rcp.fit(dataset(profiles.sum(axis=2)[:, None] + noise))
     np.testing.assert_allclose(model.areas, truth.areas, rtol=0.05)
+
+
+def test_a_peak_with_no_top_or_shoulder_is_split_off_where_peaks_are_regular():
+    truth = row([20, 20, 20, 2.2, 20], samples=8)
+    truth.areas[:, 4] /= 5
+    assert_recovered(rcp.fit(truth.data()), truth, rtol=0.1)
+
+
+def test_a_tail_that_follows_its_peak_is_not_split_off():
+    truth = row([20, 20, 20, 2.2, 20], samples=8)
+    truth.areas[:, 4], truth.centres[:, 4] = (
+        truth.areas[:, 3] / 5,
+        truth.centres[:, 3] + 2.2 * SIGMA,
+    )
+    areas = np.add.reduceat(truth.areas, [0, 1, 2, 3, 5], axis=1)
+    np.testing.assert_allclose(rcp.fit(truth.data()).areas, areas, rtol=0.02)

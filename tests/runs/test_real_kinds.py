@@ -144,3 +144,23 @@ def test_each_clear_top_that_is_in_no_compound_is_listed_with_its_reason():
 def test_the_order_of_the_runs_plays_no_part(truth, model):
     backwards = rcp.fit(dataset(truth.measured()[::-1]))
     assert np.all(np.abs(backwards.areas[::-1] - model.areas) < 0.2 * model.area_errors)
+
+
+def test_a_broad_peak_under_narrow_tops_is_not_taken_for_the_baseline():
+    truth = one_channel([*range(100, 1000, 150), 1500], [10] * 6 + [80], [5000] * 7, 2200)
+    values = truth.measured()
+    values[:, 0, 1470:1530:12] *= 1.7
+    values[:, 0, 1471:1531:12] *= 1.7
+    areas = np.add.reduceat(rcp.fit(dataset(values)).areas, range(7), axis=1)
+    np.testing.assert_allclose(areas, truth.areas, rtol=0.06)
+
+
+def test_narrow_bursts_that_no_other_run_shows_are_listed_and_found_no_compound():
+    truth = one_channel([200, 400, 700], [6, 6, 6], [500, 400, 300], 1000)
+    values = truth.measured()
+    for k, time in enumerate([100, 300, 550, 850]):
+        values[k, 0] += 30 * np.exp(-0.5 * ((np.arange(1000) - time) / 1.5) ** 2)
+    with pytest.warns(rcp.FitWarning, match="is in no compound"):
+        model = rcp.fit(dataset(values))
+    assert_recovered(model, truth)
+    assert sorted(model._run.unassigned.times.round(-1)) == [100, 300, 550, 850]

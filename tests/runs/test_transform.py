@@ -40,3 +40,9 @@ def test_a_compound_beyond_the_end_of_a_run_is_not_detected(model, new):
         result = model.transform(dataset(new.measured(seed=1)[:, :, :220]))
     np.testing.assert_allclose(result.areas[:, :4], new.areas[:, :4], rtol=0.05)
     assert np.isnan(result.retention_times[:, 4:]).all()
+
+
+def test_the_fitted_runs_get_the_areas_of_the_fit(model, truth):
+    held = truth.areas > 0
+    again = model.transform(truth.data())
+    np.testing.assert_allclose(again.areas[held], model.areas[held], rtol=1e-3)

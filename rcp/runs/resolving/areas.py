@@ -34,7 +34,9 @@ def with_plain_spectra(
 ) -> list[Compound]:
     """With ratios of plain integrals in their strong, clean channels, whose shapes may differ."""
     scattered, others = window.around(group, others)
-    window, A, *_, profiles = _shared(replace(scattered, floor=window.floor), [*(replace(c, errors=None) for c in group), *others])
+    window, A, *_, profiles = _shared(
+        replace(scattered, floor=window.floor), [*(replace(c, errors=None) for c in group), *others]
+    )
     out, signal = [], A @ profiles
     for r, compound in enumerate(group):
         beside = signal - A[:, r, None] * profiles[:, None, r]
@@ -104,7 +106,11 @@ def measured(
 
 def _softness(compound: Compound, window: Window) -> Array:
     """(K, J) standard deviations of its profiles about its peaks."""
-    share = _ALONE if compound.errors is None else np.clip(3 * max(compound.softness, window.spectral), *_PARTED)
+    share = (
+        _ALONE
+        if compound.errors is None
+        else np.clip(3 * max(compound.softness, window.spectral), *_PARTED)
+    )
     if compound.proven and compound.errors is not None and compound.softness < _PARTED[0] / 3:
         share = 1e-6  # what exact peaks leave is the baseline's error
     between = (compound.feet[:, :1] <= window.times) & (window.times <= compound.feet[:, 1:])

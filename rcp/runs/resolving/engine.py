@@ -58,7 +58,7 @@ def held(window: Window, group: list[Compound], others: list[Compound]) -> list[
         state = descent.point.state
     softness = np.maximum(softness, deviation(descent.point))
     return [
-        window.seen(replace(c, amounts=np.maximum(c.amounts, least[:, r]), softness=softness[r]))
+        window.seen(replace(c, amounts=c.amounts.clip(least[:, r], c.most), softness=softness[r]))
         for r, c in enumerate(rounds.placed(state, descent))
     ]
 

@@ -91,8 +91,8 @@ def _masked(window: Window, group: list[Compound], others: list[Compound]) -> Ar
     np.fill_diagonal(alike, False)
     masked = np.zeros(places.shape, bool)
     for c, like in zip(every, alike.T, strict=True):
-        if like.any():  # half-way, as an overloaded peak may be twice as wide as its template
-            flank = c.shape((places + c.places[:, None]) / 2) * (c.ratios > 0)[:, None]
+        if like.any():  # a third of the way, as an overloaded peak is far wider than its template
+            flank = c.shape((places + 2 * c.places[:, None]) / 3) * (c.ratios > 0)[:, None]
             masked |= (flank > _FLANK) & like
     return masked & np.transpose([(c.ratios == 0) & (not c.proven) for c in group])
 

@@ -6,9 +6,9 @@ from scipy.sparse import coo_array
 from rcp.runs.resolving.compound import Compound
 from rcp.warps.peak_shapes import usual_shape
 
-LARGEST_GROUP = 6
+_LARGEST_GROUP = 8
 _MATTERS = 0.01  # of a peak: with less of a neighbour under it, it stands alone
-_UNLIKE = 5  # a ratio of widths, past which two templates cannot share their knots
+_UNLIKE = 5  # a ratio of widths, past which two peaks cannot share their points
 _FLANKS = np.array([-0.9, -0.45, 0, 0.45, 0.9])  # in widths: where a peak is compared
 
 
@@ -34,7 +34,7 @@ def overlaps(compounds: list[Compound]) -> coo_array:
 
 
 def groups(
-    compounds: list[Compound], largest: int = LARGEST_GROUP
+    compounds: list[Compound], largest: int = _LARGEST_GROUP
 ) -> list[tuple[list[Compound], bool]]:
     """Joined by their strongest overlaps, the highest first; and whether each overlaps another."""
     if len(compounds) < 2:

@@ -72,6 +72,8 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
         shown.sum(), theirs.sum(axis=1)
     )
     sure = ((gaps < _SAME_PLACE) & (cosines > _CHANGED)) | (same & strayed & ~both)
+    times = np.array([c.time for c in others])
+    sure |= same & (np.abs(times - compound.time) < _UNRESOLVED / 2 * widths)
     two_tops = same & (ratios @ compound.ratios > 0)
     able = sure | ((gaps < _UNRESOLVED) & ~two_tops)
     able &= amounts.sum(axis=1) >= _SMALLEST_HOST * compound.amounts.sum()

@@ -14,6 +14,7 @@ _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has no
 # Of its height: the deviation from its template up to which more fitting may gain something,
 # where light is absorbed and where ions are counted; and that of an exact fit.
 _PROMISING, _EXACT = (0.1, 0.04), 0.006
+_OWN = 0.015  # likewise: a compound that fits so well may change its spectrum or grow
 _MOST_HIDDEN, _HOSTS = 3, 3  # compounds that are added to a group, and refitted with each
 
 
@@ -87,7 +88,7 @@ def _checked(
     for old, new in zip(before, after, strict=False):
         lost = old.heights @ (new.amounts == 0) > old.heights.sum() / 4
         changed = old.spectrum @ new.spectrum < linear.SAME_COMPOUND
-        if lost or changed or new.amounts.max() > old.most:
+        if lost or ((changed or new.amounts.max() > old.most) and new.softness > _OWN):
             astray.append(old)
         else:
             kept.append(new)

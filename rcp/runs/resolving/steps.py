@@ -11,13 +11,15 @@ from rcp.runs.resolving.areas import Resolved, measured, with_plain_spectra
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.locating import locate, unexplained
-from rcp.runs.resolving.overlap import LARGEST_GROUP, groups
+from rcp.runs.resolving.overlap import groups
 from rcp.runs.resolving.pruning import prune
 from rcp.runs.resolving.refining import parted, promising, refined
 from rcp.runs.resolving.splitting import Regular, split, worth_splitting
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import channels
 from rcp.solvers.registered.threads import one_thread
+
+_LARGEST_SPLIT = 12  # compounds in a group; none can be exact beside a neighbour that is not
 
 
 @one_thread
@@ -49,7 +51,7 @@ def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
     standing = Standing(cluster)
     for _ in range(2):  # again, if those that resisted have new neighbours
         before = standing.compounds
-        for group, _ in groups(list(filter(regular.allows, before)), 2 * LARGEST_GROUP):
+        for group, _ in groups(list(filter(regular.allows, before)), _LARGEST_SPLIT):
             if worth_splitting(group):
                 _apply(standing, group, split, regular)
         if sum(c.proven and c not in before for c in standing.compounds) < len(before) / 4:
