@@ -146,12 +146,12 @@ def test_the_order_of_the_runs_plays_no_part(truth, model):
     assert np.all(np.abs(backwards.areas[::-1] - model.areas) < 0.2 * model.area_errors)
 
 
-def test_a_broad_peak_under_narrow_tops_is_not_taken_for_the_baseline():
-    truth = one_channel([*range(100, 1000, 150), 1500], [10] * 6 + [80], [5000] * 7, 2200)
+def test_a_broad_peak_under_its_jags_is_not_taken_for_the_baseline():
+    truth = one_channel([*range(100, 1100, 80), 1500], [8] * 13 + [80], [5000] * 14, 2200)
     values = truth.measured()
-    values[:, 0, 1470:1530:12] *= 1.7
-    values[:, 0, 1471:1531:12] *= 1.7
-    areas = np.add.reduceat(rcp.fit(dataset(values)).areas, range(7), axis=1)
+    values[:, 0, 1490:1510:12] *= 1.7
+    values[:, 0, 1491:1511:12] *= 1.7
+    areas = np.add.reduceat(rcp.fit(dataset(values)).areas, range(14), axis=1)
     np.testing.assert_allclose(areas, truth.areas, rtol=0.06)
 
 

@@ -16,7 +16,7 @@ FAINT = 5.0  # times the noise: the least top that is measured
 _PROMINENT = 6  # times the noise, from a top to its valley
 _STILL_RISING = 1.6  # a top's bend grows fourfold from level to level, until it is a point wide
 _JAG = 0.4  # of the signal that it stands on: a lower top, far narrower than the peaks, is a jag
-_JAGS = 0.3  # of a broad peak: narrow tops that hold less of it are its jags or riders
+_JAGS = 0.3  # of a broad peak: narrow tops that hold less of it are its jags
 _RIPPLE = 0.1  # likewise, for a shoulder of any width
 _LEVEL = 0.03  # likewise, for the valley between two tops of a flat one
 _FLANK = 0.2  # of a shoulder's bend: the trace must bend back this much on either side
@@ -163,24 +163,25 @@ class Search:
             np.maximum(places[2], places[0] + 2**level),
         )
         low, high = np.searchsorted(keys, rows * span + np.array(ends))
-        # Narrow tops may stand on a broad peak, of which they hold little.
+        # A jag may have been taken for the top of a broad peak, of which it holds little.
         areas = np.r_[0, np.cumsum(found.bends * 2.0**found.levels)]
-        broad = np.r_[0, np.cumsum(found.levels >= max(min(level, self.narrow) - 1, level - 3))]
+        broad = np.r_[0, np.cumsum(found.levels >= min(level, self.narrow) - 1)]
         y = self.traces.around(rows, np.full((1, len(rows)), level), places[0], np.arange(-2, 3))[0]
         whole = (y[:, 2] - np.maximum(y[:, 0], y[:, 4])) * 2.0**level
-        under = (areas[high] - areas[low] < _JAGS * whole) & (broad[high] == broad[low])
-        free = (low == high) | (under & (not shoulders))
-        if not free.any():
+        jagged = (areas[high] - areas[low] < _JAGS * whole) & (broad[high] == broad[low])
+        jagged &= (low < high) & (not shoulders)
+        if jagged.any():
+            inside = np.zeros(len(found) + 1, int)
+            np.add.at(inside, low[jagged], 1)
+            np.add.at(inside, high[jagged], -1)
+            found, keys = (x[inside.cumsum()[:-1] == 0] for x in (found, keys))
+        rows, places = rows[(low == high) | jagged], places[0, (low == high) | jagged]
+        if not len(rows):
             return found
-        edges = np.bincount(low[free], None, len(areas)) - np.bincount(high[free], None, len(areas))
-        riders, rows, places = edges.cumsum()[:-1] > 0, rows[free], places[0, free]
-        rest = found[~riders]
-        order = np.argsort(np.r_[keys[~riders], rows * span + places], kind="stable")
-        room = gaps(np.r_[rest.rows, rows][order], np.r_[rest.places, places][order]).min(axis=1)
-        new, kept = self._sized(rows, places, level, room[order >= len(rest)], shoulders)
-        jags = riders & (found.levels < self.narrow - 1)
-        both = Tops.joined([found[~jags], new[kept]])
-        return both[np.lexsort((both.places, both.rows))]
+        order = np.argsort(np.r_[keys, rows * span + places], kind="stable")
+        room = gaps(np.r_[found.rows, rows][order], np.r_[found.places, places][order]).min(axis=1)
+        new, kept = self._sized(rows, places, level, room[order >= len(found)], shoulders)
+        return Tops.joined([found, new])[order[np.r_[np.ones(len(found), bool), kept][order]]]
 
     def _sized(
         self, rows: Array, places: Array, first: int, room: Array, shoulders: bool
