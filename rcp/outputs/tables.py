@@ -43,7 +43,8 @@ def write_tables(model: Model, folder: Path) -> None:
 
 def _results(model: Model) -> dict[str, Table]:
     unit, found = area_unit(model.time_unit), compounds(model)
-    areas = _rows(model.samples, np.hstack([model.areas, model.area_errors]))
+    measured = np.where(np.isinf(model.area_errors), np.nan, model.areas)
+    areas = _rows(model.samples, np.hstack([measured, model.area_errors]))
     headers = [*_columns(model, "area", unit), *_columns(model, "standard error", unit)]
     return {
         "peak_table": _peak_table(model, found),

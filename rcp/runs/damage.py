@@ -10,7 +10,7 @@ from rcp.model.damage import CUT, GAP, MARKS, SATURATED
 from rcp.runs._records import Records
 from rcp.runs.peaks import Measured
 from rcp.runs.resolving import Compound, Resolved
-from rcp.runs.resolving.cluster import Batch
+from rcp.runs.resolving.batch import Batch
 
 _GAP = 3.5  # times the spacing of the scans around it
 _MARKED = 0.02  # of a peak: with less missing, it counts as whole
@@ -92,6 +92,5 @@ def _between(channel: int, times: Array, first: float, last: float) -> _Holes:
     steps = np.diff(times)
     gaps = np.flatnonzero(steps > _GAP * median_filter(steps, 9, mode="mirror"))
     starts, ends = np.r_[first, times[-1], times[gaps]], np.r_[times[0], last, times[gaps + 1]]
-    return _Holes(np.full(len(starts), channel), starts, ends, np.r_[CUT, CUT, 0 * gaps + GAP])[
-        starts < ends
-    ]
+    holes = _Holes(np.full(len(starts), channel), starts, ends, np.r_[CUT, CUT, 0 * gaps + GAP])
+    return holes[starts < ends]

@@ -1,4 +1,4 @@
-"""The four stages in order. Data go down them once."""
+"""The stages in order: measure the runs, learn their compounds, and quantify each run."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -19,7 +19,8 @@ from rcp.runs.peaks import CLEAR, Measured, measure, skew
 from rcp.runs.peaks.measuring import misled
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, Resolved, clusters, learn, resolve, sharpen
-from rcp.runs.resolving.cluster import Batch, bridged, step_of, touching
+from rcp.runs.resolving.batch import Batch, bridged, step_of
+from rcp.runs.resolving.cluster import touching
 from rcp.runs.resolving.compound import as_measured
 from rcp.runs.resolving.splitting import Regular
 from rcp.runs.table import table
@@ -34,16 +35,10 @@ def find(data: Dataset, threshold: float, workers: Map, noise: Array | None) -> 
     runs, least = _measured(data, workers, noise), min(threshold, CLEAR)
     if not any(np.any(run.peaks.ratios >= least) for run in runs):
         return None
-    report("matching peaks")
     detector = Detector.usual([run.detector for run in runs])
     delays = skew.of_runs(data, runs) if detector.counts else np.zeros(len(data.channels))
     batch = Batch(data, runs, detector, delays)
-    compounds = as_measured(match(runs, time_span(data.times), least), runs)
-    compounds = assessed(compounds, batch, time_span(data.times))
-    compounds = _by_cluster("learning compounds", learn, compounds, batch, workers, least)
-    if not detector.counts and (regular := Regular.of(compounds)):
-        compounds = _by_cluster("splitting peaks", sharpen, compounds, batch, workers, regular)
-    found = sorted((c for c in compounds if c.ratio >= threshold), key=lambda c: c.time)
+    found = [c for c in _learnt(batch, least, workers) if c.ratio >= threshold]
     if not found:
         return None
     resolved, clock, batch = _quantified(Method.of(found), batch, time_span(data.times), workers)
@@ -78,6 +73,17 @@ def quantify(
     assert solution.run
     names = ("places", "stretches", "background", "knots", "unassigned", "damage")
     return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in names}))
+
+
+def _learnt(batch: Batch, least: float, workers: Map) -> list[Compound]:
+    """The compounds in order of time, down to a signal-to-noise ratio of `least`."""
+    report("matching peaks")
+    span = time_span(batch.data.times)
+    compounds = assessed(as_measured(match(batch.runs, span, least), batch.runs), batch, span)
+    compounds = _by_cluster("learning compounds", learn, compounds, batch, workers, least)
+    if not batch.detector.counts and (regular := Regular.of(compounds)):
+        compounds = _by_cluster("splitting peaks", sharpen, compounds, batch, workers, regular)
+    return sorted(compounds, key=lambda c: c.time)
 
 
 def _quantified(

@@ -15,7 +15,7 @@ from rcp.runs.method import Method
 from rcp.runs.peaks import CLEAR, Measured, Peaks
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Resolved
-from rcp.runs.resolving.cluster import Batch, step_of
+from rcp.runs.resolving.batch import Batch, step_of
 from rcp.solvers.contract import Solution
 
 _ACCOUNTED = 0.3  # of a top's height

@@ -59,11 +59,6 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     dipped, deepest = dips(traces, noise, usual, CLEAR)
     traces = traces.plus(*dipped)
 
-    def located(*found: tuple[Array, ...]) -> Array:
-        """(2, n) channels and scans."""
-        rows, places = (np.concatenate([own[n] for own in found]) for n in (0, 1))
-        return np.array([traces.channels[rows], traces.scan_of(rows, places).astype(int)])
-
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
     broad = humps(found, traces, usual, highest)
@@ -100,16 +95,17 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
-    points = [
-        _points(located(own)[0], times[located(own)[1]], *own[2:]) for own in disturbances.values()
-    ]
+    points = []
+    for own in disturbances.values():
+        channels, scans = _located(traces, own)
+        points.append(_points(channels, times[scans], *own[2:]))
     return Measured(
         peaks,
         spectra,
         Peaks.joined([measured[clear], *points]),
         np.r_[reasons[clear], np.repeat([*disturbances], [*map(len, points)])],
-        located(cut, spiked, dipped),
-        located(cut),
+        _located(traces, cut, spiked, dipped),
+        _located(traces, cut),
         background,
         by_block,
         floor,
@@ -125,6 +121,12 @@ def misled(run: Measured, model: Measured) -> bool:
         return False
     own, others = (_as_points(one.peaks, model.width) for one in (run, model))
     return _odd(run.width, model) or (run.smooth and bool(dwarfed(own, others).any()))
+
+
+def _located(traces: Traces, *found: tuple[Array, ...]) -> Array:
+    """(2, n) channels and scans, from tuples that begin with traces and places."""
+    rows, places = (np.concatenate([own[n] for own in found]) for n in (0, 1))
+    return np.array([traces.channels[rows], traces.scan_of(rows, places).astype(int)])
 
 
 def _odd(width: float, model: Measured) -> bool:

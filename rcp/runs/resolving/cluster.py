@@ -1,53 +1,19 @@
 """Clusters: stretches of all runs that no peak reaches out of, each with its data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from rcp._dataset import Dataset
 from rcp._typing import Array
-from rcp.runs.peaks import CLEAR, Measured
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.peaks.skew import deskewed
+from rcp.runs.resolving.batch import Batch
 from rcp.runs.resolving.compound import Compound
 
-_FEET = 3.5  # half widths, from the apex of a faint peak
 _MARGIN = 3  # widths of bare baseline that a cluster keeps on either side
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Runs, with what stage 1 has measured."""
-
-    data: Dataset
-    runs: list[Measured]
-    detector: Detector
-    delays: Array  # (I,) of the channels, in scans
-
-
-def bridged(batch: Batch, compounds: list[Compound]) -> Batch:
-    """With each baseline taken under the peaks that were too faint for their own run to show."""
-    runs = []
-    for k, (run, times) in enumerate(zip(batch.runs, batch.data.times, strict=True)):
-        line = run.baseline.copy()
-        for c in (c for c in compounds if not c.ratios[k]):
-            first, stop = np.searchsorted(times, c.places[k] + _FEET * c.halves * [-1, 1])
-            rows, scans = np.flatnonzero(c.spectrum), slice(max(first - 1, 0), stop + 1)
-            own = line[rows, scans]
-            chord = own[:, :1] + (own[:, -1:] - own[:, :1]) * np.linspace(0, 1, own.shape[1])
-            bump = c.spectrum[rows] @ (own - chord)
-            noise = np.linalg.norm(c.spectrum[rows] * run.noise[rows, run.blocks(scans.start)])
-            if bump.sum() > 0 and np.abs(bump).max() < 3 * CLEAR * noise:
-                line[rows, scans] = chord
-        runs.append(replace(run, baseline=line))
-    return replace(batch, runs=runs)
-
-
-def step_of(data: Dataset) -> float:
-    return float(np.median([np.median(np.diff(t)) for t in data.times]))
 
 
 @dataclass(frozen=True, eq=False)

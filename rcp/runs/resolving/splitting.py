@@ -56,9 +56,8 @@ class Regular:
         return cls(times, widths, 3 * max(c.amounts.max() for c in own))
 
     def allows(self, compound: Compound) -> bool:
-        return compound.amounts.max() < self.highest and compound.width < 2 * self.width(
-            compound.time
-        )
+        plain = compound.width < 2 * self.width(compound.time)
+        return bool(plain and compound.amounts.max() < self.highest)
 
     def width(self, time: float) -> float:
         return float(np.median(self.widths[np.argsort(np.abs(self.times - time))[:5]]))
@@ -72,7 +71,7 @@ def split(
     trial = [c if _is_regular(c) and c.width < 1.15 * width else c.usual(width) for c in group]
     trial = [replace(c, masked=c.masked & False, proven=True) for c in trial]
     window, others = window.around(group, others)
-    best, least, tried = group, np.inf, [np.inf] * 3
+    best, least, tried = group, np.inf, [np.inf] * 2
     for _ in range(_MOST_TRIALS):
         trial = engine.learnt(window, _with_spectra(window, trial, others), others, width)
         new, ratio = _left_over(window, trial, others, width)
@@ -83,7 +82,7 @@ def split(
         if ratio < _CLEAR / 2 and n is None:
             break
         if ratio > _CLEAR / 2:
-            if ratio > 0.7 * tried[-2]:
+            if ratio > 0.7 * tried[-2]:  # two more compounds have hardly helped
                 break
             trial, tried = [*trial, new], [*tried, ratio]
     return best if least < _CLEAR else group
