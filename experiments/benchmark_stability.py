@@ -61,7 +61,7 @@ def main(*names: str) -> None:
     names = names or tuple(sorted(runs.parent.name for runs in Path(root).glob("*/runs")))
     shares = Parallel(2)(delayed(agreement)(Path(root, name, "runs")) for name in names)
     rows = zip([*names, "Mean"], [*shares, np.nanmean(shares, axis=0)], strict=True)
-    cells = ([name, *(f"{share:.0%}" for share in own)] for name, own in rows)
+    cells = ([name, *(f"{x:.0%}".replace("nan%", "") for x in own)] for name, own in rows)
     print_table("The same answer", ["Series", *CHANGES], cells)
 
 
