@@ -96,9 +96,9 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
     points = []
-    for own in disturbances.values():
-        channels, scans = _located(traces, own)
-        points.append(_points(channels, times[scans], *own[2:]))
+    for kind in disturbances.values():
+        channels, scans = _located(traces, kind)
+        points.append(_points(channels, times[scans], *kind[2:]))
     return Measured(
         peaks,
         spectra,
