@@ -10,7 +10,6 @@ from rcp.chemistry.regression import fit_line, limits
 from rcp.model import Model
 from rcp.model.annotations import Calibration, InternalStandard, Standard
 from rcp.model.apexes import present
-from rcp.model.damage import marks
 
 _CARRY_OVER = 0.2  # of the lowest standard: what ICH M10 allows a blank to show
 _FAILED_INJECTION = 0.05  # of the internal standard's usual area
@@ -29,7 +28,7 @@ class Responses:
 
 def responses(model: Model, internal: InternalStandard | None) -> Responses:
     areas, errors = model.areas, model.area_errors
-    detected, damage = present(areas, errors), marks(model)
+    detected, damage = present(areas, errors), model._marks
     areas, errors = (np.where(np.isinf(errors), np.nan, x) for x in (areas, errors))
     if internal is None:
         return Responses(areas, errors, detected, damage)

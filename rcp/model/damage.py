@@ -1,13 +1,8 @@
 """Why a peak was not wholly measured in a run. `Run.damage` has an index into `MARKS` for each."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rcp._typing import Array
-
-if TYPE_CHECKING:
-    from rcp.model import Model
 
 MARKS = ("", "gap in the scans", "run cut short", "detector saturated")
 WHOLE, GAP, CUT, SATURATED = range(len(MARKS))
@@ -15,8 +10,7 @@ FAILED = "failed run, unless it is a blank: it lacks what all the others have"
 UNDETERMINED = "undetermined"
 
 
-def marks(model: "Model") -> Array:
+def marks(damage: Array | None, errors: Array) -> Array:
     """(K, R) words, or "". An area with an infinite error always has some."""
-    damage = model._run.damage if model._run else None
-    words = np.array(MARKS, object)[np.zeros(model.C.shape, int) if damage is None else damage]
-    return np.where(np.isinf(model.area_errors) & (words == ""), UNDETERMINED, words)
+    words = np.array(MARKS, object)[np.zeros(errors.shape, int) if damage is None else damage]
+    return np.where(np.isinf(errors) & (words == ""), UNDETERMINED, words)

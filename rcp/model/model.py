@@ -15,6 +15,7 @@ from rcp.model import conversions, storage
 from rcp.model.annotations import Annotations
 from rcp.model.apexes import apex, present
 from rcp.model.baseline import background
+from rcp.model.damage import marks
 from rcp.model.names import compound_names
 from rcp.model.noise import Noise
 from rcp.model.profiles import BySample, piece
@@ -94,6 +95,11 @@ class Model:
         gives none, under 1% of its largest area in any sample.
         """
         return np.where(present(self.areas, self.area_errors), self._by_peak(apex), np.nan)
+
+    @property
+    def _marks(self) -> Array:
+        """(K, R) why each peak was not wholly measured, or ""."""
+        return marks(self._run.damage if self._run else None, self.area_errors)
 
     @property
     def unexplained(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.model import Model
 from rcp.model.channels import main_channels
-from rcp.model.damage import FAILED, marks
+from rcp.model.damage import FAILED
 from rcp.model.names import channel_name
 from rcp.model.signals import width
 
@@ -36,7 +36,7 @@ def detected(model: Model) -> Array:
 
 def absences(model: Model) -> Array:
     """(K, R) what stands for a peak that is not `detected`. A run that misses it cannot tell."""
-    damage, failed = marks(model), np.array([[FAILED in flag] for flag in model.flags])
+    damage, failed = model._marks, np.array([[FAILED in flag] for flag in model.flags])
     return np.where(damage == "", np.where(failed, "failed run", NOT_DETECTED), damage)
 
 
