@@ -176,14 +176,14 @@ class AboutPeaks(WarpFamily):
 
     def evaluate(self, params: Array, t: Array) -> tuple[Array, Array]:
         offsets = (t - self.origins[..., None]) / self.widths[:, None] - params[..., :1]
-        scale = flank_scales(offsets, params[..., 1:])
+        scales = flank_scales(params[..., 1:])
+        scale = np.where(offsets < 0, scales[..., :1], scales[..., 1:])
         jacobian = np.empty((*scale.shape[:-1], 3, scale.shape[-1]))
         jacobian[..., 1, :] = gamma = scale * offsets
         jacobian[..., 0, :], jacobian[..., 2, :] = -scale, np.abs(gamma)
         return gamma, jacobian
 
 
-def flank_scales(offsets: Array, stretches: Array) -> Array:
-    """(..., J) for `offsets` from an apex, and `stretches` (..., 2): the stretch and the tilt."""
-    mean, tilt = stretches[..., :1], stretches[..., 1:]
-    return np.where(offsets < 0, np.exp(mean - tilt), np.exp(mean + tilt))
+def flank_scales(stretches: Array) -> Array:
+    """(..., 2) of the earlier flank and the later, from (..., 2) the stretch and the tilt."""
+    return np.exp(stretches @ [[1, 1], [-1, 1]])

@@ -11,6 +11,7 @@ from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import Measured, Peaks
 from rcp.runs.resolving.shape import halves_of, template, usual_form
 from rcp.warps import Splines
+from rcp.warps.peak_shapes import flank_scales
 
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
 _SHARED, _RICH = 0.05, 20  # a cosine, and a count of channels
@@ -83,8 +84,7 @@ class Compound:
 
     @cached_property
     def _scales(self) -> Array:
-        """(K, 2) of the earlier flank and the later."""
-        return np.exp(self.stretches @ [[1, 1], [-1, 1]])
+        return flank_scales(self.stretches)
 
     def of_runs(self, runs: Array) -> "Compound":
         names = "expected", "places", "stretches", "amounts", *_AS_MEASURED
