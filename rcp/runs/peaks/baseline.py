@@ -60,7 +60,9 @@ def baseline(y: Array, peaks: Array, noise: Array) -> Array:
         line = uniform_filter1d(filled, _SMOOTHING, mode="nearest").clip(y - band, y + band)
     line = gaps.bridged(line)
     line[gaps.rows, gaps.points] += _sag(line, gaps)
-    return _under(line, y, band, bare)
+    line = _under(line, y, band, bare)
+    # A running mean of zeros keeps some rounding, and later steps must know a zero.
+    return line * (np.abs(line) > 1e-4 * noise)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     traces = traces.levelled(*stepped[:3])
     raised = uneven - traces.values if len(stepped[0]) else None
     dipped, deepest = dips(traces, noise, usual, CLEAR)
-    traces = traces.plus(*dipped)
+    traces = traces.plus(*dipped).dithered(noise.floor[0].min(axis=1))
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())

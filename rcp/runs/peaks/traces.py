@@ -11,6 +11,7 @@ import numpy as np
 from rcp._typing import Array
 
 _FEWEST_POINTS = 5  # on the coarsest level
+_DITHER = 0.1  # of the noise, to whose variance it adds a third of a per cent
 _BANDS = 9  # of a diode array
 _SMOOTH = 0.2  # of a spectrum, its bends from channel to channel; a mass spectrum has about 2
 
@@ -76,6 +77,14 @@ class Traces:
         values = self.values.copy()
         values[rows, places] += changes
         return replace(self, values=values)
+
+    def dithered(self, noise: Array) -> "Traces":
+        """With a fixed pattern added, far under each trace's `noise` (n,). Zeros stay.
+
+        Digitised values tie, and rounding would then choose among equal tops and feet.
+        """
+        pattern = np.random.default_rng(0).uniform(-_DITHER, _DITHER, self.values.shape[1])
+        return replace(self, values=self.values + noise[:, None] * pattern * (self.values != 0))
 
     def levelled(self, rows: Array, places: Array, heights: Array) -> "Traces":
         """Without these steps. The value on each is put between its neighbours."""

@@ -13,6 +13,7 @@ from rcp.solvers.registered.problem.spectra import solve_channels
 SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become another compound's
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
 _ALIKE, _FLANK = 0.95, 0.2  # a cosine, and a share of its height, for a peak to mask another
+_ROUNDING = 1e-6  # of a spectrum: so little must not keep a channel in it
 _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
@@ -80,7 +81,9 @@ def _peaks_there(window: Window, data: Array, A: Array, profiles: Array) -> Arra
     left, sums = (data - A @ profiles) * counted, counted @ profiles.mT
     means = sums / np.maximum(counted.sum(axis=2, keepdims=True), 1)
     change = np.sum(left @ profiles.mT - means * left.sum(axis=2, keepdims=True), axis=0)
-    return change > -0.5 * A * np.sum(counted @ (profiles**2).mT - means * sums, axis=0)
+    squares = np.sum(counted @ (profiles**2).mT, axis=0)
+    # The margin is for a channel that saw one scan of the peak, which shows no rise at all.
+    return change > A * (1e-3 * squares - 0.5 * (squares - np.sum(means * sums, axis=0)))
 
 
 def _masked(window: Window, group: list[Compound], others: list[Compound]) -> Array:
@@ -102,7 +105,7 @@ def spectrum_on(window: Window, compound: Compound, values: Array) -> Array:
     if compound.known is not None:
         return compound.spectrum
     spectrum = np.zeros(len(compound.spectrum))
-    spectrum[window.rows] = values
+    spectrum[window.rows] = values * (values > _ROUNDING * values.max(initial=0))
     return spectrum
 
 

@@ -22,6 +22,7 @@ _OUTLYING = 0.3  # of a residual, which counts as noise in the next round
 _DRIFT = 0.3  # widths: the error in a run's drift
 _NEAR_TOP = 0.6  # widths: no apex is further from its measured top
 _STEADY = 0.02  # the least spread of a peak's stretches
+_CURVED = 8.0  # a peak's sharpest bend, in its own height and width
 _BEND, _MOST_TERMS = 6, 5  # widths to each term of a baseline's error
 
 
@@ -67,7 +68,7 @@ class Rounds:
             if window.detector.counts:
                 priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
         point = softened(point, Softness(0 * softness, softness**2), **priors)
-        descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR)
+        descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR, _CURVED)
         # What no peak explains, such as an error in the baseline, must not bend the templates.
         self.signal, residual = descent.point.fitted()
         self.outlying = _OUTLYING * residual

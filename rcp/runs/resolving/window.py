@@ -103,6 +103,7 @@ class Window:
         others = [c for c in others if c.spectrum[self.rows].any()]
         signal, profiles = self.signal([*group, *others]), self.peaks(others)
         under = np.vecdot(self.spectra(others).T @ self.signal(group), profiles).sum(axis=0)
+        under *= under > 1e-6 * under.max(initial=0)  # rounding must not rank the farthest
         # A peak that is narrower than these points cannot be followed in them.
         coarse = min(c.width for c in group) / _POINTS
         near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][
@@ -128,7 +129,8 @@ class Window:
         least = self.detector.threshold
         if not least:
             return self.data
-        zero = (self.data <= 0) & (self.data > -least / 4) & (self.floor[:, :, None] <= least**2)
+        zero = (self.data < least / 100) & (self.data > -least / 4)
+        zero &= self.floor[:, :, None] < 1.01 * least**2
         # A little under it, so that a compound which is absent fades.
         return np.where(zero, np.minimum(0.9 * expected, 0.6 * least), self.data)
 

@@ -123,7 +123,8 @@ def rotation_directions(point: Point, bounded: bool = True) -> tuple[Array, Arra
     if len(into) > _ROTATIONS_PER_COMPONENT * R:
         gram = (point.profiles @ point.profiles.mT).sum(axis=0)
         norms = np.sqrt(np.diag(gram)) + 1e-100
-        overlap = np.abs(gram[into, source]) / (norms[into] * norms[source])
+        # Rounding must not choose between the two directions of a pair.
+        overlap = np.abs(gram + gram.T)[into, source] / (norms[into] * norms[source])
         kept = np.argsort(-overlap, kind="stable")[: _ROTATIONS_PER_COMPONENT * R]
         into, source = into[kept], source[kept]
     bounded = bounded and "A" in point.objective.nonnegative

@@ -28,12 +28,17 @@ class Descent:
     linearised: tuple[Point, Equations]  # at `point`, or a last small step before it
 
 
-def minimise(point: Point, max_iter: int, enough: float, damping: float = 1e-6) -> Descent:
-    """Descend until a step gains, or promises, no more than `enough`."""
+def minimise(
+    point: Point, max_iter: int, enough: float, damping: float = 1e-6, bend: float = 0.0
+) -> Descent:
+    """Descend until a step gains, or promises, no more than `enough`.
+
+    `bend` is about a peak's second derivative by a parameter of its warp, over its height.
+    """
     costs = [point.cost]
     for _ in range(max_iter):
         linearised = point, equations(point)
-        system = _without_bound(*linearised)
+        system = _without_bound(point, _with_bend(*linearised, bend))
         while True:
             state, promised = _step(point, system, damping)
             if 0 <= promised < enough:
@@ -56,6 +61,20 @@ def minimise(point: Point, max_iter: int, enough: float, damping: float = 1e-6) 
         if to_come <= _POOR_STEP * enough or max(gain, _POOR_STEP * promised) <= enough:
             return Descent(point, costs, True, linearised)
     return Descent(point, costs, False, linearised)
+
+
+def _with_bend(point: Point, system: Equations, bend: float) -> Equations:
+    """With a bound on the term that Gauss and Newton leave out: the residual times the bend.
+
+    A low peak in a high one's misfit would otherwise overshoot at every step, unnoticed in the
+    cost, and end wherever rounding sent it.
+    """
+    if not bend:
+        return system
+    pull = bend * np.vecdot(np.abs(point.marginal.gradient), np.abs(point.peaks))
+    own, p = system.own.copy(), point.state.params.shape[2]
+    np.einsum("kii->ki", own)[:, -p * pull.shape[1] :] += pull.repeat(p, axis=1)
+    return replace(system, own=own)
 
 
 def _without_bound(point: Point, system: Equations) -> Equations:
