@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from experiments.measuring import each_seed, fit, print_table, simulated
-from rcp.simulation.generator import Truth
+from rcp.simulation.generators.paper import Truth
 from rcp.simulation.metrics import eps_b, oracle
 from rcp.solvers.registered.problem.objective import Point, State
 from rcp.solvers.registered.starts.choice import Found, Searches

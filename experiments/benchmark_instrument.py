@@ -13,7 +13,8 @@ from experiments import diode_array
 from experiments.measuring import covered, each_seed, fit, parafac2_start, print_table, timed
 from rcp._linalg import cosines
 from rcp._typing import Array
-from rcp.simulation import instrument, metrics
+from rcp.simulation import metrics
+from rcp.simulation.generators import instrument
 
 DRAWS, DIODE_ARRAY_DRAWS, TIMED_DRAWS = 60, 40, 9
 FIRST_SEED = 1000  # the solver was developed on low seeds

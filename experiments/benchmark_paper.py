@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from experiments.measuring import each_seed, fit, parafac2_start, print_table, timed
-from rcp.simulation.generator import GeneratorSettings, generate
+from rcp.simulation.generators.paper import GeneratorSettings, generate
 from rcp.simulation.metrics import eps_b
 
 RUNS = 50

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from joblib.externals.loky import get_reusable_executor
 
-from rcp.simulation.config_reader import parse_config
-from rcp.simulation.runner import simulate
+from rcp.simulation.config.reader import parse_config
+from rcp.simulation.running.runner import simulate
 
 # Fits of the paper's size, as in a real experiment.
 REAL = "{solvers: {name: parafac2, starts: 10}, snr: 40}"

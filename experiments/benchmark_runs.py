@@ -19,9 +19,9 @@ import rcp
 from experiments import like_spectra, real_data, whole_runs
 from experiments.measuring import covered, each_seed, fit, print_table, timed
 from rcp._typing import Array
-from rcp.simulation.instrument import InstrumentTruth, instrument_run, instrument_window
+from rcp.simulation.generators.instrument import InstrumentTruth, instrument_run, instrument_window
+from rcp.simulation.generators.spectra import read_library
 from rcp.simulation.metrics import area_errors_of, match_compounds
-from rcp.simulation.spectra import read_library
 
 RUNS, WINDOWS, FIRST_SEED = 8, 40, 1000
 

@@ -22,8 +22,8 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.simulation.results import Results, read_results, write_text
-from rcp.simulation.table import write_table
+from rcp.simulation.results.folder import Results, read_results, write_text
+from rcp.simulation.results.table import write_table
 
 CLAIMS = {
     1: "Registered CP has the lowest average ε_B at low and medium SNR.",

@@ -20,7 +20,7 @@ from experiments.claims import first_over_best_other, measure
 from rcp._errors import InputError
 from rcp.plots.lettering import literal
 from rcp.plots.style import save, style
-from rcp.simulation.results import Results, read_results
+from rcp.simulation.results.folder import Results, read_results
 
 WIDTH, WARP = "generator.peak_width", "generator.warp_strength"
 DEEPEST = 8  # the ratio at which the colours end

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import rcp
 from experiments.real_data import slopes
 from rcp._typing import Array
-from rcp.simulation.generator import GeneratorSettings, Truth, generate
+from rcp.simulation.generators.paper import GeneratorSettings, Truth, generate
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import click
 from rcp.cli.options import jobs_option, scheduler_option
 
 if TYPE_CHECKING:
-    from rcp.simulation.results import Results
+    from rcp.simulation.results.folder import Results
 
 _CONFIG = click.Path(exists=True, dir_okay=False, path_type=Path)
 _CARRY_ON = "Finished fits are saved, and the same command carries on"
@@ -36,7 +36,7 @@ def init(name: str | None) -> None:
     Save it with `rcp init > experiment.yaml`. The paper's experiments are snr and rho, and quick
     is a first look. A NAME that is not known lists them all.
     """
-    from rcp.simulation.shipped import shipped_config
+    from rcp.simulation.config.shipped import shipped_config
 
     click.echo(shipped_config(name), nl=False)
 
@@ -67,13 +67,13 @@ def simulate(
     Each fit is saved as it ends, so the same command carries on after an interruption, and a
     larger grid computes only what is new. The exit status is 1 if a fit failed.
     """
-    from rcp.simulation.config_reader import read_config
+    from rcp.simulation.config.reader import read_config
 
     experiment = read_config(config, overrides)
     folder = output or Path("results", config.stem)
 
     from rcp.parallel import WorkersLost
-    from rcp.simulation import runner
+    from rcp.simulation.running import runner
 
     # After --overwrite, the very same command would discard the new fits too.
     carry_on = f"{_CARRY_ON}{' without --overwrite' if overwrite else ''}."
@@ -91,7 +91,7 @@ def simulate(
 
 
 def _summary(results: "Results") -> str:
-    from rcp.simulation.table import cell, summarise
+    from rcp.simulation.results.table import cell, summarise
 
     table = summarise(results.rows)
     axes = ["solver", *results.swept, *(key for key in ("snr", "rho") if table[key].notna().any())]
@@ -123,7 +123,7 @@ def generate(config: Path | None, output: Path, overrides: tuple[str, ...]) -> N
     Whole GC-MS runs to try `rcp fit` on:
       rcp generate -o runs.npz --set generator.kind=gcms-run
     """
-    from rcp.simulation.config_reader import read_config
+    from rcp.simulation.config.reader import read_config
     from rcp.simulation.example import write_example
 
     click.echo(write_example(read_config(config, overrides), output))

@@ -50,7 +50,7 @@ def plot(top: Path, metric: str | None) -> None:
 
 def _draw(folder: Path, files: list[str], metric: str | None) -> list[Path] | None:
     """The figures drawn, or None if the folder holds nothing of ours."""
-    from rcp.simulation.results import MANIFEST, RUNS, is_experiment
+    from rcp.simulation.results.folder import MANIFEST, RUNS, is_experiment
 
     has_experiment = MANIFEST in files and (RUNS in files or is_experiment(folder))
     has_model = MODEL_FILE in files
@@ -64,8 +64,8 @@ def _draw(folder: Path, files: list[str], metric: str | None) -> list[Path] | No
 
 def _draw_experiment(folder: Path, metric: str | None) -> list[Path]:
     from rcp.plots.experiment import draw_experiment, name_prefix
-    from rcp.simulation.config import ORACLE, PAPER_SOLVERS
-    from rcp.simulation.results import read_results, replace_figures
+    from rcp.simulation.config.experiment import ORACLE, PAPER_SOLVERS
+    from rcp.simulation.results.folder import read_results, replace_figures
 
     results = read_results(folder)
     metric = metric or results.main_metric

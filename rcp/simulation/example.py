@@ -7,10 +7,10 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._files import replacing
-from rcp.simulation.config import Config
-from rcp.simulation.generator import Truth
-from rcp.simulation.instrument import InstrumentTruth
-from rcp.simulation.settings import make_data
+from rcp.simulation.config.experiment import Config
+from rcp.simulation.generators.instrument import InstrumentTruth
+from rcp.simulation.generators.paper import Truth
+from rcp.simulation.generators.settings import make_data
 
 
 def example(config: Config, run: int = 0) -> Truth | InstrumentTruth:

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import spsolve
 from rcp._errors import InputError
 from rcp._linalg import cosines, unit_columns
 from rcp._typing import Array
-from rcp.simulation.generator import Truth
-from rcp.simulation.instrument import THRESHOLD, InstrumentTruth, noise_variance
+from rcp.simulation.generators.instrument import THRESHOLD, InstrumentTruth, noise_variance
+from rcp.simulation.generators.paper import Truth
 
 _SAME_SPECTRUM = 0.8  # the least cosine at which a component counts as a compound
 

@@ -12,14 +12,14 @@ import pandas as pd
 
 from rcp._checks import whole
 from rcp._errors import InputError
-from rcp.simulation import runner
-from rcp.simulation.config_reader import python_config, read_config
+from rcp.simulation.config.reader import python_config, read_config
 from rcp.simulation.example import example
-from rcp.simulation.generator import Truth
-from rcp.simulation.instrument import InstrumentTruth
-from rcp.simulation.results import RUNS
-from rcp.simulation.settings import SETTING_CHECKS
-from rcp.simulation.table import read_frame
+from rcp.simulation.generators.instrument import InstrumentTruth
+from rcp.simulation.generators.paper import Truth
+from rcp.simulation.generators.settings import SETTING_CHECKS
+from rcp.simulation.results.folder import RUNS
+from rcp.simulation.results.table import read_frame
+from rcp.simulation.running import runner
 
 
 def generate(seed: int = 0, *, run: int = 0, **config: Any) -> Truth | InstrumentTruth:

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 import rcp
 from rcp.cli import main
-from rcp.simulation.config import SETTINGS
-from rcp.simulation.config_reader import parse_config
+from rcp.simulation.config.experiment import SETTINGS
+from rcp.simulation.config.reader import parse_config
 
 VERSION_1 = Path(__file__).parents[1] / "simulation" / "results-v1"
 

@@ -15,7 +15,7 @@ from rcp.fitting.options import CHECKS
 from rcp.outputs import folder
 from rcp.outputs.traces import measure
 from rcp.parallel import WorkersLost
-from rcp.simulation.generator import generate
+from rcp.simulation.generators.paper import generate
 from rcp.solvers import progress
 from tests.model.examples import example_model, example_runs
 

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from rcp.cli import main
-from rcp.simulation.generator import generate
+from rcp.simulation.generators.paper import generate
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ from experiments.claims import (
     snr_findings,
 )
 from experiments.claims_map import WARP, WIDTH, figure
-from rcp.simulation.results import Results, read_results
-from rcp.simulation.table import IDENTITY, OUTCOME
+from rcp.simulation.results.folder import Results, read_results
+from rcp.simulation.results.table import IDENTITY, OUTCOME
 
 RUNS = 30
 

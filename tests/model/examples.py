@@ -19,7 +19,7 @@ from rcp.model.profiles import Profiles
 from rcp.model.residuals import Residuals
 from rcp.model.run import Run
 from rcp.model.unassigned import Unassigned
-from rcp.simulation.instrument import GAIN, PROPORTIONAL_NOISE, instrument_run
+from rcp.simulation.generators.instrument import GAIN, PROPORTIONAL_NOISE, instrument_run
 from rcp.solvers.contract import Solution
 from rcp.warps import Registration, Splines, make_family
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rcp
-from rcp.simulation.instrument import instrument_run
+from rcp.simulation.generators.instrument import instrument_run
 from rcp.simulation.metrics import area_errors_of
 from tests.runs.peaks import WIDTH, assert_recovered, dataset, peaks
 

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 from rcp._errors import InputError
-from rcp.simulation.config_reader import read_config
-from rcp.simulation.trial import run_trial
+from rcp.simulation.config.reader import read_config
+from rcp.simulation.running.trial import run_trial
 
 distributed = pytest.importorskip("distributed")
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-from rcp.simulation.comparisons import compare
+from rcp.simulation.results.comparisons import compare
 
 
 def table(errors):

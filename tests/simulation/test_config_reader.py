@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from rcp._errors import InputError
 from rcp._text import decode
-from rcp.simulation.config import SETTINGS
-from rcp.simulation.config_reader import MAX_BYTES, parse_config, read_config
-from rcp.simulation.shipped import shipped_config
+from rcp.simulation.config.experiment import SETTINGS
+from rcp.simulation.config.reader import MAX_BYTES, parse_config, read_config
+from rcp.simulation.config.shipped import shipped_config
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 CLEAN = """\

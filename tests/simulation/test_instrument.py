@@ -5,8 +5,13 @@ import pytest
 from scipy.stats import exponnorm
 
 from rcp._errors import InputError
-from rcp.simulation import instrument
-from rcp.simulation.instrument import SCAN, instrument_run, instrument_window, read_library
+from rcp.simulation.generators import instrument
+from rcp.simulation.generators.instrument import (
+    SCAN,
+    instrument_run,
+    instrument_window,
+    read_library,
+)
 from rcp.simulation.metrics import area_errors_of, oracle_areas, worst_area_error
 
 WINDOW = instrument_window(0)

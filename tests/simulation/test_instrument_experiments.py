@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rcp
-from rcp.simulation.config_reader import read_config
+from rcp.simulation.config.reader import read_config
 from rcp.simulation.example import write_example
 
 WINDOW = {"kind": "gcms-window", "samples": 3, "ratio": 10}
@@ -85,7 +85,7 @@ def test_whole_runs_are_written_for_rcp_load_and_refused_by_the_runner(tmp_path)
 
 def test_a_folder_from_before_the_area_error_resumes(tmp_path, monkeypatch):
     folder = Path(shutil.copytree(Path(__file__).parent / "results-v1", tmp_path / "old"))
-    monkeypatch.setattr("rcp.simulation.runner.package_versions", lambda solvers: {})
+    monkeypatch.setattr("rcp.simulation.running.runner.package_versions", lambda solvers: {})
     manifest = folder / "manifest.json"
     text = manifest.read_text("utf-8")
     manifest.write_text(text.replace('"shared_warp": false,\n      "growth"', '"growth"'), "utf-8")

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from rcp._errors import InputError
-from rcp.simulation import lock
-from rcp.simulation.lock import LOCK, locked
+from rcp.simulation.running import lock
+from rcp.simulation.running.lock import LOCK, locked
 
 fcntl = pytest.importorskip("fcntl")
 

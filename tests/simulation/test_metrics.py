@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rcp.simulation.generator import GeneratorSettings, generate
+from rcp.simulation.generators.paper import GeneratorSettings, generate
 from rcp.simulation.metrics import amplitudes, eps_b, factor_error, oracle
 
 

@@ -16,8 +16,8 @@ from click.testing import CliRunner
 
 import rcp
 from rcp.cli import main
-from rcp.simulation.fingerprint import Fingerprint
-from rcp.simulation.own_solvers import OwnSolver
+from rcp.simulation.config.fingerprint import Fingerprint
+from rcp.simulation.config.own_solvers import OwnSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
 
@@ -172,7 +172,7 @@ def test_the_command_reaches_a_solver_by_its_entry_point_alone(experiment, packa
 
 def test_a_module_has_one_fingerprint_in_every_process_and_travels_whole(package):
     lab = importlib.import_module("lab")
-    code = "import lab, rcp.simulation.fingerprint as f; print(f.Fingerprint(lab.solve).digest)"
+    code = f"import lab, {Fingerprint.__module__} as f; print(f.Fingerprint(lab.solve).digest)"
     environment = os.environ | {"PYTHONPATH": str(package), "PYTHONHASHSEED": "1"}
     elsewhere = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert elsewhere.strip() == Fingerprint(lab.solve).digest

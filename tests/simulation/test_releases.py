@@ -1,11 +1,13 @@
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import rcp
-from rcp.simulation.releases import changed_solvers
+from rcp.simulation.running.releases import changed_solvers
 
 CP = "{name: cp, starts: 1, max_iter: 10}"
 OURS = "{name: rcp, warp: shift, starts: 1, label: ours}"
@@ -81,3 +83,10 @@ def test_other_versions_are_still_refused(experiment, versions):
     backdate(experiment, **versions)
     ((package, version),) = versions.items()
     assert f'{package}: was "{version}"' in experiment.run(status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["generator\nTruth", "instrument\nInstrumentTruth"])
+def test_an_earlier_releases_pickle_of_a_case_finds_its_class(name):
+    pickled = f"crcp.simulation.{name}\n.".encode()
+    code = f"import pickle; print(pickle.loads({pickled}).__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() in name.split()

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from rcp._errors import InputError
-from rcp.simulation.results import read_results
+from rcp.simulation.results.folder import read_results
 
 # Written by release 0.1.0. Never refresh it: every later release must open it as it is.
 VERSION_1 = Path(__file__).parent / "results-v1"

@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_info
 
 import rcp
 from rcp.fitting import SOLVERS
-from rcp.simulation import runner
-from rcp.simulation.config_reader import read_config
+from rcp.simulation.config.reader import read_config
+from rcp.simulation.generators.settings import make_data
 from rcp.simulation.metrics import eps_b
-from rcp.simulation.settings import make_data
-from rcp.simulation.trial import solver_seed
+from rcp.simulation.running import runner
+from rcp.simulation.running.trial import solver_seed
 
 CP = "{name: cp, starts: 1, max_iter: 10}"
 

@@ -7,7 +7,7 @@ from tensorly.random import random_parafac2
 
 import rcp
 from rcp._errors import InputError
-from rcp.simulation.generator import GeneratorSettings, generate
+from rcp.simulation.generators.paper import GeneratorSettings, generate
 from rcp.simulation.metrics import eps_b
 from rcp.solvers.parafac2_direct import direct_fit
 from rcp.solvers.shift_parafac import ShiftedTemplate

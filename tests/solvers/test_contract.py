@@ -8,7 +8,7 @@ import pytest
 import rcp
 from rcp._errors import InputError
 from rcp.fitting import SOLVERS, option_defaults
-from rcp.simulation.generator import GeneratorSettings, generate
+from rcp.simulation.generators.paper import GeneratorSettings, generate
 from rcp.solvers import progress
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rcp.FitWarning")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rcp
-from rcp.simulation.generator import GeneratorSettings, generate
+from rcp.simulation.generators.paper import GeneratorSettings, generate
 from rcp.simulation.metrics import eps_b, factor_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rcp.FitWarning")

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 import rcp
 from experiments.benchmark_answers import covered, suggested
 from experiments.measuring import simulated
-from rcp.simulation import instrument
+from rcp.simulation.generators import instrument
 from rcp.simulation.metrics import area_errors_of, eps_b, match_compounds, oracle
 
 pytestmark = pytest.mark.filterwarnings("error")

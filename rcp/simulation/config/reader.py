@@ -9,10 +9,11 @@ from rcp._checks import whole
 from rcp._errors import InputError, unknown
 from rcp._text import decode
 from rcp.fitting.options import CHECKS
-from rcp.simulation.config import PAPER_SNR, PAPER_SOLVERS, Config, Library
-from rcp.simulation.entries import read_entries
-from rcp.simulation.own_solvers import Function
-from rcp.simulation.settings import (
+from rcp.simulation.config.entries import read_entries
+from rcp.simulation.config.experiment import PAPER_SNR, PAPER_SOLVERS, Config, Library
+from rcp.simulation.config.own_solvers import Function
+from rcp.simulation.config.yaml_tree import Node, from_python, parse, put
+from rcp.simulation.generators.settings import (
     DEFAULTS,
     KIND,
     LIBRARY,
@@ -21,8 +22,7 @@ from rcp.simulation.settings import (
     SETTING_CHECKS,
     sizes,
 )
-from rcp.simulation.spectra import read_library
-from rcp.simulation.yaml_tree import Node, from_python, parse, put
+from rcp.simulation.generators.spectra import read_library
 
 MAX_BYTES = 256 * 1024
 MAX_FITS = 1_000_000

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from rcp.simulation.table import swept_keys
+from rcp.simulation.results.table import swept_keys
 
 METRICS = ("eps_b", "area_error")
 _COUNTS = ["runs", "wins", "ties"]

@@ -12,13 +12,23 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text
 from rcp._text import decode
-from rcp.simulation import results
-from rcp.simulation.config import Config, Entry, Trial, default_options
-from rcp.simulation.environment import OURS, hardware
-from rcp.simulation.releases import changed_solvers
-from rcp.simulation.results import COMPARISONS, CONFIG, FIGURES, MANIFEST, RUNS, SUMMARY
-from rcp.simulation.settings import KIND, SETTING_CHECKS, kind_of
-from rcp.simulation.table import (
+from rcp.simulation.config.experiment import Config, Entry, Trial, default_options
+from rcp.simulation.generators.settings import KIND, SETTING_CHECKS, kind_of
+from rcp.simulation.results.folder import (
+    COMPARISONS,
+    CONFIG,
+    FIGURES,
+    FORMAT,
+    FORMAT_VERSION,
+    MANIFEST,
+    RUNS,
+    SUMMARY,
+    is_experiment,
+    read_manifest,
+    replace_figures,
+    write_text,
+)
+from rcp.simulation.results.table import (
     IDENTITY,
     OUTCOME,
     cell,
@@ -28,6 +38,8 @@ from rcp.simulation.table import (
     swept_keys,
     write_table,
 )
+from rcp.simulation.running.environment import OURS, hardware
+from rcp.simulation.running.releases import changed_solvers
 
 
 @dataclass(frozen=True)
@@ -51,9 +63,9 @@ def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: b
     """Make a locked folder ready for rows to be appended."""
     _refuse_foreign_files(folder)
     if overwrite:
-        results.replace_figures(folder, [])
+        replace_figures(folder, [])
         (folder / RUNS).unlink(missing_ok=True)
-    old = results.read_manifest(folder) if (folder / RUNS).exists() else {}
+    old = read_manifest(folder) if (folder / RUNS).exists() else {}
     rows = read_rows(folder / RUNS)
     rows = rows[rows["status"] == "ok"]  # failed fits are tried again
     manifest = _manifest(config, versions)
@@ -68,8 +80,8 @@ def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: b
     manifest["fits"] = len(rows) + plan.remaining()
 
     # The manifest goes first: it marks the folder as ours, and is true of the old rows too.
-    results.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-    results.write_text(folder / CONFIG, config.to_yaml(folder))
+    write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+    write_text(folder / CONFIG, config.to_yaml(folder))
     write_table(folder / RUNS, rows)
     for name in (SUMMARY, COMPARISONS):
         (folder / name).unlink(missing_ok=True)  # it would soon be out of date
@@ -81,7 +93,7 @@ def _refuse_foreign_files(folder: Path) -> None:
     table = folder / COMPARISONS
     if table.exists() and not decode(table.read_bytes()).startswith("solver,rival,metric,"):
         raise InputError(f"{table} would be replaced, but rcp did not write it. Move it")
-    if results.is_experiment(folder):
+    if is_experiment(folder):
         return
     for name in (MANIFEST, RUNS, CONFIG, SUMMARY, COMPARISONS, FIGURES):
         if (folder / name).exists():
@@ -93,8 +105,8 @@ def _refuse_foreign_files(folder: Path) -> None:
 
 def _manifest(config: Config, versions: dict[str, str]) -> dict[str, Any]:
     return {
-        "format": results.FORMAT,
-        "format_version": results.FORMAT_VERSION,
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
         "fits": config.count(),
         "versions": versions,
         "python": platform.python_version(),

@@ -15,7 +15,7 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text, replacing
 from rcp._text import decode, printable
-from rcp.simulation.config import Trial
+from rcp.simulation.config.experiment import Trial
 
 # A column for each swept key stands between these two groups.
 IDENTITY = ("solver", "snr", "rho", "run")

@@ -8,15 +8,15 @@ from tqdm import tqdm
 
 from rcp._errors import InputError
 from rcp.parallel import Map, workers
-from rcp.simulation.comparisons import compare
-from rcp.simulation.config import Config
-from rcp.simulation.environment import package_versions
-from rcp.simulation.lock import locked
-from rcp.simulation.results import COMPARISONS, RUNS, SUMMARY, Results, read_results
-from rcp.simulation.resume import Plan, prepare
-from rcp.simulation.settings import RUN, WINDOW, kind_of
-from rcp.simulation.table import append_row, identity, summarise, write_table
-from rcp.simulation.trial import run_trial
+from rcp.simulation.config.experiment import Config
+from rcp.simulation.generators.settings import RUN, WINDOW, kind_of
+from rcp.simulation.results.comparisons import compare
+from rcp.simulation.results.folder import COMPARISONS, RUNS, SUMMARY, Results, read_results
+from rcp.simulation.results.table import append_row, identity, summarise, write_table
+from rcp.simulation.running.environment import package_versions
+from rcp.simulation.running.lock import locked
+from rcp.simulation.running.resume import Plan, prepare
+from rcp.simulation.running.trial import run_trial
 
 
 def simulate(

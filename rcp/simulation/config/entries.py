@@ -7,9 +7,9 @@ from rcp._errors import InputError, unknown
 from rcp._files import as_text
 from rcp.fitting import SOLVERS, check_options, option_defaults
 from rcp.fitting.options import CHECKS
-from rcp.simulation.config import EXTRA, ORACLE, Entry, default_options
-from rcp.simulation.own_solvers import Function, OwnSolver, installed_solvers, load_solver
-from rcp.simulation.yaml_tree import Node
+from rcp.simulation.config.experiment import EXTRA, ORACLE, Entry, default_options
+from rcp.simulation.config.own_solvers import Function, OwnSolver, installed_solvers, load_solver
+from rcp.simulation.config.yaml_tree import Node
 
 
 def read_entries(nodes: list[Node], functions: Mapping[str, Function]) -> list[Entry]:

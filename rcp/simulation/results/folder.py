@@ -12,8 +12,8 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text, replacing
 from rcp._text import decode
-from rcp.simulation.settings import PAPER, kind_of
-from rcp.simulation.table import in_order, read_rows, swept_keys
+from rcp.simulation.generators.settings import PAPER, kind_of
+from rcp.simulation.results.table import in_order, read_rows, swept_keys
 
 FORMAT = "rcp-results"
 FORMAT_VERSION = 1

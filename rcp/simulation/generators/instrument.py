@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import log_ndtr
 
 from rcp._typing import Array
-from rcp.simulation.spectra import MASSES, draw_spectra, read_library
+from rcp.simulation.generators.spectra import MASSES, draw_spectra, read_library
 
 __all__ = ["InstrumentTruth", "instrument_run", "instrument_window", "read_library"]
 

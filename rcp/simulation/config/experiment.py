@@ -14,9 +14,16 @@ import yaml
 
 from rcp._typing import Array
 from rcp.fitting import SOLVERS, check_options, option_defaults
-from rcp.simulation.own_solvers import OwnSolver
-from rcp.simulation.settings import DEFAULTS, LIBRARY, PAPER, generator_section, run_seed, sizes
-from rcp.simulation.spectra import draw_spectra
+from rcp.simulation.config.own_solvers import OwnSolver
+from rcp.simulation.generators.settings import (
+    DEFAULTS,
+    LIBRARY,
+    PAPER,
+    generator_section,
+    run_seed,
+    sizes,
+)
+from rcp.simulation.generators.spectra import draw_spectra
 
 ORACLE = "oracle"
 PAPER_SOLVERS = ("rcp-als", "shift-parafac", "parafac2")

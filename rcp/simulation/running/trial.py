@@ -12,12 +12,12 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting import SOLVERS, fit
 from rcp.simulation import metrics
-from rcp.simulation.config import ORACLE, Entry, Trial
-from rcp.simulation.environment import version_changes
-from rcp.simulation.generator import Truth, generate
-from rcp.simulation.instrument import InstrumentTruth
-from rcp.simulation.own_solvers import OwnSolver, checked_factors
-from rcp.simulation.settings import make_data
+from rcp.simulation.config.experiment import ORACLE, Entry, Trial
+from rcp.simulation.config.own_solvers import OwnSolver, checked_factors
+from rcp.simulation.generators.instrument import InstrumentTruth
+from rcp.simulation.generators.paper import Truth, generate
+from rcp.simulation.generators.settings import make_data
+from rcp.simulation.running.environment import version_changes
 
 _warm: set[str] = set()
 

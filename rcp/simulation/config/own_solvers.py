@@ -13,7 +13,7 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.simulation.fingerprint import Fingerprint
+from rcp.simulation.config.fingerprint import Fingerprint
 
 ENTRY_POINTS = "rcp.solvers"
 

@@ -9,9 +9,14 @@ import numpy as np
 from rcp._checks import Check, choice, flag, number, whole
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.simulation.generator import DRIFTS, PEAK_SHAPES, GeneratorSettings, Truth, generate
-from rcp.simulation.instrument import SCAN, InstrumentTruth, instrument_run, instrument_window
-from rcp.simulation.spectra import MASSES
+from rcp.simulation.generators.instrument import (
+    SCAN,
+    InstrumentTruth,
+    instrument_run,
+    instrument_window,
+)
+from rcp.simulation.generators.paper import DRIFTS, PEAK_SHAPES, GeneratorSettings, Truth, generate
+from rcp.simulation.generators.spectra import MASSES
 from rcp.warps import FAMILIES
 
 MAX_ENTRIES = 200_000_000  # in one data set, and in each of its factors

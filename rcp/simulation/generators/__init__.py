@@ -1,0 +1,1 @@
+"""Simulated data with their truth: the paper's, and an instrument's."""

@@ -1,0 +1,1 @@
+"""The fits that a folder lacks, each computed and saved."""
