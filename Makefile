@@ -15,9 +15,11 @@ test: .venv/.dev
 
 # With every lower bound in pyproject.toml as an exact version; use Python 3.11, which has wheels of all.
 # The matlab extra needs a later NumPy, SciPy and pandas than the rest, so it is added afterwards.
+# The oldest matplotlib calls names that pyparsing 3.3 deprecates, and some tests fail on any warning.
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	grep -v '^matlab =' pyproject.toml | $(AS_PINS) >$(OLDEST)/pins.txt
+	echo 'pyparsing<3.3' >>$(OLDEST)/pins.txt
 	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/pins.txt -e '.[matcouply,dask,excel,vendor]' hypothesis pytest
 	$(OLDEST)/bin/pytest -q
 	grep '^matlab =' pyproject.toml | $(AS_PINS) | xargs $(OLDEST)/bin/pip install --quiet
