@@ -14,10 +14,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rcp.plots.lettering import literal
+from rcp.plots.lettering import legend_labels, literal
 from rcp.plots.style import COLOURS, save, style
 
 PANELS_PER_PAGE = 9
+# In inches: the least room for a box, the widest that a panel grows for it, and a legend's line.
+_BOX, _WIDEST, _LEGEND_LINE = 0.11, 12.0, 0.25
 # The columns of runs.csv that can be drawn, with their axes' titles.
 METRICS = {
     "eps_b": r"Error on the profiles, $\varepsilon_B$",
@@ -34,6 +36,7 @@ _TITLES = {"snr": "SNR (dB)", "rho": r"$\rho$", "generator.ratio": "Major-to-tra
 class Look:
     colour: str
     marker: str
+    hollow: bool = False
 
 
 _BLUE, _ORANGE, _GREEN, _PINK, _SKY, _VERMILION, _BLACK, _YELLOW = COLOURS
@@ -87,8 +90,13 @@ def assign_looks(methods: Mapping[str, str]) -> dict[str, Look]:
     looks = {label: _LOOKS[method] for method, label in first.items() if method in _LOOKS}
     taken = {look.colour for look in looks.values()}
     colours = sorted([_PINK, _SKY, _GREEN, _ORANGE, _VERMILION, _BLUE], key=taken.__contains__)
-    spare = map(Look, itertools.cycle(colours), itertools.cycle("X<>phdH"))
-    return {label: looks.get(label) or next(spare) for label in methods}
+    spare = zip(itertools.cycle(colours), itertools.cycle("X<>phdH"))
+    for label in methods:
+        if label not in looks:
+            colour, marker = next(spare)
+            looks[label] = Look(colour, marker, hollow=colour in taken)  # small markers look alike
+            taken.add(colour)
+    return {label: looks[label] for label in methods}
 
 
 def figures(
@@ -146,10 +154,12 @@ def _figure(
 ) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     lines = math.ceil(len(panels) / columns)
-    figure = Figure(figsize=(max(6.0, 3.6 * columns), 0.7 + 3.1 * lines))
-    grid = figure.subplots(lines, columns, sharey=True, squeeze=False)
     shown = {label for _, rows in panels for label in rows["solver"].unique()}
     looks = {label: look for label, look in looks.items() if label in shown}
+    boxes = len(ticks) * max(rows.dropna(subset=x)["solver"].nunique() for _, rows in panels)
+    width = columns * min(max(3.6, _BOX * boxes), _WIDEST)
+    figure = Figure(figsize=(max(6.0, width), 0.7 + 3.1 * lines))
+    grid = figure.subplots(lines, columns, sharey=True, squeeze=False)
     for ax, (titles, rows) in zip(grid.flat, panels, strict=False):
         _panel(ax, rows, x, y, ticks, looks)
         ax.set_title(", ".join(titles))
@@ -157,13 +167,28 @@ def _figure(
         ax.remove()
     for ax in grid[:, 0]:
         ax.set_ylabel(METRICS[y])
-    handles = [Line2D([], [], **_line(look)) for look in looks.values()]
-    names = [literal(label) for label in looks]
-    per_line = max(1, int(12 * figure.get_figwidth() / (max(map(len, names)) + 1)))
-    figure.legend(handles, names, loc="outside upper center", ncols=min(per_line, 5))
+    _legend(figure, looks)
     if note:
         figure.supxlabel(note, fontsize="medium", fontweight="bold", x=0.99, ha="right")
     return figure
+
+
+def _legend(figure: Figure, looks: Mapping[str, Look]) -> None:
+    """As many columns as fit. The figure grows by what more it needs, so the axes do not shrink."""
+    handles = [Line2D([], [], **_line(look)) for look in looks.values()]
+    names = legend_labels(list(looks))
+    width, height = figure.get_size_inches()
+    for columns in range(min(len(names), 5), 0, -1):
+        legend = figure.legend(
+            handles, [""] * len(names), loc="outside upper center", ncols=columns
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(name)  # `legend` would drop a name that starts with an underscore
+        across, down = np.divide(legend.get_window_extent().size, figure.dpi)
+        if across + 0.2 <= width or columns == 1:
+            break
+        legend.remove()
+    figure.set_size_inches(max(width, across + 0.2), height + max(down - _LEGEND_LINE, 0))
 
 
 def _panel(
@@ -194,6 +219,7 @@ def _panel(
 def _boxes(ax: Axes, groups: Mapping[float, pd.Series], width: float, look: Look) -> None:
     """Quartiles, whiskers to the 5th and 95th percentiles, and a line through the medians."""
     line = {"color": look.colour, "linewidth": 0.8}
+    face = to_rgba(look.colour, 0 if look.hollow else 0.25)
     ax.boxplot(
         list(groups.values()),
         positions=list(groups),
@@ -202,7 +228,7 @@ def _boxes(ax: Axes, groups: Mapping[float, pd.Series], width: float, look: Look
         patch_artist=True,
         showcaps=False,
         manage_ticks=False,
-        boxprops={"facecolor": to_rgba(look.colour, 0.25), "edgecolor": look.colour, "lw": 0.8},
+        boxprops={"facecolor": face, "edgecolor": look.colour, "lw": 0.8},
         whiskerprops=line,
         medianprops=line,
         flierprops={"marker": ".", "markersize": 3, "mfc": look.colour, "mec": "none"},
@@ -219,7 +245,8 @@ def _band(ax: Axes, errors: pd.Series, look: Look, ticks: int) -> None:
 
 def _line(look: Look) -> dict[str, Any]:
     size = 6.5 if look.marker == "*" else 4.5
-    return {"color": look.colour, "marker": look.marker, "markersize": size, "linewidth": 0.9}
+    face = "white" if look.hollow else look.colour
+    return {"color": look.colour, "marker": look.marker, "ms": size, "mfc": face, "linewidth": 0.9}
 
 
 def _name(axis: str) -> str:

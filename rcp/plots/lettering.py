@@ -1,9 +1,11 @@
 """Users' labels made fit for a figure: short, distinct, and in a font that has their letters."""
 
+import textwrap
 from collections.abc import Sequence
 
 import matplotlib as mpl
 from matplotlib import font_manager
+from matplotlib.mathtext import MathTextParser
 
 _LONGEST = 28  # characters
 
@@ -23,6 +25,24 @@ def drawable(text: str) -> str:
 
 def axis_label(text: str) -> str:
     return literal(_shortened(drawable(text), 2 * _LONGEST))
+
+
+def legend_labels(labels: Sequence[str]) -> list[str]:
+    """Whole labels, as mathematics where they parse. Numbered, if letters of them are lost."""
+    shown = [drawable(label) for label in labels]
+    if len(set(shown)) < len(shown):
+        shown = [f"({row}) {text}" for row, text in enumerate(shown, 1)]
+    return [s if _is_mathematics(s) else literal(textwrap.fill(s, 3 * _LONGEST)) for s in shown]
+
+
+def _is_mathematics(text: str) -> bool:
+    if text.count("$") == text.count(r"\$"):
+        return False
+    try:
+        MathTextParser("path").parse(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def tick_labels(labels: Sequence[str]) -> list[str]:

@@ -1,10 +1,12 @@
 """The look that all figures share, and how they are written."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -26,8 +28,10 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals ask for embedded TrueType
     "savefig.dpi": DPI,
 }
-# Fonts of wide coverage that come with Linux, Windows or macOS.
+_FONT_LISTS: tuple[Any, ...] = ("font.serif", "font.sans-serif", "font.monospace")
+# Fonts of wide coverage that come with matplotlib, Linux, Windows or macOS.
 _FALLBACKS = (
+    "DejaVu Sans",
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
     "WenQuanYi Micro Hei",
@@ -42,16 +46,33 @@ _FALLBACKS = (
 )
 
 
-def style() -> AbstractContextManager[None]:
-    """Build and save figures inside this; it leaves the caller's matplotlib settings alone."""
-    return mpl.rc_context(_STYLE | {"font.family": _font_families()})
+@contextmanager
+def style() -> Iterator[None]:
+    """Build and save figures inside this; it leaves the caller's matplotlib settings alone.
+
+    Of those, only the font is used. Others can ask for LaTeX, or for sizes and colours that our
+    layouts cannot hold.
+    """
+    fonts = {key: mpl.rcParams[key] for key in _FONT_LISTS} | {"font.family": _font_families()}
+    with matplotlib.style.context(["default", _STYLE | fonts]):
+        yield
 
 
 def _font_families() -> list[str]:
-    """The usual font, then the installed ones to try for the letters that it lacks."""
-    # Matplotlib complains of every font that has no regular weight.
+    """The user's fonts, then the installed ones to try for the letters that those lack."""
+    # Matplotlib complains of every font that is missing or has no regular weight.
     installed = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
-    return [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
+    fallbacks = [name for name in _FALLBACKS if name in installed]
+    return [*filter(_is_found, mpl.rcParams["font.family"]), *fallbacks]
+
+
+def _is_found(family: str) -> bool:
+    font = font_manager.FontProperties(family=[family])
+    try:
+        font_manager.findfont(font, fallback_to_default=False)
+    except ValueError:
+        return False
+    return True
 
 
 def save(figure: Figure, path: Path) -> Path:

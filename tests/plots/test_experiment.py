@@ -1,10 +1,12 @@
 import itertools
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
 
 from rcp.plots.experiment import assign_looks, draw_experiment, figures
+from rcp.plots.style import style
 
 PAPER = ["rcp-als", "shift-parafac", "parafac2"]
 
@@ -80,3 +82,45 @@ def test_another_metric_is_drawn_for_data_with_no_snr(swept, name):
     (line,) = [line for line in ax.lines if line.get_marker() == "o"]
     assert (drawn, ax.get_title(), set(line.get_ydata())) == ({}, "", {0.02})
     assert "Area error" in ax.get_ylabel()
+
+
+def laid_out(labels):
+    with style():
+        (figure,) = draw(table(labels, snr=(20.0, 40.0))).values()
+        figure.draw_without_rendering()
+    return figure
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("count", "label"), [(12, "W" * 12), (12, "word " * 10), (2, "W" * 190)])
+def test_the_figure_grows_with_its_legend(count, label):
+    usual, figure = laid_out(["cp"]), laid_out([f"{label}{n}" for n in range(count)])
+    axes, legend = figure.axes[0].bbox, figure.legends[0].get_window_extent()
+    assert axes.height == pytest.approx(usual.axes[0].bbox.height, rel=0.03)
+    assert all(figure.bbox.contains(*corner) for corner in legend.corners())
+    assert not legend.overlaps(axes)
+
+
+def test_twelve_solvers_differ_in_more_than_their_markers():
+    looks = assign_looks({str(n): "cp" for n in range(12)})
+    assert len({(look.colour, look.hollow) for look in looks.values()}) == 12
+
+
+def test_a_label_is_mathematics_only_where_it_parses():
+    drawn = {r"$\rho=0$": r"$\rho=0$", r"$\nope$": r"\$\nope\$", "5$": r"5\$", "_mine": "_mine"}
+    texts = laid_out(list(drawn)).legends[0].get_texts()
+    assert [text.get_text() for text in texts] == list(drawn.values())
+
+
+def test_a_users_matplotlibrc_changes_only_the_font(tmp_path, caplog):
+    def png(settings):
+        with mpl.rc_context(settings):
+            paths = draw_experiment(table(), [], {"rcp-als": "rcp-als"}, PAPER, "", tmp_path)
+            assert all(mpl.rcParams[key] == value for key, value in settings.items())
+        return paths[0].read_bytes()
+
+    usual = png({})
+    settings = {"text.usetex": True, "text.color": "white", "axes.labelsize": 40}
+    assert png(settings | {"font.family": ["No Such Font"]}) == usual
+    assert png({"font.family": ["serif"]}) != usual
+    assert "not found" not in caplog.text
