@@ -75,7 +75,9 @@ def simulate(
     solvers : dict, optional
         Your own solvers by name, to run beside the config's. Each is
         ``function(data, rank, seed) -> (A, B, C)``, with data (I, J, K), A (I, R), B as K arrays
-        (J, R), and C (K, R). One that raises, or returns other shapes, gives a failed row.
+        (J, R), and C (K, R). It may also return one B for all samples, TensorLy's ``CPTensor`` or
+        ``Parafac2Tensor``, or a `Decomposition`. One that raises, or returns other shapes, gives a
+        failed row. NumPy's global generator is seeded for each call, and restored afterwards.
     jobs : int, optional
         Worker processes; by default, one to a core. With 1, the fits run in this process.
     scheduler : str, optional

@@ -1,6 +1,7 @@
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from rcp._errors import InputError
 from rcp._text import decode
 from rcp.simulation.config.experiment import SETTINGS
-from rcp.simulation.config.reader import MAX_BYTES, parse_config, read_config
+from rcp.simulation.config.reader import MAX_BYTES, parse_config, python_config, read_config
 from rcp.simulation.config.shipped import shipped_config
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -59,6 +60,8 @@ def test_encodings_and_line_ends_do_not_matter(tmp_path, encoding, newline):
         (" ", "\N{NO-BREAK SPACE}"),
         ("rcp-als", "RCP-ALS"),
         ("[0.5]", "0.5"),
+        ("[0.5]", "[0.5000000000000001, 0.49999999999999994]"),
+        ("[0.05, 0.05]", "[0.05000000000000001, 0.05]"),
         ("[0.05, 0.05]", "0.05"),
         ("generator:\n  ", "generator."),
         ("generator.warp_strength: [0.5]", "generator: {warp_strength: [0.5]}"),
@@ -123,6 +126,31 @@ def test_a_lone_value_stands_for_a_list():
 def test_a_mistake_is_named_with_its_place(text, message):
     with pytest.raises(InputError, match=f"^c.yaml.*{message}"):
         parse_config(f"seed: 1\n{text}", "c.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "blamed"),
+    [
+        ('runs: "5"', True),
+        ("snr: [20, '4e1']", True),
+        ("dims: [5, '30', 4]", True),
+        ("generator: {shuffle: 'true'}", True),
+        ("solvers: {name: cp, tol: '1e-6'}", True),
+        ("solvers: {name: cp, extra_components: '1'}", True),
+        ("runs: 'many'", False),
+        ("generator: {warp: '5'}", False),
+        ("solvers: {name: cp, rho: '5'}", False),
+    ],
+)
+def test_quotes_are_blamed_where_they_are_the_cause(text, blamed):
+    with pytest.raises(InputError, match=r"^c\.yaml, line 1: ") as error:
+        parse_config(text, "c.yaml")
+    assert ("In quotes it is text" in str(error.value)) == blamed
+
+
+def test_a_grid_from_numpy_is_the_one_that_was_meant():
+    config = python_config({"snr": np.arange(-0.3, 0.15, 0.1), "rho": [0, 1e-20, np.float32(0.3)]})
+    assert (config.snr, config.rho) == ([-0.3, -0.2, -0.1, 0, 0.1], [0, 1e-20, 0.3])
 
 
 _DOUBLINGS = "".join(f"- &a{n + 1} [*a{n}, *a{n}]\n" for n in range(15))

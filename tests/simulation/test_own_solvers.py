@@ -3,6 +3,7 @@
 import importlib
 import os
 import pickle
+import random
 import re
 import subprocess
 import sys
@@ -78,7 +79,7 @@ A, B, C = np.ones((4, 2)), np.ones((3, 20, 2)), np.ones((3, 2))
         (lambda *_: sys.exit(3), "SystemExit: 3"),
         (lambda data: None, "takes 1 positional argument"),
         (lambda *_: None, "must return (A, B, C), not a NoneType"),
-        (lambda *_: (A, B.mT, C), "B must have the shape (K, J, R) = (3, 20, 2), not (3, 2, 20)"),
+        (lambda *_: (A, B.mT, C), "(K, J, R) = (3, 20, 2) or (J, R) = (20, 2), not (3, 2, 20)"),
         (lambda *_: (A, [B[0], B[1], B[2, 1:]], C), "B must be real numbers"),
         (lambda *_: (1j * A, B, C), "A must be real numbers"),
         (lambda *_: (A, B, np.nan * C), "C holds values that are not finite"),
@@ -134,6 +135,43 @@ def test_any_change_to_a_function_changes_its_fingerprint(old, new):
     digest = Fingerprint(defined(MODULE)).digest
     assert Fingerprint(defined(f"# moved down\n{MODULE}")).digest == digest
     assert Fingerprint(defined(MODULE.replace(old, new))).digest != digest
+
+
+DRAWING = """
+import numpy as np
+from numpy.random import rand
+from random import random
+
+def solve(data, rank, seed):
+    I, J, K = data.shape
+    return np.random.rand(I, rank), rand(K, J, rank) + random(), np.ones((K, rank))
+"""
+
+
+def test_the_global_generators_are_seeded_for_each_fit_and_restored(tmp_path):
+    def states():
+        return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
+
+    def errors(function, folder=None):
+        before, solvers = states(), {"mine": function, "broken": lambda *a: function(*a) / 0}
+        rows = rcp.simulate(TINY, folder, solvers, jobs=1)
+        assert states() == before
+        function(np.ones((1, 1, 1)), 1, 0)  # the caller draws too
+        return rows.loc[rows["solver"] == "mine", ["eps_a", "eps_b"]].to_numpy().tolist()
+
+    solve = defined(DRAWING)
+    first = errors(solve, tmp_path)
+    assert errors(solve) == first
+    assert errors(solve, tmp_path) == first  # not refused as a changed function
+    on_a_worker = pickle.loads(pickle.dumps(OwnSolver("mine", solve))).function
+    assert errors(on_a_worker) == first
+
+
+def test_labels_stay_text_in_the_frame():
+    for labels in (["None", "NA", "nan", "null"], ["1", "02", "true"]):
+        rows = rcp.simulate(TINY | {"solvers": [CP | {"label": s} for s in labels]}, jobs=1)
+        assert rows["solver"].unique().tolist() == labels
+        assert rows["rho"].isna().all()
 
 
 def test_a_changed_function_is_not_mixed_with_its_old_rows(tmp_path):

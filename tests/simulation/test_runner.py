@@ -1,4 +1,5 @@
 import json
+import re
 import statistics
 import sys
 import warnings
@@ -223,3 +224,17 @@ def test_a_missing_extra_is_refused_before_any_work(
     monkeypatch.setitem(sys.modules, module, None)
     assert f"registered-cp[{extra}]" in experiment.run(override, flags=flags, status=2).stderr
     assert not experiment.folder.exists()
+
+
+@pytest.mark.parametrize("key", ["snr", "generator.warp_strength", "sweep.generator.peak_width"])
+def test_values_that_differ_by_rounding_are_one_setting(experiment, key):
+    experiment.run(f"{key}=0.3")
+    rows = experiment.rows()
+    experiment.run(f"{key}={0.1 + 0.2}")
+    assert experiment.rows() == rows
+
+    for name in ("runs.csv", "manifest.json"):  # as an earlier release saved them
+        path = experiment.folder / name
+        path.write_text(re.sub(r"\b0\.3\b", str(0.1 + 0.2), path.read_text("utf-8")), "utf-8")
+    experiment.run(f"{key}=0.3")
+    assert experiment.rows() == rows

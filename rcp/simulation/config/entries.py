@@ -1,6 +1,8 @@
 """The `solvers` of a config, from their nodes to checked entries."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 from rcp._checks import choice, whole
 from rcp._errors import InputError, unknown
@@ -53,18 +55,21 @@ def _entry(node: Node, own: dict[str, OwnSolver]) -> Entry:
     label = name if label_node is None else _label(label_node)
     options, extra = default_options(name), 0
     for key, item in fields.items():
-        with item.blamed():
-            if name == ORACLE:
-                raise InputError(f"the oracle takes no options, so no {key!r}")
-            if key == EXTRA:
-                extra = whole(0, 10)(key, item.plain())
-            elif solver:
-                raise InputError(f"solver {name!r} is a plain function, so it takes no {key!r}")
-            elif key in CHECKS:
-                options |= check_options(name, {key: item.plain()})
-            else:
-                raise InputError(unknown("option", key, ["label", EXTRA, *option_defaults(name)]))
+        if name == ORACLE:
+            raise item.error(f"the oracle takes no options, so no {key!r}")
+        if key == EXTRA:
+            extra = item.checked(partial(whole(0, 10), key))
+        elif solver:
+            raise item.error(f"solver {name!r} is a plain function, so it takes no {key!r}")
+        elif key in CHECKS:
+            options |= item.checked(partial(_option, name, key))
+        else:
+            raise item.error(unknown("option", key, ["label", EXTRA, *option_defaults(name)]))
     return Entry(label, name, options, extra, solver)
+
+
+def _option(solver: str, key: str, value: Any) -> dict[str, Any]:
+    return check_options(solver, {key: value})
 
 
 def _solver(name: object, own: dict[str, OwnSolver]) -> tuple[str, OwnSolver | None]:

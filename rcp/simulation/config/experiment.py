@@ -32,6 +32,13 @@ SETTINGS = DEFAULTS[PAPER]
 EXTRA = "extra_components"
 
 
+def rounded(value: Any) -> Any:
+    """Fractions to 12 digits, so that 0.1 + 0.2 and 0.3 are one setting, on any machine."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(rounded, value))
+    return float(f"{value:.12g}") if isinstance(value, float) and value % 1 else value
+
+
 def default_options(solver: str) -> dict[str, Any]:
     """But for snr and rho, which come from the grid."""
     if solver not in SOLVERS:
@@ -127,11 +134,10 @@ class Config:
         if not entry.takes("rho"):
             return [None]
         if "rho" in entry.options:
-            return [entry.options["rho"]]
+            return [rounded(entry.options["rho"])]
         if (snr := entry.options.get("snr", snr)) is None:
             return self.rho or [None]
-        # Rounded, so that the paper's rule gives the same ρ, and so the same row, on any machine.
-        return self.rho or [float(f"{10 ** (-snr / 10):.12g}")]
+        return self.rho or [rounded(10 ** (-snr / 10))]
 
     def to_yaml(self, folder: Path = Path()) -> str:
         """The text of a config that is to be saved in `folder`."""

@@ -14,6 +14,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from rcp.simulation.config.global_random import generator_name
+
 
 class Fingerprint:
     """Covers the code, defaults and closure, and the user's own functions and values that it names.
@@ -38,6 +40,8 @@ class Fingerprint:
         return self._seen[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
+        if name := generator_name(value):
+            return [name]
         match value:
             case list() | tuple():
                 return list(value)

@@ -1,5 +1,6 @@
 """Researchers' own solvers: plain functions, given in Python or by a package's entry point."""
 
+import io
 import pickle
 import sys
 from collections.abc import Callable
@@ -9,11 +10,11 @@ from importlib import metadata
 from typing import Any, TypeAlias
 
 import cloudpickle
-import numpy as np
 
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.simulation.config.fingerprint import Fingerprint
+from rcp.simulation.config.global_random import generator_name, named_generator
 
 ENTRY_POINTS = "rcp.solvers"
 
@@ -49,9 +50,9 @@ class OwnSolver:
             for name in (self._sent_whole & sys.modules.keys()) - registered:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 modules.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-            return cloudpickle.dumps(self.function)
+            return _dump(self.function)
         try:
-            return cloudpickle.dumps(self.function)
+            return _dump(self.function)
         except Exception as error:
             raise InputError(
                 f"solver {self.name!r} cannot be sent to other processes ({error}); "
@@ -60,6 +61,19 @@ class OwnSolver:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("name", "versions", "digest", "pickled")}
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if name := generator_name(value):
+            return named_generator, (name,)
+        return super().reducer_override(value)
+
+
+def _dump(function: Function) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file).dump(function)
+    return file.getvalue()
 
 
 @cache
@@ -83,24 +97,3 @@ def load_solver(point: metadata.EntryPoint) -> OwnSolver:
     return OwnSolver(
         point.name, function, {point.dist.name: point.dist.version} if point.dist else {}
     )
-
-
-def checked_factors(result: Any, shape: tuple[int, ...], rank: int) -> list[Array]:
-    """A (I, R), B (K, J, R) and C (K, R) from what a function returned for data of `shape`."""
-    if not isinstance(result, tuple | list) or len(result) != 3:
-        length = f" of {len(result)}" if isinstance(result, tuple | list) else ""
-        raise ValueError(f"the solver must return (A, B, C), not a {type(result).__name__}{length}")
-    I, J, K = shape
-    wanted = {"A": ("I, R", (I, rank)), "B": ("K, J, R", (K, J, rank)), "C": ("K, R", (K, rank))}
-    factors = []
-    for (name, (axes, sizes)), value in zip(wanted.items(), result, strict=True):
-        try:
-            factor = np.asarray(value).astype(float, casting="same_kind")
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} must be real numbers in the shape ({axes})") from None
-        if factor.shape != sizes:
-            raise ValueError(f"{name} must have the shape ({axes}) = {sizes}, not {factor.shape}")
-        if not np.isfinite(factor).all():
-            raise ValueError(f"{name} holds values that are not finite")
-        factors.append(factor)
-    return factors

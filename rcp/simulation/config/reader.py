@@ -10,7 +10,7 @@ from rcp._errors import InputError, unknown
 from rcp._text import decode
 from rcp.fitting.options import CHECKS
 from rcp.simulation.config.entries import read_entries
-from rcp.simulation.config.experiment import PAPER_SNR, PAPER_SOLVERS, Config, Library
+from rcp.simulation.config.experiment import PAPER_SNR, PAPER_SOLVERS, Config, Library, rounded
 from rcp.simulation.config.own_solvers import Function
 from rcp.simulation.config.yaml_tree import Node, from_python, parse, put
 from rcp.simulation.generators.settings import (
@@ -168,8 +168,12 @@ def _overridden(keys: dict[str, Node], override: str) -> dict[str, Node]:
 
 
 def _value(key: str, node: Node) -> Any:
-    with node.blamed():
-        return _CHECKS[key](key, node.plain())
+    def check(value: Any) -> Any:
+        # What np.arange leaves of 0. Only ρ spans so many decades that it could be meant.
+        is_zero = isinstance(value, float) and abs(value) < 1e-12 and key != "rho"
+        return _CHECKS[key](key, 0.0 if is_zero else rounded(value))
+
+    return node.checked(check)
 
 
 def _items(key: str, node: Node) -> list[Node]:

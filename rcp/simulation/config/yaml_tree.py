@@ -37,12 +37,23 @@ class Node:
     place: str
     text: str | None = None  # a scalar as it was written
 
-    def plain(self) -> Any:
+    def plain(self, unquoted: bool = False) -> Any:
         if isinstance(self.value, list):
-            return [item.plain() for item in self.value]
+            return [item.plain(unquoted) for item in self.value]
         if isinstance(self.value, dict):
-            return {key: item.plain() for key, item in self.value.items()}
-        return self.value
+            return {key: item.plain(unquoted) for key, item in self.value.items()}
+        return _scalar(self.value) if unquoted and isinstance(self.value, str) else self.value
+
+    def checked(self, check: Callable[[Any], Any]) -> Any:
+        """What `check` makes of the value. Its refusal gets this place, and blames any quotes."""
+        try:
+            return check(self.plain())
+        except InputError as error:
+            try:
+                check(self.plain(unquoted=True))
+            except InputError:
+                raise self.error(error) from None
+            raise self.error(f"{error}. In quotes it is text; remove them") from None
 
     def error(self, message: object) -> InputError:
         text = str(message)
@@ -81,6 +92,8 @@ def parse(text: str, place: Callable[[int], str]) -> Node:
 
 def from_python(value: Any, place: str) -> Node:
     """The nodes that YAML with these values would give."""
+    if getattr(value, "dtype", None) == "float32":  # whose 0.3 would become 0.30000001
+        value = value.astype(str).astype(float)
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text, replacing
 from rcp._text import decode, printable
-from rcp.simulation.config.experiment import Trial
+from rcp.simulation.config.experiment import Trial, rounded
 
 # A column for each swept key stands between these two groups.
 IDENTITY = ("solver", "snr", "rho", "run")
@@ -23,6 +24,7 @@ _MEASURED = ("eps_b", "eps_a", "eps_c", "residual", "energy_snr", "seconds", "ar
 OUTCOME = (*_MEASURED, "converged", "stop_reason", "message", "status")
 _NUMBERS = ("snr", "rho", "run", *_MEASURED)
 _OPTIONAL = "area_error"  # older folders lack it
+_FRACTION = re.compile(r"\d+\.\d+(e[-+]\d+)?")
 
 
 def cell(value: Any) -> str:
@@ -44,6 +46,17 @@ def identities(rows: pd.DataFrame) -> Iterator[list[str]]:
     """The same cells, from saved rows."""
     for solver, *values in rows[[*IDENTITY, *swept_keys(rows)]].itertuples(index=False, name=None):
         yield [solver, *map(cell, values)]
+
+
+def with_rounded_grid(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows at the settings that a config now gives. Up to release 0.2.0 they kept every digit."""
+
+    def respelled(text: str) -> str:
+        return _FRACTION.sub(lambda number: cell(rounded(float(number[0]))), text)
+
+    swept = {key: rows[key].map(respelled) for key in swept_keys(rows)}
+    rows = rows.assign(snr=rows["snr"].map(rounded), rho=rows["rho"].map(rounded), **swept)
+    return rows.drop_duplicates([*IDENTITY, *swept])
 
 
 def swept_keys(rows: pd.DataFrame) -> list[str]:
@@ -97,7 +110,8 @@ def read_rows(path: Path) -> pd.DataFrame:
 def read_frame(path: Path) -> pd.DataFrame:
     """A finished runs.csv for a user: numbers as numbers, text as text, and NaN for no value."""
     text = dict.fromkeys(["solver", "stop_reason", "message"], str)
-    return pd.read_csv(path, converters=text)
+    # Only an empty cell is missing: a solver may be labelled NA or None.
+    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
 
 
 def _number(text: str) -> float:

@@ -12,7 +12,7 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._files import as_text
 from rcp._text import decode
-from rcp.simulation.config.experiment import Config, Entry, Trial, default_options
+from rcp.simulation.config.experiment import Config, Entry, Trial, default_options, rounded
 from rcp.simulation.generators.settings import KIND, SETTING_CHECKS, kind_of
 from rcp.simulation.results.folder import (
     COMPARISONS,
@@ -36,6 +36,7 @@ from rcp.simulation.results.table import (
     identity,
     read_rows,
     swept_keys,
+    with_rounded_grid,
     write_table,
 )
 from rcp.simulation.running.environment import OURS, hardware
@@ -67,14 +68,16 @@ def prepare(folder: Path, config: Config, versions: dict[str, str], overwrite: b
         (folder / RUNS).unlink(missing_ok=True)
     old = read_manifest(folder) if (folder / RUNS).exists() else {}
     rows = read_rows(folder / RUNS)
-    rows = rows[rows["status"] == "ok"]  # failed fits are tried again
+    rows = with_rounded_grid(rows[rows["status"] == "ok"])  # failed fits are tried again
     manifest = _manifest(config, versions)
     if rows.empty:
         rows = rows[[*IDENTITY, *OUTCOME]]
     swept = list(dict.fromkeys([*swept_keys(rows), *config.sweep]))
     if not rows.empty:
         manifest = _merged(old, manifest, rows, folder, swept)
-    newly_swept = {key: cell(manifest["settings"][key]) for key in swept if key not in rows}
+    newly_swept = {
+        key: cell(rounded(manifest["settings"][key])) for key in swept if key not in rows
+    }
     rows = rows.assign(**newly_swept)[[*IDENTITY, *swept, *OUTCOME]]
     plan = Plan(config, swept, {"\n".join(cells) for cells in identities(rows)})
     manifest["fits"] = len(rows) + plan.remaining()
@@ -179,5 +182,5 @@ def _solver_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any], keys: set[str]) -> list[str]:
-    pairs = {key: (json.dumps(old.get(key)), json.dumps(new.get(key))) for key in sorted(keys)}
+    pairs = {key: [json.dumps(rounded(d.get(key))) for d in (old, new)] for key in sorted(keys)}
     return [f"{key}: was {was}, now {now}" for key, (was, now) in pairs.items() if was != now]

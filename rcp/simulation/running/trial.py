@@ -13,11 +13,13 @@ from rcp._typing import Array
 from rcp.fitting import SOLVERS, fit
 from rcp.simulation import metrics
 from rcp.simulation.config.experiment import ORACLE, Entry, Trial
-from rcp.simulation.config.own_solvers import OwnSolver, checked_factors
+from rcp.simulation.config.global_random import seeded
+from rcp.simulation.config.own_solvers import OwnSolver
 from rcp.simulation.generators.instrument import InstrumentTruth
 from rcp.simulation.generators.paper import Truth, generate
 from rcp.simulation.generators.settings import make_data
 from rcp.simulation.running.environment import version_changes
+from rcp.simulation.running.factors import baseline_of, checked_factors
 
 _warm: set[str] = set()
 
@@ -88,12 +90,13 @@ def _own_solver(
     solver: OwnSolver, truth: Truth | InstrumentTruth, rank: int, seed: int
 ) -> dict[str, Any]:
     function, data = solver.function, truth.data.copy()  # which it may write into
-    start = time.perf_counter()
-    result = function(data, rank, seed)
-    seconds = time.perf_counter() - start
-    factors = checked_factors(result, truth.data.shape, rank)
-    residual = _residual(truth.data, *factors)
-    return _errors(truth, *factors) | {"residual": residual, "seconds": seconds}
+    with seeded(seed):
+        start = time.perf_counter()
+        result = function(data, rank, seed)
+        seconds = time.perf_counter() - start
+    A, B, C = checked_factors(result, truth.data, rank)
+    residual = _residual(truth.data, A, B, C, baseline_of(result))
+    return _errors(truth, A, B, C) | {"residual": residual, "seconds": seconds}
 
 
 def _errors(truth: Truth | InstrumentTruth, A: Array, B: Array, C: Array) -> dict[str, Any]:
@@ -106,8 +109,8 @@ def _errors(truth: Truth | InstrumentTruth, A: Array, B: Array, C: Array) -> dic
     }
 
 
-def _residual(data: Array, A: Array, B: Array, C: Array) -> float:
-    error = data - np.einsum("ir,kjr,kr->ijk", A, B, C, optimize=True)
+def _residual(data: Array, A: Array, B: Array, C: Array, baseline: Array | float = 0.0) -> float:
+    error = data - baseline - np.einsum("ir,kjr,kr->ijk", A, B, C, optimize=True)
     return float(np.sum(error**2) / np.sum(data**2))
 
 
