@@ -12,14 +12,14 @@ import pandas as pd
 
 from rcp._checks import whole
 from rcp._errors import InputError
-from rcp.simulation import runner
-from rcp.simulation.config_reader import python_config, read_config
+from rcp.simulation.config.reader import python_config, read_config
 from rcp.simulation.example import example
-from rcp.simulation.generator import Truth
-from rcp.simulation.instrument import InstrumentTruth
-from rcp.simulation.results import RUNS
-from rcp.simulation.settings import SETTING_CHECKS
-from rcp.simulation.table import read_frame
+from rcp.simulation.generators.instrument import InstrumentTruth
+from rcp.simulation.generators.paper import Truth
+from rcp.simulation.generators.settings import SETTING_CHECKS
+from rcp.simulation.results.folder import RUNS
+from rcp.simulation.results.table import read_frame
+from rcp.simulation.running import runner
 
 
 def generate(seed: int = 0, *, run: int = 0, **config: Any) -> Truth | InstrumentTruth:
@@ -75,7 +75,9 @@ def simulate(
     solvers : dict, optional
         Your own solvers by name, to run beside the config's. Each is
         ``function(data, rank, seed) -> (A, B, C)``, with data (I, J, K), A (I, R), B as K arrays
-        (J, R), and C (K, R). One that raises, or returns other shapes, gives a failed row.
+        (J, R), and C (K, R). It may also return one B for all samples, TensorLy's ``CPTensor`` or
+        ``Parafac2Tensor``, or a `Decomposition`. One that raises, or returns other shapes, gives a
+        failed row. NumPy's global generator is seeded for each call, and restored afterwards.
     jobs : int, optional
         Worker processes; by default, one to a core. With 1, the fits run in this process.
     scheduler : str, optional

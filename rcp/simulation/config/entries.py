@@ -1,15 +1,17 @@
 """The `solvers` of a config, from their nodes to checked entries."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 from rcp._checks import choice, whole
 from rcp._errors import InputError, unknown
 from rcp._files import as_text
 from rcp.fitting import SOLVERS, check_options, option_defaults
 from rcp.fitting.options import CHECKS
-from rcp.simulation.config import EXTRA, ORACLE, Entry, default_options
-from rcp.simulation.own_solvers import Function, OwnSolver, installed_solvers, load_solver
-from rcp.simulation.yaml_tree import Node
+from rcp.simulation.config.experiment import EXTRA, ORACLE, Entry, default_options
+from rcp.simulation.config.own_solvers import Function, OwnSolver, installed_solvers, load_solver
+from rcp.simulation.config.yaml_tree import Node
 
 
 def read_entries(nodes: list[Node], functions: Mapping[str, Function]) -> list[Entry]:
@@ -53,18 +55,21 @@ def _entry(node: Node, own: dict[str, OwnSolver]) -> Entry:
     label = name if label_node is None else _label(label_node)
     options, extra = default_options(name), 0
     for key, item in fields.items():
-        with item.blamed():
-            if name == ORACLE:
-                raise InputError(f"the oracle takes no options, so no {key!r}")
-            if key == EXTRA:
-                extra = whole(0, 10)(key, item.plain())
-            elif solver:
-                raise InputError(f"solver {name!r} is a plain function, so it takes no {key!r}")
-            elif key in CHECKS:
-                options |= check_options(name, {key: item.plain()})
-            else:
-                raise InputError(unknown("option", key, ["label", EXTRA, *option_defaults(name)]))
+        if name == ORACLE:
+            raise item.error(f"the oracle takes no options, so no {key!r}")
+        if key == EXTRA:
+            extra = item.checked(partial(whole(0, 10), key))
+        elif solver:
+            raise item.error(f"solver {name!r} is a plain function, so it takes no {key!r}")
+        elif key in CHECKS:
+            options |= item.checked(partial(_option, name, key))
+        else:
+            raise item.error(unknown("option", key, ["label", EXTRA, *option_defaults(name)]))
     return Entry(label, name, options, extra, solver)
+
+
+def _option(solver: str, key: str, value: Any) -> dict[str, Any]:
+    return check_options(solver, {key: value})
 
 
 def _solver(name: object, own: dict[str, OwnSolver]) -> tuple[str, OwnSolver | None]:

@@ -14,15 +14,29 @@ import yaml
 
 from rcp._typing import Array
 from rcp.fitting import SOLVERS, check_options, option_defaults
-from rcp.simulation.own_solvers import OwnSolver
-from rcp.simulation.settings import DEFAULTS, LIBRARY, PAPER, generator_section, run_seed, sizes
-from rcp.simulation.spectra import draw_spectra
+from rcp.simulation.config.own_solvers import OwnSolver
+from rcp.simulation.generators.settings import (
+    DEFAULTS,
+    LIBRARY,
+    PAPER,
+    generator_section,
+    run_seed,
+    sizes,
+)
+from rcp.simulation.generators.spectra import draw_spectra
 
 ORACLE = "oracle"
 PAPER_SOLVERS = ("rcp-als", "shift-parafac", "parafac2")
 PAPER_SNR = (20.0, 30.0, 40.0, 50.0, 60.0)
 SETTINGS = DEFAULTS[PAPER]
 EXTRA = "extra_components"
+
+
+def rounded(value: Any) -> Any:
+    """Fractions to 12 digits, so that 0.1 + 0.2 and 0.3 are one setting, on any machine."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(rounded, value))
+    return float(f"{value:.12g}") if isinstance(value, float) and value % 1 else value
 
 
 def default_options(solver: str) -> dict[str, Any]:
@@ -120,11 +134,10 @@ class Config:
         if not entry.takes("rho"):
             return [None]
         if "rho" in entry.options:
-            return [entry.options["rho"]]
+            return [rounded(entry.options["rho"])]
         if (snr := entry.options.get("snr", snr)) is None:
             return self.rho or [None]
-        # Rounded, so that the paper's rule gives the same ρ, and so the same row, on any machine.
-        return self.rho or [float(f"{10 ** (-snr / 10):.12g}")]
+        return self.rho or [rounded(10 ** (-snr / 10))]
 
     def to_yaml(self, folder: Path = Path()) -> str:
         """The text of a config that is to be saved in `folder`."""
