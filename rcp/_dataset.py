@@ -1,13 +1,14 @@
 """Data with their labels, and the one place where arrays from outside are checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rcp._errors import InputError
+from rcp._lazy import Lazy
 from rcp._typing import Array
 
 Ranges = tuple[tuple[float, float], ...]  # each from low to high, ends included
@@ -65,6 +66,13 @@ class Dataset:
         *,
         _unmeasured: Ranges = (),
     ) -> None:
+        if isinstance(slices, Lazy):  # from our own readers, which have checked them
+            labels = {"times": times, "channels": channels, "samples": samples}
+            units = {"time_unit": time_unit, "channel_unit": channel_unit}
+            vars(self).update(
+                labels | units, slices=slices, notes=tuple(notes), _unmeasured=_unmeasured
+            )
+            return
         matrices = _split(slices)
         names = [str(s) for s in (range(1, len(matrices) + 1) if samples is None else samples)]
         if len(names) != len(matrices):
@@ -105,6 +113,13 @@ def as_dataset(data: Any) -> Dataset:
     last = max(map(len, bare.times)) - 1
     vars(bare)["times"] = [np.linspace(0, last, len(t)) for t in bare.times]
     return bare
+
+
+def of_samples(data: Dataset, kept: Sequence[int]) -> Dataset:
+    """Those samples, in memory."""
+    slices, times = ([own[k] for k in kept] for own in (data.slices, data.times))
+    samples = [data.samples[k] for k in kept]
+    return replace(data, slices=slices, times=times, samples=samples)
 
 
 def time_span(times: Sequence[Array]) -> tuple[float, float]:

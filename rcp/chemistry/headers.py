@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from rcp._errors import InputError
 from rcp.readers import labels
 from rcp.readers.tables.cells import quoted
+from rcp.readers.typed_tables import time_scale
 
 _PREFIX = "[kdcmµμunpf]?"
 _AMOUNT = rf"{_PREFIX}(?:g|mol|eq|l|IU|U)"
@@ -50,12 +51,6 @@ def parse_header(text: str, time_unit: str) -> Header:
         rest, scale = word[2], time_scale(typed, time_unit)
     rounding = 0.5 * 10.0 ** -len(number.partition(".")[2])
     return Header(name, _unit(rest, text) or unit, float(number) * scale, rounding * scale)
-
-
-def time_scale(typed: str, wanted: str) -> float:
-    """The factor from one unit of time to another; 1 unless both are known."""
-    seconds = labels.SECONDS
-    return seconds[typed] / seconds[wanted] if {typed, wanted} <= seconds.keys() else 1.0
 
 
 def _unit(rest: str, text: str) -> str:

@@ -13,9 +13,9 @@ from rcp.chemistry.msp import read_msp
 from rcp.chemistry.peaks import usual_times
 from rcp.chemistry.search import search
 from rcp.chemistry.spectra import nominal_spectra
-from rcp.chemistry.typed_tables import Source
 from rcp.fitting import Decomposition
 from rcp.readers.labels import MASS
+from rcp.readers.typed_tables import Source
 
 RECORDS = 8 * identities.HITS  # to a component, of which some are replicates
 

@@ -8,9 +8,9 @@ import numpy as np
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.chemistry.headers import time_scale
-from rcp.chemistry.typed_tables import Source, naming, read_table
 from rcp.readers import labels
 from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted
+from rcp.readers.typed_tables import Source, naming, read_table
 
 _UNITS = ["", "hen", "do", "tri", "tetra", "penta", "hexa", "hepta", "octa", "nona"]
 _STEMS = {

@@ -14,10 +14,10 @@ from rcp.chemistry.concentrations import concentrations
 from rcp.chemistry.headers import parse_header
 from rcp.chemistry.matching import Matcher
 from rcp.chemistry.standards import Compound, read_standards, resolved
-from rcp.chemistry.typed_tables import Source, naming, plain
 from rcp.fitting import Decomposition
 from rcp.model.annotations import InternalStandard
 from rcp.model.names import component_names
+from rcp.readers.typed_tables import Source, naming, plain
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.chemistry.headers import UNIT, Header, parse_header
-from rcp.chemistry.typed_tables import Source, plain, read_table
 from rcp.model import Model
 from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted
+from rcp.readers.typed_tables import Source, plain, read_table
 
 _UNKNOWN = {"-", "–", "—", "?", "unknown"}
 _PLACED = re.compile(r"@ ?(\D{0,10}\d)")

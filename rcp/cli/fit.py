@@ -46,6 +46,13 @@ _folder_options = together(
 )
 @_folder_options
 @click.option(
+    "--compounds",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="A table with the columns name and time: only these compounds are given. "
+    "An earlier fit's compounds.csv is one.",
+)
+@click.option(
     "--threshold",
     metavar="S/N",
     type=float,

@@ -13,6 +13,7 @@ from rcp.fitting.decomposition import Decomposition, public
 from rcp.fitting.finishing import finish, scaled, standardise
 from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
 from rcp.model.blanks import blank_samples, with_background
+from rcp.readers.compound_list import read_compound_list
 
 MAX_RANK = 50
 
@@ -46,6 +47,8 @@ def fit(
     **options
         Without a rank:
 
+        - ``compounds``: a table's path, or a DataFrame, with the columns ``name`` and ``time``.
+          The model then has just these compounds, by their names and in their order.
         - ``threshold``: the least signal-to-noise ratio of a compound; 10 by default.
         - ``jobs``, ``scheduler``: worker processes, or the address of a Dask cluster.
         - ``noise``: as below.
@@ -92,6 +95,7 @@ def fit(
     if rank is None:
         settings = whole_runs.Settings.of(solver, own, given)
         whole_runs.check_size(data)
+        wanted = read_compound_list(own["compounds"], data) if "compounds" in own else None
     elif own:
         raise InputError(f"{next(iter(own))} applies only to a fit with no rank")
     else:
@@ -109,9 +113,11 @@ def fit(
             )
         options["noise"] = np.array(given["noise"]) / scale
     if rank is None:
-        solution = whole_runs.solve(data, settings, options["noise"])
+        solution = whole_runs.solve(data, settings, options["noise"], wanted)
         recorded = {"rank": None, "threshold": settings.threshold, **given}
         model = finish(solution, data, scale, solver, recorded)
+        if wanted:
+            model._annotate(given_names={r: row.name for r, row in enumerate(wanted.compounds)})
         concerns = diagnosis.flat_samples(data) + diagnosis.unassigned_peaks(model)
         return public(diagnosis.warned(with_background(model, blanks), concerns))
 

@@ -1,12 +1,13 @@
 """From a solver's solution to the user's model: one convention for scale, sign and order."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._lazy import mapped
 from rcp._typing import Array
 from rcp.fitting.checks import foreign
 from rcp.fitting.checks.damaged import damage_flags
@@ -24,16 +25,19 @@ _ROUNDING = 1e-10  # what noise-free data of mean square 1 leave
 
 def scaled(data: Dataset) -> tuple[Dataset, float]:
     """A copy with a root mean square of 1, unless it is all zero, and the unit that it is in."""
+    largest, squares = 0.0, []
     for name, matrix, t in zip(data.samples, data.slices, data.times, strict=True):
         if len(t) < 2:
             raise InputError(f"sample {name!r} has a single scan; check the window and the axes")
         if np.isnan(matrix).all():
             raise InputError(f"every value of sample {name!r} is missing; leave it out")
-    largest = max(float(np.nanmax(np.abs(matrix))) for matrix in data.slices)
+        largest = max(largest, float(np.nanmax(np.abs(matrix))))
+        squares.append(np.nanmean(matrix**2) if largest < 1e100 else np.inf)
     if largest and not 1e-100 < largest < 1e100:
         raise InputError(f"the data reach {largest:g}; rescale them to between 1e-100 and 1e100")
-    scale = float(np.sqrt(np.mean([np.nanmean(matrix**2) for matrix in data.slices]))) or 1.0
-    return replace(data, slices=[np.divide(m, scale, order="C") for m in data.slices]), scale
+    scale = float(np.sqrt(np.mean(squares))) or 1.0
+    slices = mapped(data.slices, lambda matrix, _: np.divide(matrix, scale, order="C"))
+    return replace(data, slices=cast(list[Array], slices)), scale
 
 
 def standardise(solution: Solution, data: Dataset, nonnegative: str = "") -> Solution:
@@ -141,7 +145,8 @@ def finish(
 
 def _in_unit(run: Run, scale: float) -> Run:
     tops = run.unassigned and replace(run.unassigned, heights=run.unassigned.heights * scale)
-    return replace(run, background=run.background * np.float32(scale), unassigned=tops)
+    np.multiply(run.background, np.float32(scale), out=run.background)  # it can be large
+    return replace(run, unassigned=tops, method=run.method and run.method.in_unit(scale))
 
 
 def _residuals(

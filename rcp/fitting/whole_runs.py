@@ -10,17 +10,17 @@ from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import Model
+from rcp.model.compound_list import CompoundList
 from rcp.parallel import Map, workers
 from rcp.runs import pipeline
+from rcp.runs.method import stored
 from rcp.runs.peaks import CLEAR
 from rcp.runs.peaks.noise import Detector
 from rcp.solvers.contract import Solution
 from rcp.solvers.registered.threads import one_thread
 
 USUAL_THRESHOLD = CLEAR
-OWN_OPTIONS = ("threshold", "jobs", "scheduler")
-MAX_TRACES = 400_000  # channels × samples; a worker then needs about 12 GB
-MAX_VALUES = 500_000_000
+OWN_OPTIONS = ("compounds", "threshold", "jobs", "scheduler")
 _FEWEST_SCANS = 12
 _WORTH_WORKERS = 8_000_000  # values, below which starting processes costs more than it saves
 
@@ -56,16 +56,6 @@ class Settings:
 
 
 def check_size(data: Dataset) -> None:
-    I, K, J = len(data.channels), len(data.samples), max(map(len, data.times))
-    for count, limit, what in (
-        (I * K, MAX_TRACES, "channels × samples"),
-        (I * J * K, MAX_VALUES, "values"),
-    ):
-        if count > limit:
-            raise InputError(
-                f"too large to fit at once: {count:,} {what}, where the limit is {limit:,}; "
-                "fit some of the runs, and quantify the others with `rcp transform`"
-            )
     for name, times in zip(data.samples, data.times, strict=True):
         if len(times) < _FEWEST_SCANS:
             raise InputError(
@@ -75,10 +65,12 @@ def check_size(data: Dataset) -> None:
 
 
 @one_thread
-def solve(data: Dataset, settings: Settings, noise: Array | None) -> Solution:
+def solve(
+    data: Dataset, settings: Settings, noise: Array | None, wanted: CompoundList | None
+) -> Solution:
     """`noise` (K,) is proportional to the samples' standard deviations, if that is known."""
     with _workers(data, settings) as run:
-        solution = pipeline.find(data, settings.threshold, run, noise)
+        solution = pipeline.find(data, settings.threshold, run, noise, wanted)
     if solution is None:
         raise InputError(
             f"no peak stands {settings.threshold:g} times above the noise; check the window and "
@@ -93,10 +85,13 @@ def transform(model: Model, data: Dataset, scale: float) -> Solution:
     assert model._run and model.noise
     noise = model.noise._in_unit(1 / scale)
     detector = Detector(noise.gain, noise.proportional, noise.threshold, float(noise._counts))
+    method = stored(model._run, model.A, model.C).in_unit(1 / scale)
+    threshold = max(model.options.get("threshold", CLEAR), CLEAR)
     with _workers(data, Settings(CLEAR, None, None)) as run:
-        return pipeline.quantify(data, model._run, model.A, model.C / scale, detector, run)
+        return pipeline.quantify(data, model._run, method, detector, threshold, run)
 
 
 def _workers(data: Dataset, settings: Settings) -> AbstractContextManager[Map]:
-    small = sum(matrix.size for matrix in data.slices) < _WORTH_WORKERS and settings.jobs is None
+    values = len(data.channels) * sum(map(len, data.times))
+    small = values < _WORTH_WORKERS and settings.jobs is None
     return workers(1 if small else settings.jobs, settings.scheduler)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rcp._dataset import time_span
 from rcp._errors import InputError
+from rcp._lazy import Lazy
 from rcp._typing import Array
 from rcp.model import conversions, storage
 from rcp.model.annotations import Annotations
@@ -18,7 +19,7 @@ from rcp.model.baseline import background
 from rcp.model.damage import marks
 from rcp.model.names import compound_names
 from rcp.model.noise import Noise
-from rcp.model.profiles import BySample, piece
+from rcp.model.profiles import piece
 from rcp.model.residuals import Residuals
 from rcp.model.run import Run
 from rcp.warps import Registration
@@ -158,7 +159,7 @@ class Model:
 
     def _by_sample(self, make: Callable[[int, Array], Array]) -> Sequence[Array]:
         """`make`(k, its times) for each sample. A whole run's are made only when they are read."""
-        arrays = BySample(len(self.times), partial(_with_times, make, self.times))
+        arrays = Lazy(len(self.times), partial(_with_times, make, self.times))
         return arrays if self._run else list(arrays)
 
     def reconstruct(self) -> Array | list[Array]:

@@ -1,27 +1,14 @@
 """Profiles that are zero but for one stretch each, as a whole run's are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from rcp._lazy import Lazy
 from rcp._typing import Array
-
-
-class BySample(Sequence[Array]):
-    """K arrays that would be large together, each made when it is asked for."""
-
-    def __init__(self, count: int, make: Callable[[int], Array]) -> None:
-        self._count, self._make = count, make
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen = range(self._count)[index]
-        return self._make(chosen) if isinstance(chosen, int) else list(map(self._make, chosen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +32,7 @@ class Profiles(Sequence[Array]):
         return len(self.lengths)
 
     def __getitem__(self, index: Any) -> Any:
-        return BySample(len(self), self._matrix)[index]
+        return Lazy(len(self), self._matrix)[index]
 
     def _matrix(self, k: int) -> Array:
         matrix = np.zeros((self.lengths[k], self.starts.shape[1]))

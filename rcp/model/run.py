@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
 from rcp._typing import Array
+from rcp.model.method import Method, Selection
 from rcp.model.unassigned import Unassigned
 from rcp.warps import Splines
 
@@ -35,9 +36,9 @@ class Run:
     delays : (I,) how late a scanning spectrometer shows each channel's peaks, which the fit undid
     parted : (R,) True if a compound was parted from overlapping neighbours, False if it stood alone
     unassigned : the clear tops of the data that ended in no compound
-    prevalence : (R,) the share of the fitted runs in which each shows a clear top of its own
-    proven : (R,) whether its shape tells it from a like neighbour, in a run where it shows no top
     damage : (K, R) why a peak was not wholly measured, as an index into `damage.MARKS`
+    method : what new runs are quantified with
+    selection : how a compound list made the columns of the method's compounds
     """
 
     templates: list[Splines]
@@ -55,9 +56,9 @@ class Run:
     delays: Array | None = None
     parted: Array | None = None
     unassigned: Unassigned | None = None
-    prevalence: Array | None = None
-    proven: Array | None = None
     damage: Array | None = None
+    method: Method | None = None
+    selection: Selection | None = None
 
     @property
     def widths(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.damage import MARKS
+from rcp.model.method import Method, Selection
 from rcp.model.profiles import Profiles
 from rcp.model.run import Run
 from rcp.model.unassigned import Unassigned
@@ -26,14 +27,11 @@ _UNASSIGNED = {
 
 
 def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
-    curves = run.templates
     return {
         "B": B.values,
         "peak_starts": B.starts,
         "peak_stops": B.stops,
-        "template_coefs": np.concatenate([np.zeros(0), *(curve.coefs[0] for curve in curves)]),
-        "template_sizes": np.array([curve.coefs.size for curve in curves], int),
-        "template_range": np.reshape([[curve.low, curve.high] for curve in curves], (-1, 2)),
+        **_template_arrays(run.templates, ""),
         "compound_times": run.times,
         "peak_places": run.places,
         "peak_stretches": run.stretches,
@@ -47,11 +45,24 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "disturbed": run.disturbed,
         "channel_delays": np.zeros(run.background.shape[1]) if run.delays is None else run.delays,
         "parted": None if run.parted is None else np.asarray(run.parted, bool),
-        "prevalence": run.prevalence,
-        "proven": run.proven,
         "damage": None if run.damage is None else run.damage.astype(np.uint8),
         **({} if run.unassigned is None else _unassigned_arrays(run.unassigned)),
+        **(_method_arrays(run.method) if run.method else {}),
+        **({f"list_{name}": x for name, x in vars(run.selection).items()} if run.selection else {}),
     }
+
+
+def _template_arrays(curves: list[Splines], prefix: str) -> dict[str, Array]:
+    return {
+        f"{prefix}template_coefs": np.concatenate([[], *(curve.coefs[0] for curve in curves)]),
+        f"{prefix}template_sizes": np.array([curve.coefs.size for curve in curves], int),
+        f"{prefix}template_range": np.reshape([[c.low, c.high] for c in curves], (-1, 2)),
+    }
+
+
+def _method_arrays(method: Method) -> dict[str, Array]:
+    plain = {f"method_{name}": x for name, x in vars(method).items() if name != "templates"}
+    return plain | _template_arrays(method.templates, "method_")
 
 
 def _unassigned_arrays(tops: Unassigned) -> dict[str, Array]:
@@ -71,16 +82,15 @@ def read_profiles(array: Reader, lengths: Array, R: int) -> Profiles:
 def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
     """`names` are those of the arrays that the file holds."""
     K, I, R = shape
-    sizes, background = array("template_sizes", (R,), "iu"), array("background", (K, I, None))
-    if np.any(sizes < 4) or background.shape[2] < 4:
+    background = array("background", (K, I, None))
+    if background.shape[2] < 4:
         raise ValueError("a spline has too few coefficients")
-    coefs = np.split(array("template_coefs", (int(sizes.sum()),)), np.cumsum(sizes))[:-1]
-    ranges = array("template_range", (R, 2)).tolist()
+    method = _read_method(array, I) if "method_times" in names else None
     damage = array("damage", (K, R), "iu") if "damage" in names else None
     if damage is not None and not np.isin(damage, range(len(MARKS))).all():
         raise ValueError("a peak's damage is of no known kind")
     return Run(
-        templates=[Splines(c[None], *ends) for c, ends in zip(coefs, ranges, strict=True)],
+        templates=_read_templates(array, R, ""),
         times=array("compound_times", (R,)),
         places=array("peak_places", (K, R)),
         stretches=array("peak_stretches", (K, R)),
@@ -92,10 +102,48 @@ def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
         disturbed=array("disturbed", (None, 2)),
         delays=array("channel_delays", (I,), missing=np.zeros(I)),
         parted=array("parted", (R,), "b") if "parted" in names else None,
-        prevalence=array("prevalence", (R,)) if "prevalence" in names else None,
-        proven=array("proven", (R,), "b") if "proven" in names else None,
+        method=method,
+        selection=_read_selection(array, R, method) if method and "list_times" in names else None,
         damage=damage,
         unassigned=_read_unassigned(array, K, I) if "unassigned_times" in names else None,
+    )
+
+
+def _read_templates(array: Reader, R: int, prefix: str) -> list[Splines]:
+    sizes = array(f"{prefix}template_sizes", (R,), "iu")
+    if np.any(sizes < 4):
+        raise ValueError("a spline has too few coefficients")
+    coefs = np.split(array(f"{prefix}template_coefs", (int(sizes.sum()),)), np.cumsum(sizes))[:-1]
+    ranges = array(f"{prefix}template_range", (R, 2)).tolist()
+    return [Splines(c[None], *ends) for c, ends in zip(coefs, ranges, strict=True)]
+
+
+def _read_method(array: Reader, I: int) -> Method:
+    n = len(array("method_times", (None,)))
+    plain = "times", "heights", "softness", "signal_to_noise", "prevalence"
+    return Method(
+        spectra=array("method_spectra", (n, I)),
+        templates=_read_templates(array, n, "method_"),
+        spread=array("method_spread", (n, 2)),
+        proven=array("method_proven", (n,), "b"),
+        **{name: array(f"method_{name}", (n,)) for name in plain},
+    )
+
+
+def _read_selection(array: Reader, R: int, method: Method) -> Selection:
+    (n, I), owners = method.spectra.shape, array("list_owners", (None,), "iu")
+    members, channels = array("list_members", (None, 2), "iu"), array("list_channels", (R,), "i")
+    if np.any((members < 0) | (members >= [R, n])) or np.any((channels < -1) | (channels >= I)):
+        raise ValueError("its compound list names a compound or a channel that it lacks")
+    return Selection(
+        array("list_times", (R,)),
+        array("list_spectra", (R, I)),
+        channels,
+        members,
+        owners,
+        array("list_windows", (len(owners), 2)),
+        array("list_summed", (R,), "b"),
+        array("list_watched", (None, 2)),
     )
 
 

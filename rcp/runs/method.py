@@ -1,70 +1,66 @@
-"""What a fit learns of its compounds. It is all that quantifying a run needs, old or new."""
+"""From compounds to a `Method`, and back."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from rcp._typing import Array
+from rcp.model.method import Method
 from rcp.model.run import Run, half_height_width
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
 from rcp.runs.resolving import Compound
-from rcp.warps import Splines
 
 _WIDER = 1.5  # runs may vary this much more than those that taught the method
 
 
-@dataclass(frozen=True, eq=False)
-class Method:
-    """A model's spectra and amounts, and some fields of its `Run`."""
+def method_of(compounds: list[Compound]) -> Method:
+    def each(name: str) -> Array:
+        return np.array([getattr(c, name) for c in compounds])
 
-    A: Array
-    C: Array
-    templates: list[Splines]
-    times: Array
-    spread: Array
-    softness: Array
-    signal_to_noise: Array
-    proven: Array
-    prevalence: Array
+    return Method(
+        each("spectrum"),
+        [c.template for c in compounds],
+        each("time"),
+        np.array([_usual_height(c.amounts) for c in compounds]),
+        each("spread"),
+        each("softness"),
+        each("ratio"),
+        each("proven"),
+        np.array([np.mean(strength(c.ratios) / strength(np.array(c.ratio))) for c in compounds]),
+    )
 
-    @classmethod
-    def of(cls, compounds: list[Compound]) -> "Method":
-        names = "spectrum", "amounts", "time", "spread", "softness", "ratio", "proven"
-        A, C, *rest = (np.array([getattr(c, name) for c in compounds]) for name in names)
-        shares = [np.mean(strength(c.ratios) / strength(np.array(c.ratio))) for c in compounds]
-        rest.append(np.array(shares))
-        return cls(A.T, C.T, [c.template for c in compounds], *rest)
 
-    @classmethod
-    def stored(cls, run: Run, A: Array, C: Array) -> "Method":
-        R = len(run.times)
-        if run.proven is None or run.prevalence is None:  # as in earlier releases' models
-            run = replace(run, proven=np.zeros(R, bool), prevalence=np.ones(R))
-        return cls(A, C, *(getattr(run, field.name) for field in fields(cls)[2:]))
+def stored(run: Run, A: Array, C: Array) -> Method:
+    """A model's own, or the nearest to it that a model of an earlier release holds."""
+    R, learnt = len(run.times), (run.spread, run.softness, run.signal_to_noise)
+    return run.method or Method(
+        A.T, run.templates, run.times, _usual_height(C), *learnt, np.zeros(R, bool), np.ones(R)
+    )
 
-    def run_fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
 
-    @property
-    def known(self) -> Known:
-        heights = np.maximum(np.quantile(self.C, 0.75, axis=0), self.C.max(axis=0) / 10)
-        widths = np.array([half_height_width(template) for template in self.templates])
-        return Known(self.times, widths, heights, self.signal_to_noise, self.A.T, self.prevalence)
+def _usual_height(amounts: Array) -> Array:
+    return np.maximum(np.quantile(amounts, 0.75, axis=0), amounts.max(axis=0) / 10)
 
-    def applied(self, r: int, measured: Compound) -> Compound:
-        """Compound r, with the peaks that were `measured` for it."""
-        new = measured.with_template(self.templates[r])
-        places, stretches = _WIDER * self.spread[r]
-        wider = np.log(measured.width / new.width) * (measured.ratios > 0)
-        return replace(
-            new,
-            spectrum=self.A[:, r],
-            spread=(places + 0.05 * new.width, stretches),
-            stretches=(measured.stretches - np.c_[wider, 0 * wider]).clip(-stretches, stretches),
-            softness=self.softness[r],
-            ratio=self.signal_to_noise[r],
-            proven=self.proven[r],
-            known=r,
-        )
+
+def known(method: Method) -> Known:
+    widths = np.array([half_height_width(template) for template in method.templates])
+    sizes = method.heights, method.signal_to_noise
+    return Known(method.times, widths, *sizes, method.spectra, method.prevalence)
+
+
+def applied(method: Method, r: int, measured: Compound) -> Compound:
+    """Compound r, with the peaks that were `measured` for it."""
+    new = measured.with_template(method.templates[r])
+    places, stretches = _WIDER * method.spread[r]
+    wider = np.log(measured.width / new.width) * (measured.ratios > 0)
+    return replace(
+        new,
+        spectrum=method.spectra[r],
+        spread=(places + 0.05 * new.width, stretches),
+        stretches=(measured.stretches - np.c_[wider, 0 * wider]).clip(-stretches, stretches),
+        softness=method.softness[r],
+        ratio=method.signal_to_noise[r],
+        proven=method.proven[r],
+        known=r,
+    )

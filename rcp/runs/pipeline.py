@@ -1,6 +1,9 @@
-"""The stages in order: measure the runs, learn their compounds, and quantify each run."""
+"""The stages in order: measure the runs, learn their compounds, and quantify each run.
 
-from collections.abc import Callable, Iterable
+A fit ends with the very pass that quantifies new runs, so that the two agree.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -8,126 +11,129 @@ import numpy as np
 
 from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
+from rcp.model.compound_list import CompoundList
+from rcp.model.method import Method, Selection
 from rcp.model.run import Run
-from rcp.model.unassigned import NOT_IN_MODEL, UNDER_THRESHOLD
+from rcp.model.unassigned import NOT_IN_MODEL, UNDER_THRESHOLD, UNFITTED
 from rcp.parallel import Map
+from rcp.runs import listing
+from rcp.runs._tasks import as_done
 from rcp.runs.damage import assessed, discounted
 from rcp.runs.matching import Clock, match
-from rcp.runs.matching.clock import strength
-from rcp.runs.method import Method
-from rcp.runs.peaks import CLEAR, Measured, measure, skew
-from rcp.runs.peaks.measuring import misled
+from rcp.runs.method import applied, known, method_of
+from rcp.runs.peaks import CLEAR
 from rcp.runs.peaks.noise import Detector
-from rcp.runs.resolving import Compound, Resolved, clusters, learn, resolve, sharpen
+from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, sharpen
 from rcp.runs.resolving.batch import Batch, bridged, step_of
 from rcp.runs.resolving.cluster import touching
 from rcp.runs.resolving.compound import as_measured
 from rcp.runs.resolving.splitting import Regular
-from rcp.runs.table import table
+from rcp.runs.table import Table
+from rcp.runs.trays import Series
 from rcp.solvers.contract import Solution
 from rcp.solvers.progress import report
 
 T = TypeVar("T")
+Span = tuple[float, float]
 
 
-def find(data: Dataset, threshold: float, workers: Map, noise: Array | None) -> Solution | None:
+def find(
+    data: Dataset,
+    threshold: float,
+    workers: Map,
+    noise: Array | None,
+    wanted: CompoundList | None = None,
+) -> Solution | None:
     """The compounds of `data`, or None if no peak reaches the signal-to-noise `threshold`."""
-    runs, least = _measured(data, workers, noise), min(threshold, CLEAR)
-    if not any(np.any(run.peaks.ratios >= least) for run in runs):
+    series, span = Series.measured(data, workers, noise).deskewed(), time_span(data.times)
+    found, watched = _learnt(series.teachers(), span, min(threshold, CLEAR), wanted, workers)
+    if not (found := [c for c in found if c.ratio >= threshold]):
         return None
-    detector = Detector.usual([run.detector for run in runs])
-    delays = skew.of_runs(data, runs) if detector.counts else np.zeros(len(data.channels))
-    batch = Batch(data, runs, detector, delays)
-    found = [c for c in _learnt(batch, least, workers) if c.ratio >= threshold]
-    if not found:
-        return None
-    resolved, clock, batch = _quantified(Method.of(found), batch, time_span(data.times), workers)
-    failed = [c.failed for c in found] + [False] * len(resolved)
-    resolved = [
-        replace(one, compound=replace(one.compound, failed=own or one.compound.failed))
-        for one, own in zip(resolved, failed, strict=False)
-    ]
-    # A top that the compounds do not account for is one more.
-    learnt = [*found, *(one.compound for one in resolved[len(found) :])]
-    shown = [r for r, one in enumerate(resolved) if any(p.any() for p in one.profiles)]
-    kept = sorted((r for r in shown if learnt[r].ratio >= threshold), key=lambda r: learnt[r].time)
-    faint = [(resolved[r], UNDER_THRESHOLD) for r in shown if learnt[r].ratio < threshold]
-    if not kept:
-        return None
-    method = Method.of([learnt[r] for r in kept])
-    return table([resolved[r] for r in kept], faint, method, batch, clock, threshold)
+    # A top that the compounds do not account for, in any run, is one more.
+    for _, batch in series.trays():
+        compounds, batch, _ = _matched(method_of(found), batch, span, watched)
+        more = _by_cluster("seeking further peaks", lacking, compounds, batch, workers)
+        found = sorted([*found, *(c for c in more if c.ratio >= threshold)], key=lambda c: c.time)
+    del batch
+
+    method, selection, notes = method_of(found), None, list[str]()
+    if wanted:
+        selection, notes = listing.selected(wanted, method, watched)
+    table = _quantified(method, selection, series, span, threshold, UNFITTED, workers)
+    solution = table.solution([c.failed for c in found], threshold, keep_empty=bool(wanted))
+    return solution and replace(solution, warnings=tuple(notes))
 
 
 def quantify(
-    data: Dataset, run: Run, A: Array, C: Array, detector: Detector, workers: Map
+    data: Dataset, run: Run, method: Method, detector: Detector, threshold: float, workers: Map
 ) -> Solution:
-    """`data` with a model's compounds held. `C` and `detector` are the model's, on their scale."""
-    batch = Batch(
-        data, _measured(data, workers, None), detector, run.delays_in_scans(step_of(data))
-    )
+    """`data` with a model's compounds held. `method` and `detector` are its own, on their scale."""
+    series = Series.measured(data, workers, None)
+    series = replace(series, detector=detector, delays=run.delays_in_scans(step_of(data)))
     span = min(time_span(data.times)[0], run.knots[3]), max(time_span(data.times)[1], run.knots[-4])
-    method, R = Method.stored(run, A, C), len(run.times)
-    resolved, clock, batch = _quantified(method, batch, span, workers)
-    foreign = [(one, NOT_IN_MODEL) for one in resolved[R:]]
-    solution = table(resolved[:R], foreign, method, batch, clock, CLEAR)
-    assert solution.run
-    names = ("places", "stretches", "background", "knots", "unassigned", "damage")
+    table = _quantified(method, run.selection, series, span, threshold, NOT_IN_MODEL, workers)
+    solution = table.solution([False] * len(method.times), threshold, keep_empty=True)
+    assert solution and solution.run
+    names = ("places", "stretches", "background", "knots", "unassigned", "damage", "method")
     return replace(solution, run=replace(run, **{n: getattr(solution.run, n) for n in names}))
 
 
-def _learnt(batch: Batch, least: float, workers: Map) -> list[Compound]:
-    """The compounds in order of time, down to a signal-to-noise ratio of `least`."""
+def _learnt(
+    batch: Batch, span: Span, least: float, wanted: CompoundList | None, workers: Map
+) -> tuple[list[Compound], Array]:
+    """The compounds down to a signal-to-noise ratio of `least`, and the stretches that matter.
+
+    Those outside them stay as measured, and serve only to show each run's drift.
+    """
+    if not any(np.any(run.peaks.ratios >= least) for run in batch.runs):
+        return [], listing.EVERYWHERE
     report("matching peaks")
-    span = time_span(batch.data.times)
-    compounds = assessed(as_measured(match(batch.runs, span, least), batch.runs), batch, span)
-    compounds = _by_cluster("learning compounds", learn, compounds, batch, workers, least)
-    if not batch.detector.counts and (regular := Regular.of(compounds)):
-        compounds = _by_cluster("splitting peaks", sharpen, compounds, batch, workers, regular)
-    return sorted(compounds, key=lambda c: c.time)
+    every = as_measured(match(batch.runs, span, least), batch.runs)
+    watched = listing.watched(wanted, method_of(every)) if wanted and every else listing.EVERYWHERE
+    far = [c for c in every if not listing.reaches(c, watched)]
+    near = assessed([c for c in every if listing.reaches(c, watched)], batch, span)
+    near = _by_cluster("learning compounds", learn, near, batch, workers, least)
+    if not batch.detector.counts and (regular := Regular.of(near)):
+        near = _by_cluster("splitting peaks", sharpen, near, batch, workers, regular)
+    return sorted([*near, *far], key=lambda c: c.time), watched
+
+
+def _matched(
+    method: Method, batch: Batch, span: Span, watched: Array, selection: Selection | None = None
+) -> tuple[list[Compound], Batch, Clock]:
+    """The method's compounds within the `watched` stretches, and any others that show there."""
+    report(f"matching peaks{batch.title}")
+    matches, R = match(batch.runs, span, CLEAR, known(method)), len(method.times)
+    compounds = as_measured(matches, batch.runs)
+    compounds[:R] = [applied(method, r, own) for r, own in enumerate(compounds[:R])]
+    absent = listing.absent(selection, compounds[:R]) if selection else []
+    compounds = [c for c in compounds if listing.reaches(c, watched)]
+    lowered = bridged(batch, [c for c in compounds if c.known is not None])
+    return assessed([*compounds, *absent], batch, span), lowered, matches.clock
 
 
 def _quantified(
-    method: Method, batch: Batch, span: tuple[float, float], workers: Map
-) -> tuple[list[Resolved], Clock, Batch]:
-    """The method's compounds in its order, and then any others that the runs show."""
-    report("matching peaks")
-    matches, R = match(batch.runs, span, CLEAR, method.known), len(method.times)
-    compounds = as_measured(matches, batch.runs)
-    compounds[:R] = [method.applied(r, own) for r, own in enumerate(compounds[:R])]
-    compounds, batch = assessed(compounds, batch, span), bridged(batch, compounds[:R])
-    resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
-    resolved = [discounted(one) for one in resolved]
-    resolved.sort(key=lambda one: R if one.compound.known is None else one.compound.known)
-    return resolved, matches.clock, batch
-
-
-def _measured(data: Dataset, workers: Map, noise: Array | None) -> list[Measured]:
-    each = zip(data.slices, data.times, strict=True)
-    runs = _in_order("measuring runs", measure, each, len(data.slices), workers)
-    # A run with no peaks cannot tell how wide they are, and takes noise or background for them.
-    model = max(runs, key=lambda run: np.sqrt(run.peaks.heights) @ strength(run.peaks.ratios))
-    odd = [k for k, run in enumerate(runs) if run is not model and misled(run, model)]
-    again = ((data.slices[k], data.times[k], model) for k in odd)
-    for k, run in zip(
-        odd, _in_order("measuring blanks", measure, again, len(odd), workers), strict=True
-    ):
-        runs[k] = run
-    # A constant trace shows no noise, and must not earn an infinite weight.
-    floors = np.array([run.floor for run in runs])
-    usual = np.median(floors[floors > 0]) if floors.any() else 1.0
-    usual = np.where(floors.any(axis=0), floors.max(axis=0), usual)
-    factors = np.ones(len(runs))
-    if noise is not None:
-        factors = noise / np.median(np.where(floors > 0, floors, usual), axis=1)
-        factors /= np.median(factors)
-    return [
-        replace(
-            run,
-            floor=np.where(run.floor > 0, run.floor, usual) * factor,
-            noise=np.where(run.noise > 0, run.noise, usual[:, None]) * factor,
-        )
-        for run, factor in zip(runs, factors, strict=True)
-    ]
+    method: Method,
+    selection: Selection | None,
+    series: Series,
+    span: Span,
+    threshold: float,
+    reason: str,
+    workers: Map,
+) -> Table:
+    """A peak that reaches the `threshold` but is not in the method is listed with this `reason`."""
+    table, watched = Table(method, selection, series, span), listing.stretches(selection)
+    for runs, batch in series.trays():
+        compounds, batch, clock = _matched(method, batch, span, watched, selection)
+        resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
+        own, others = {}, []
+        for one in map(discounted, resolved):
+            if one.compound.known is None:
+                others.append((one, reason if one.compound.ratio >= threshold else UNDER_THRESHOLD))
+            else:
+                own[one.compound.known] = one
+        table.add(runs, batch, clock, [own[r] for r in sorted(own)], others)
+    return table
 
 
 def _by_cluster(
@@ -138,21 +144,10 @@ def _by_cluster(
     workers: Map,
     *arguments: Any,
 ) -> list[T]:
-    groups = touching(compounds)
+    groups, done = touching(compounds) if compounds else [], dict[int, list[T]]()
     tasks = ((cluster, *arguments) for cluster in clusters(groups, batch))
-    return [one for part in _in_order(stage, task, tasks, len(groups), workers) for one in part]
-
-
-def _in_order(
-    stage: str, task: Callable[..., T], each: Iterable[tuple[Any, ...]], count: int, workers: Map
-) -> list[T]:
-    done: dict[int, T] = {}
-    report(stage, 0, count)
-    for n, result in workers(_numbered, ((n, task, *own) for n, own in enumerate(each))):
+    report(stage + batch.title, 0, len(groups))
+    for n, result in as_done(task, tasks, workers):
         done[n] = result
-        report(stage, len(done), count)
-    return [done[n] for n in range(count)]
-
-
-def _numbered(n: int, task: Callable[..., T], *arguments: Any) -> tuple[int, T]:
-    return n, task(*arguments)
+        report(stage + batch.title, len(done), len(groups))
+    return [one for n in sorted(done) for one in done[n]]

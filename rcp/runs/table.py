@@ -1,98 +1,196 @@
-"""Stage 4: the clusters as one model, with its doubts and the tops that are in no compound."""
+"""Stage 4: the clusters of all trays as one model, with its doubts and its unassigned tops."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from rcp._dataset import Dataset, time_span
 from rcp._typing import Array
 from rcp.model.apexes import SIGNIFICANT
-from rcp.model.damage import MARKS
+from rcp.model.method import Method, Selection
 from rcp.model.noise import Noise
-from rcp.model.profiles import Profiles, signal_of
+from rcp.model.profiles import Profiles
 from rcp.model.run import Run
-from rcp.model.unassigned import UNFITTED, Unassigned
+from rcp.model.unassigned import UNDER_THRESHOLD, Unassigned
+from rcp.runs._records import Records
+from rcp.runs.columns import columns, described
+from rcp.runs.doubts import doubts
+from rcp.runs.listing import stretches
 from rcp.runs.matching import Clock
-from rcp.runs.method import Method
-from rcp.runs.peaks import CLEAR, Measured, Peaks
+from rcp.runs.peaks import CLEAR, Peaks
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Resolved
 from rcp.runs.resolving.batch import Batch, step_of
+from rcp.runs.trays import Series
+from rcp.runs.unassigned import left_over
 from rcp.solvers.contract import Solution
 
-_ACCOUNTED = 0.3  # of a top's height
-_FAINT = 2  # times the threshold
-_HIDDEN = 0.3  # share of the signal, in its best channel
-_MISFIT = 0.25  # of its area
-_BROAD = 2.5  # times the usual width
-_ALIKE = 0.95  # cosine between spectra
-_CLOSE, _FAR = 0.8, 8  # in widths: for two that stand in one run, and for two that never do
 _KNOT_SPACING = 1.5  # of the stored baseline, in widths
 
 
-def table(
-    found: list[Resolved],
-    left_out: list[tuple[Resolved, str]],
-    method: Method,
-    batch: Batch,
-    clock: Clock,
-    threshold: float,
-) -> Solution:
-    """A column to each of `found`. The tops of those `left_out` are listed, with the reason."""
-    data, runs = batch.data, batch.runs
-    compounds, lengths = [one.compound for one in found], np.array([len(t) for t in data.times])
-    A, B, C = _factors(found, lengths)
-    span, (K, R) = time_span(data.times), C.shape
-    areas = np.zeros((K, R))
-    for k, r in np.argwhere(C):
-        scans, values = B.piece(k, r)
-        areas[k, r] = C[k, r] * np.trapezoid(values, data.times[k][scans])
-    errors = np.transpose([one.errors for one in found])
-    # A clear top is detected, however unsure its share of the signal.
-    clear = (np.transpose([c.ratios for c in compounds]) >= CLEAR) & (areas > 0)
-    unsure = clear & np.isfinite(errors) & (errors > areas / (SIGNIFICANT + 0.5))
-    errors = np.where(unsure, areas / (SIGNIFICANT + 0.5), errors)
-    knots = _knots(clock, span)
-    run = Run(
-        **method.run_fields(),
-        places=np.transpose([c.places for c in compounds]),
-        stretches=np.transpose([c.stretches[:, 0] for c in compounds]),
-        inflation=np.ones(R),
-        doubts=_doubts(found, areas / errors, clock, span, threshold),
-        background=np.array(
-            [_coefs(r.baseline, t, knots) for r, t in zip(runs, data.times, strict=True)]
-        ),
-        knots=knots,
-        disturbed=np.zeros((0, 2)),
-        delays=batch.delays * step_of(data),
-        damage=np.transpose([c.damage for c in compounds]),
-        parted=np.array([one.parted for one in found]),
-        unassigned=_unassigned(A, B, C, found, left_out, data, runs),
-    )
-    return Solution(
-        A=A,
-        B=B,
-        C=C,
-        converged=True,
-        stop_reason="no further peak stands clear of the noise",
-        history=[],
-        area_errors=errors,
-        noise=_noise(runs, batch.detector),
-        run=run,
-    )
+@dataclass(frozen=True, eq=False)
+class _Cells(Records):
+    """(K, R) each, but for `runs` and `values`."""
+
+    runs: Array
+    values: Array  # (K,) arrays: a run's profiles of height 1, end to end
+    starts: Array
+    sizes: Array
+    C: Array
+    areas: Array
+    errors: Array
+    places: Array
+    stretches: Array
+    damage: Array
+    clear: Array  # whether it shows a clear top
+
+    @classmethod
+    def of(cls, runs: Array, found: list[Resolved], times: list[Array]) -> "_Cells":
+        def each(values: list[Array]) -> Array:
+            return np.reshape(values, (len(found), len(runs))).T
+
+        starts, values = each([one.firsts for one in found]), np.empty(len(runs), object)
+        sizes, C, areas = np.zeros(starts.shape, int), *np.zeros((2, *starts.shape))
+        for k, t in enumerate(times):
+            own = [one.profiles[k] for one in found]
+            for r, (start, y) in enumerate(zip(starts[k], own, strict=True)):
+                sizes[k, r], C[k, r] = len(y), y.max(initial=0)
+                areas[k, r] = C[k, r] and np.trapezoid(y, t[start : start + len(y)])
+            values[k] = np.concatenate(
+                [[], *(y / (c or 1) for y, c in zip(own, C[k], strict=True))]
+            )
+        compounds = [one.compound for one in found]
+        return cls(
+            runs,
+            values,
+            starts * (sizes > 0),
+            sizes,
+            C,
+            areas,
+            each([one.errors for one in found]),
+            each([c.places for c in compounds]),
+            each([c.stretches[:, 0] for c in compounds]),
+            each([c.damage for c in compounds]),
+            each([c.ratios for c in compounds]) >= CLEAR,
+        )
+
+    @classmethod
+    def in_order(cls, trays: "list[_Cells]") -> "_Cells":
+        every = cls.joined(trays)
+        return every[np.argsort(every.runs)]
+
+    def only(self, kept: Array) -> "_Cells":
+        """Those columns, which must include all that have a profile."""
+        return _Cells(*(x[:, kept] if x.ndim > 1 else x for x in vars(self).values()))
+
+    def profiles(self, times: list[Array]) -> Profiles:
+        lengths, stops = np.array([len(t) for t in times]), self.starts + self.sizes
+        return Profiles(lengths, self.starts, stops, np.concatenate(list(self.values)))
 
 
-def _factors(found: list[Resolved], lengths: Array) -> tuple[Array, Profiles, Array]:
-    starts = np.transpose([one.firsts for one in found])
-    profiles = [one.profiles[k] for k in range(len(lengths)) for one in found]
-    C = np.array([profile.max(initial=0) for profile in profiles])
-    values = np.concatenate([p / (c or 1) for p, c in zip(profiles, C, strict=True)])
-    sizes = np.reshape([len(profile) for profile in profiles], starts.shape)
-    starts = starts * (sizes > 0)
-    A = np.transpose([one.compound.spectrum for one in found])
-    return A, Profiles(lengths, starts, starts + sizes, values), C.reshape(starts.shape)
+class Table:
+    """It keeps of each tray only what the model will hold."""
+
+    def __init__(
+        self, method: Method, selection: Selection | None, series: Series, span: tuple[float, float]
+    ) -> None:
+        self.method, self.selection, self.series, self.span = method, selection, series, span
+        self.cells, self.whole = list[_Cells](), list[_Cells]()
+        self.traits: list[Array] = []  # (4, R) each: parted, failed, share and misfit
+        self.tops: dict[int, tuple[Peaks, list[str]]] = {}
+        self.floors = np.zeros((len(series.order), len(series.data.channels)))
+
+    def add(
+        self,
+        runs: Array,
+        batch: Batch,
+        clock: Clock,
+        found: list[Resolved],
+        left_out: list[tuple[Resolved, str]],
+    ) -> None:
+        """The tops of those `left_out` are listed with the reason, unless a column takes them."""
+        if not self.cells:
+            self.clock, self.knots = clock, _knots(clock, self.span)
+            self.background = np.empty((*self.floors.shape, len(self.knots) - 4), np.float32)
+            self.spectra = np.array([one.compound.spectrum for one in found])
+        shown, times = found, batch.data.times
+        if self.selection:
+            self.whole.append(_Cells.of(runs, found, times))
+            others = [one for one, why in left_out if why != UNDER_THRESHOLD]
+            shown, taken = columns(self.selection, len(self.method.times), found, others)
+            found = [*found, *(one for one in others if one in taken)]
+        self.cells.append(_Cells.of(runs, shown, times))
+        traits = [(one.parted, one.compound.failed, one.share, one.misfit) for one in shown]
+        self.traits.append(np.reshape(traits, (-1, 4)).T)
+        watched = stretches(self.selection)
+        for n, (k, run) in enumerate(zip(runs.tolist(), batch.runs, strict=True)):
+            self.background[k] = _coefs(run.baseline, times[n], self.knots)
+            self.tops[k] = left_over(n, run, times[n], found, left_out, watched)
+            self.floors[k] = run.floor
+
+    def solution(self, failed: list[bool], threshold: float, keep_empty: bool) -> Solution | None:
+        """`failed` says of each of the method's compounds whether learning it broke down."""
+        cells, method, selection = _Cells.in_order(self.cells), self.method, self.selection
+        traits, weights = np.array(self.traits), [own.areas.sum(axis=0) for own in self.cells]
+        parted, broken, shares = traits[:, :3].max(axis=0)
+        misfits = np.average(traits[:, 3], axis=0, weights=np.array(weights) + 1e-100)
+        kept = np.flatnonzero(cells.sizes.any(axis=0) | keep_empty)
+        if not len(kept):
+            return None
+        if selection:
+            shown, every = described(method, selection), _Cells.in_order(self.whole)
+            whole = self.spectra.T, every.profiles(self.series.data.times), every.C
+            failed = [any(failed[n] for n in selection.of_column(r)) for r in range(len(kept))]
+        else:
+            shown = method = method.only(kept)
+        misfits = np.where((broken > 0) | failed, np.inf, misfits)
+        cells, data = cells.only(kept), self.series.data
+
+        # A clear top is detected, however unsure its share of the signal.
+        most = np.where(cells.clear & (cells.areas > 0), cells.areas / (SIGNIFICANT + 0.5), np.inf)
+        errors = np.where(np.isfinite(cells.errors), np.minimum(cells.errors, most), np.inf)
+        z = cells.areas / errors
+        run = Run(
+            templates=shown.templates,
+            times=shown.times,
+            places=cells.places,
+            stretches=cells.stretches,
+            spread=shown.spread,
+            softness=shown.softness,
+            inflation=np.ones(len(kept)),
+            signal_to_noise=shown.signal_to_noise,
+            doubts=doubts(shown, z, misfits[kept], shares[kept], self.clock, self.span, threshold),
+            background=self.background,
+            knots=self.knots,
+            disturbed=np.zeros((0, 2)),
+            delays=self.series.delays * step_of(data),
+            damage=cells.damage,
+            parted=parted[kept] > 0,
+            unassigned=self._unassigned(),
+            method=method,
+            selection=selection,
+        )
+        return Solution(
+            A=shown.spectra.T,
+            B=cells.profiles(data.times),
+            C=cells.C,
+            converged=True,
+            stop_reason="no further peak stands clear of the noise",
+            history=[],
+            area_errors=errors,
+            noise=_noise(self.floors, self.series.detector),
+            run=run,
+            whole=whole if selection else None,
+        )
+
+    def _unassigned(self) -> Unassigned:
+        parts, reasons = zip(*(self.tops[k] for k in sorted(self.tops)), strict=True)
+        tops, samples = Peaks.joined(parts), np.repeat(np.arange(len(parts)), [*map(len, parts)])
+        why = np.array([reason for own in reasons for reason in own], str)
+        return Unassigned(samples, tops.times, tops.channels, tops.heights, tops.ratios, why)
 
 
-def _noise(runs: list[Measured], detector: Detector) -> Noise:
-    logs = 2 * np.log([run.floor for run in runs])
+def _noise(floors: Array, detector: Detector) -> Noise:
+    logs = 2 * np.log(floors)
     channels = np.median(logs, axis=0)
     channels -= channels.mean()
     samples = np.exp(np.median(logs - channels, axis=1))
@@ -114,78 +212,3 @@ def _coefs(baseline: Array, times: Array, knots: Array) -> Array:
     first = np.minimum(scans.astype(int), len(times) - 2)
     share = (scans - first).astype(np.float32)
     return baseline[:, first] * (1 - share) + baseline[:, first + 1] * share
-
-
-def _doubts(
-    found: list[Resolved], z: Array, clock: Clock, span: tuple[float, float], threshold: float
-) -> tuple[str, ...]:
-    times, out = np.array([one.compound.time for one in found]), []
-    usual, present = clock.width(times), z > SIGNIFICANT
-    for r, one in enumerate(found):
-        own = one.compound
-        near = np.flatnonzero(np.abs(times - own.time) < _FAR * own.width)
-        alike = [
-            s
-            for s in near
-            if s != r
-            and found[s].compound.spectrum @ own.spectrum > _ALIKE
-            and (
-                abs(times[s] - own.time) < _CLOSE * own.width
-                or not np.any(present[:, r] & present[:, s])
-            )
-        ]
-        poor = one.misfit > _MISFIT or z[:, r].max() < min(threshold, CLEAR)
-        reasons = {
-            "near the detection threshold": own.ratio < _FAINT * threshold,
-            "its peak is fitted poorly": poor or own.failed,
-            "lies under larger peaks in all its channels": one.share < _HIDDEN,
-            "much broader than the peaks around it": own.width > _BROAD * usual[r],
-            "cut off by the start or end of the run": min(own.time - span[0], span[1] - own.time)
-            < 0.85 * own.width,
-            f"may be one compound with component {alike and alike[0] + 1}": alike,
-        }
-        out.append("; ".join(reason for reason, holds in reasons.items() if holds))
-    return tuple(out)
-
-
-def _unassigned(
-    A: Array,
-    B: Profiles,
-    C: Array,
-    found: list[Resolved],
-    left_out: list[tuple[Resolved, str]],
-    data: Dataset,
-    runs: list[Measured],
-) -> Unassigned:
-    """Each clear top that the compounds leave, once: in the channel where it is highest."""
-    parts, samples, reasons = [], [], []
-    for k, (run, times) in enumerate(zip(runs, data.times, strict=True)):
-        tops, signal = run.tops, signal_of(A * C[k], B, k)
-        scans = np.searchsorted(times, tops.times)[:, None] + [-1, 0]
-        fitted = signal[tops.channels[:, None], scans.clip(0, len(times) - 1)].max(axis=1)
-        lost = np.flatnonzero((fitted < _ACCOUNTED * tops.heights) | (tops.widths == 0))
-        kept: list[int] = []
-        for n in lost[np.argsort(-np.abs(tops.heights[lost]), kind="stable")]:
-            if np.all(np.abs(tops.times[kept] - tops.times[n]) > tops.widths[n] / 2):
-                kept.append(n)
-        damaged = [(x, MARKS[x.compound.damage[k]]) for x in found if x.compound.damage[k]]
-        for n in kept:
-            i, time = tops.channels[n], tops.times[n]
-            owners = (
-                why
-                for one, why in [*damaged, *left_out]
-                if one.compound.spectrum[i]
-                and abs(one.compound.places[k] - time) < one.compound.width
-            )
-            reasons.append(run.reasons[n] or next(owners, UNFITTED))
-        parts.append(tops[np.array(kept, int)])
-        samples += [k] * len(kept)
-    tops = Peaks.joined(parts)
-    return Unassigned(
-        np.array(samples, int),
-        tops.times,
-        tops.channels,
-        tops.heights,
-        tops.ratios,
-        np.array(reasons, str),
-    )

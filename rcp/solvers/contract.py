@@ -27,6 +27,8 @@ class Solution:
     baseline: Array | None = None  # (K, I, d), see `rcp.model.baseline.background`
     area_errors: Array | None = None  # (K, R), of ‖a_r‖ c_kr ∫b_kr dt
     run: Run | None = None  # in place of the registration and baseline, for whole runs
+    # A, B and C with the neighbours of listed compounds, which are fitted but have no column.
+    whole: tuple[Array, Sequence[Array], Array] | None = None
     noise: Noise | None = None
     signal_to_noise: Array | None = None  # (K, R) each peak's norm, over the noise beneath it
     warnings: tuple[str, ...] = ()

@@ -5,17 +5,21 @@ from collections.abc import Iterator
 from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.model.baseline import background
+from rcp.model.method import within
 from rcp.model.profiles import signal_of
 from rcp.solvers.contract import Solution
 
 
 def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
     """Each sample's fitted peaks and its residual, both (I, J_k); NaN stays in the residual."""
+    A, B, C = solution.whole or (solution.A, solution.B, solution.C)
     for k, matrix in enumerate(data.slices):
-        signal = signal_of(solution.A * solution.C[k], solution.B, k)
+        signal = signal_of(A * C[k], B, k)
         residual = matrix - signal
         if solution.baseline is not None:
             residual -= background(solution.baseline[k], data.times[k])
         if solution.run:
             residual -= solution.run.baseline(k, data.times[k])
+        if solution.run and solution.run.selection:  # nothing else was fitted
+            residual *= within(data.times[k], solution.run.selection.watched)
         yield signal, residual

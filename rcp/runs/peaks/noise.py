@@ -1,5 +1,6 @@
 """The noise near each place of each trace, at each width, from differences along time."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ class Detector:
         return self.threshold > 0 or self.ions > 0.05
 
     @classmethod
-    def usual(cls, each: "list[Detector]") -> "Detector":
+    def usual(cls, each: "Sequence[Detector]") -> "Detector":
         """The median of several runs'; a blank shows no noise that grows."""
         shown = [astuple(one) for one in each if one.gain or one.proportional]
         return cls(*np.median(shown or [astuple(one) for one in each], axis=0).tolist())

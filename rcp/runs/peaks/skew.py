@@ -1,6 +1,8 @@
 """A scanning mass spectrometer measures each mass a little later than the last, which skews the
 spectrum across a peak. Left in, that would split strong peaks into an early and a late compound."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rcp._dataset import Dataset
@@ -16,7 +18,7 @@ _SLIGHT = 0.1  # scans from the first mass to the last
 _TAPS = np.arange(-2, 4)  # of Lagrange's polynomial, which misses a peak 4 scans wide by 0.2%
 
 
-def of_runs(data: Dataset, runs: list[Measured]) -> Array:
+def of_runs(data: Dataset, runs: Sequence[Measured]) -> Array:
     """(I,) how late each channel's peaks seem, in scans."""
     channels = data.channels
     if channels.dtype.kind == "U" or not np.ptp(channels):

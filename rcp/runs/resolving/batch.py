@@ -21,6 +21,7 @@ class Batch:
     runs: list[Measured]
     detector: Detector
     delays: Array  # (I,) of the channels, in scans
+    title: str = ""  # which tray of a series it is, for those who watch
 
 
 def bridged(batch: Batch, compounds: list[Compound]) -> Batch:

@@ -97,6 +97,7 @@ def _masked(window: Window, group: list[Compound], others: list[Compound]) -> Ar
         if like.any():  # a third of the way, as an overloaded peak is far wider than its template
             flank = c.shape((places + 2 * c.places[:, None]) / 3) * (c.ratios > 0)[:, None]
             masked |= (flank > _FLANK) & like
+    masked |= [not c.ratio for c in group]  # a listed compound that has never shown a top
     return masked & np.transpose([(c.ratios == 0) & (not c.proven) for c in group])
 
 

@@ -60,26 +60,47 @@ def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
 
 
 @one_thread
+def lacking(cluster: Cluster) -> list[Compound]:
+    """The peaks that its known compounds do not account for."""
+    if all(c.known is not None for c in cluster.compounds):
+        return []
+    standing = _parted(cluster, everywhere=False)
+    return [c for c in standing.compounds if c.known is None and c.amounts.any()]
+
+
+@one_thread
 def resolve(cluster: Cluster) -> list[Resolved]:
     """The areas of its known compounds, and of each other peak that those do not account for."""
+    standing, out = _parted(cluster, everywhere=True), []
+    for group, open_ended in groups(standing.compounds):
+        window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
+        out += measured(cluster, window, group, others, open_ended or len(group) > 1)
+    return out
+
+
+def _parted(cluster: Cluster, everywhere: bool) -> Standing:
+    """Unless `everywhere`, only those groups are fitted that lie under an unknown peak."""
     standing = Standing(cluster)
     prune(standing, standing.compounds, None if cluster.has_spectra else CLEAR)
     # With spectra, a peak as measured may be a blend of known compounds.
     foreign = [c for c in standing.compounds if c.known is None and cluster.has_spectra]
     standing.put(foreign, [])
     locate(standing)
+    under = {
+        c
+        for top in ([] if everywhere else foreign)
+        for c in standing.neighbours([top], top.places[:, None] + top.width * np.r_[-0.5, 0.5])
+        if c.spectrum @ top.spectrum
+    }
     for group, _ in groups(standing.compounds):
-        _apply(standing, group, parted)
+        if everywhere or not under.isdisjoint(group):
+            _apply(standing, group, parted)
     for compound in sorted(foreign, key=lambda c: -c.heights.max()):
         standing.put([], [compound] * unexplained(standing, compound))
     for group, _ in groups(standing.compounds) if foreign else []:
         if any(c.known is None for c in group):
             _apply(standing, group, parted)
-    out = []
-    for group, open_ended in groups(standing.compounds):
-        window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
-        out += measured(cluster, window, group, others, open_ended or len(group) > 1)
-    return out
+    return standing
 
 
 def _apply(

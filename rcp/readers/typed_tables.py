@@ -10,7 +10,7 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._text import decode, listed, tidy
-from rcp.readers import limits
+from rcp.readers import labels, limits
 from rcp.readers.tables import delimited, xlsx
 from rcp.readers.tables.cells import Table, trimmed
 
@@ -23,6 +23,12 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 def plain(text: str) -> str:
     """Tidied, and with ASCII for the full-width signs that East Asian keyboards give."""
     return tidy(text).translate(_FULL_WIDTH)
+
+
+def time_scale(typed: str, wanted: str) -> float:
+    """The factor from one unit of time to another; 1 unless both are known."""
+    seconds = labels.SECONDS
+    return seconds[typed] / seconds[wanted] if {typed, wanted} <= seconds.keys() else 1.0
 
 
 @contextmanager

@@ -1,0 +1,170 @@
+"""A compound list as a chemist types it, or as a fit wrote it in compounds.csv."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+
+import numpy as np
+
+from rcp._dataset import Dataset, time_span
+from rcp._errors import InputError
+from rcp._text import listed
+from rcp._typing import Array
+from rcp.model.compound_list import CompoundList, Listed
+from rcp.readers import labels
+from rcp.readers.tables.cells import Table, quoted
+from rcp.readers.typed_tables import Source, naming, read_table, time_scale
+
+_COLUMNS = {
+    "name": "name|compound|analyte|(compound|analyte|peak) name",
+    "use": "use",
+    "channel": "channel|ion|mass|m/z|wavelength|quantifier",
+    "main channels": "main channels",
+    "range": "range",
+}
+_USES = {"": False, "quantify": False, "keep": False, "yes": False, "ignore": True}
+_NUMBER = r"-?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
+_TIME = re.compile(rf"({_NUMBER}) ?([a-z]*)", re.I)
+_RANGE = re.compile(rf"({_NUMBER})? ?(?::|\.\.|–|-|to) ?({_NUMBER})? ?([a-z]*)", re.I)
+_NO_RANGE = np.zeros((0, 2))
+
+
+def read_compound_list(source: Source, data: Dataset) -> CompoundList:
+    """With its times and channels in the terms of `data`."""
+    with naming(source, "the compound list"):
+        table = read_table(source, lambda table: _header(table) is not None)
+        if (first := _header(table)) is None:
+            raise InputError("no header has the columns 'name' and 'time'")
+        header = table.row(first)[1]
+        columns = _columns(header)
+        unit = labels.time_unit(header[columns["time"]])
+        rows, ignored, lines = list[Listed](), [_NO_RANGE], dict[str, int]()
+        for line, cells in table.part(first + 1):
+            if cells[0].startswith("#") and len(cells) == 1:
+                continue
+            # Spreadsheets and people both leave out the empty cells at the end of a row.
+            table.check_width(
+                (line, cells := cells + [""] * (len(header) - len(cells))), len(header)
+            )
+            own = {role: _text(cells[n]) for role, n in columns.items()}
+            with _at(table.place(line)):
+                row = _row(own, unit, data)
+                if _is_ignored(own.get("use", "")):
+                    ignored.append(row.ranges)
+                    continue
+                _check(row, data)
+                if (earlier := lines.setdefault(row.name.casefold(), line)) != line:
+                    raise InputError(f"{quoted(row.name)} is also on {table.place(earlier)}")
+                rows.append(row)
+        if not rows and not sum(map(len, ignored)):
+            raise InputError("it lists no compound")
+    return CompoundList(rows, np.concatenate(ignored))
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _header(table: Table) -> int | None:
+    rows = (n for n, (_, cells) in enumerate(table) if {"name", "time"} <= _columns(cells).keys())
+    return next(rows, None)
+
+
+def _columns(header: list[str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for n, cell in enumerate(header):
+        words = re.sub(r" ?[(\[].*", "", cell).replace("_", " ").casefold()
+        roles = (role for role, names in _COLUMNS.items() if re.fullmatch(names, words))
+        found.setdefault("time" if labels.role(cell) == "time" else next(roles, ""), n)
+    return found
+
+
+def _text(cell: str) -> str:
+    """Without the apostrophe by which our own tables keep text from running as a formula."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell)
+
+
+def _is_ignored(use: str) -> bool:
+    if use.casefold() not in _USES:
+        raise InputError(f"under 'use', write 'ignore' or nothing, not {quoted(use)}")
+    return _USES[use.casefold()]
+
+
+def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
+    def scale(typed: str) -> float:
+        if typed and not labels.time_unit(typed):
+            raise InputError(f"{quoted(typed)} is no unit of time")
+        return time_scale(labels.time_unit(typed) or unit, data.time_unit)
+
+    def ranges(text: str) -> Array:
+        span, out = time_span(data.times), []
+        for part in map(str.strip, text.split(";")):
+            if not (match := _RANGE.fullmatch(part)) or not (match[1] or match[2]):
+                raise InputError(f"{quoted(text)} is no time such as 3.0, nor a range as 4.8:5.7")
+            ends = zip(match.groups(), span, strict=False)
+            out.append([float(_number(x)) * scale(match[3]) if x else end for x, end in ends])
+            if match[1] and match[2] and out[-1][0] >= out[-1][1]:
+                raise InputError(f"the range {quoted(part)} must end after it begins")
+        return np.array(out)
+
+    text, precision = cells["time"], 0.0
+    if match := _TIME.fullmatch(text):
+        number, factor = _number(match[1]), scale(match[2])
+        time, precision = (
+            float(number) * factor,
+            10.0 ** int(number.as_tuple().exponent) * factor / 2,
+        )
+        spans = ranges(cells["range"]) if cells.get("range") else _NO_RANGE
+        if len(spans) and not spans.min() <= time <= spans.max():
+            raise InputError(f"its time {text} lies outside its range; empty one of the two")
+    else:
+        spans = ranges(text or cells.get("range", ""))
+        time = float(spans.mean())
+    channel = _channel(cells.get("channel", ""), data)
+    if channel is None:
+        raise InputError(
+            f"the runs have no channel {quoted(cells['channel'])}, "
+            f"only {listed(map(str, data.channels.tolist()), 6)}"
+        )
+    likely = _channel(cells.get("main channels", "").split(";")[0].strip(), data)
+    hint = likely if channel < 0 and likely is not None else -1
+    return Listed(cells["name"], time, precision, spans, channel, hint)
+
+
+def _number(text: str) -> Decimal:
+    return Decimal(text.replace(",", "."))
+
+
+def _channel(text: str, data: Dataset) -> int | None:
+    """Its row in the data; -1 if there is nothing to choose; None if they lack it."""
+    if not text or len(data.channels) == 1:
+        return -1
+    if data.channels.dtype.kind == "U":
+        names = [re.sub(r"\s", "", name).casefold() for name in (*data.channels.tolist(), text)]
+        row = names.index(names[-1])
+        return row if row < len(data.channels) else None
+    if (value := labels.channel_number(text)) is None:
+        return None
+    gaps, step = (
+        np.abs(data.channels - value),
+        np.diff(np.unique(data.channels)).min(initial=np.inf),
+    )
+    reach = min(step / 2, 0.7 if data.channel_unit == labels.MASS else 0.01 * abs(value))
+    return int(gaps.argmin()) if gaps.min() <= reach else None
+
+
+def _check(row: Listed, data: Dataset) -> None:
+    if not row.name:
+        raise InputError("it has no name; give it one, or write 'ignore' under 'use'")
+    (first, last), spans = time_span(data.times), row.ranges if len(row.ranges) else row.time
+    if np.max(spans) < first or np.min(spans) > last:
+        raise InputError(
+            f"{quoted(row.name)} at {row.time:g} lies outside the runs, which go from {first:g} to "
+            f"{last:g} {data.time_unit}".rstrip()
+            + "; if its unit is another, say so in the header, as in 'time (min)'"
+        )
