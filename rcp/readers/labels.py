@@ -29,6 +29,11 @@ _SIGNAL_UNIT = re.compile(f"([{''.join(_PREFIXES)}]?)(v|au|a|c|s|riu)(?:olts?)?"
 _NUMBERED = re.compile(
     r"(?:m/?z[ _=]*)?([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ _]*[(\[]?(?:nm|m/?z|amu)?[)\]]?", re.I
 )
+# As in "Sig=254,4 Ref=360,100", "Ex=230, Em=310", "WVL:254 nm" and "Ch1 254nm@1.2nm".
+_WAVELENGTHS = [
+    re.compile(pattern.format(r"(\d{3,4}(?:\.\d+)?)(?!\d)"), re.I)
+    for pattern in (r"\bem[ =:]*{}", r"\b(?:sig|wavelength|wvl) ?[=:] ?{}", r"(?<![\d.]){} ?nm\b")
+]
 
 
 def role(name: str) -> str:
@@ -63,6 +68,12 @@ def time_unit(*texts: str) -> str:
 
 def channel_unit(*texts: str) -> str:
     return _unit(texts, _CHANNEL_UNITS)
+
+
+def wavelength(description: str) -> float | None:
+    """The one at which a signal is measured, if its name or description gives it."""
+    found = (pattern.search(description[:200]) for pattern in _WAVELENGTHS)
+    return next((float(match[1]) for match in found if match), None)
 
 
 def channel_number(label: str) -> float | None:

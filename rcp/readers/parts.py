@@ -39,6 +39,9 @@ class Spectra:
     size: int  # about how many values it will have once binned
     selected: bool = False  # whether the file says that its ions are
     windows: Sequence[Ranges] = ()  # of masses, in each scan, if the file gives them
+    kind: str = "scan"  # such as "sim" or "ms2"
+    polarity: str = ""
+    precursor: str = ""
 
 
 Part = Dataset | Signal | Spectra

@@ -12,7 +12,7 @@ from rcp._errors import InputError
 from rcp._text import listed
 from rcp.readers.compressed import inner
 from rcp.readers.formats import FORMATS, READABLE, suffix
-from rcp.readers.vendors import native
+from rcp.readers.vendors import binary, native
 
 _HIDDEN = (".", "~$", "__MACOSX")  # Excel keeps a ~$ file beside each open workbook
 _DOCUMENT = re.compile(r"(read_?me|licen[cs]e|changelog)\b", re.I)
@@ -49,11 +49,13 @@ def find(source: Any) -> Sources:
         whole = path.is_dir() and not native.is_run(path)
         entries = list(path.iterdir()) if whole else [path] if path.is_dir() else _matches(path)
         runs, others = _sort_out(entries)
-        if any(run.is_dir() for run in runs) and not native.available():
+        if any(run.is_dir() for run in runs) and not binary.available():
             exports, rest = _sort_out(entries, folders_as_runs=False)
             if any(suffix(export) != ".txt" for export in exports):
                 runs, others = exports, rest
-                sources.notes = [f"Exported files are read. {native.INSTALL}"]
+                sources.notes = [
+                    f"Exported files are read. The vendor's own are, with {binary.EXTRA}."
+                ]
         if not runs:
             found = f", only {listed(sorted(p.name for p in others))}" if others else ""
             raise InputError(f"{path}: no runs in {READABLE}{found}")

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -28,6 +28,7 @@ class Trace:
     channel_unit: str = ""
     words: str = ""
     minor: bool = False
+    notes: list[str] = field(default_factory=list)  # to which `load` may add
 
 
 def as_contents(traces: Sequence[Trace], request: Request) -> list[Content]:
@@ -104,6 +105,7 @@ def stack(traces: Sequence[Trace], request: Request) -> Signal:
 def _load(trace: Trace, among_others: bool, notes: list[str]) -> tuple[Array, Array]:
     with about(repr(trace.name) if among_others else ""):
         times, values = trace.load()
+        notes += [note for note in trace.notes if note not in notes]
         if len(times) != len(values):
             raise InputError(f"it has {len(times)} times but {len(values)} values")
         times = rounding.restored(times, notes)

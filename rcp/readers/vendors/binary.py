@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from rcp.readers.mass_spectra.bins import gather
 from rcp.readers.parts import Signal, Spectra
 from rcp.readers.traces import Trace
 
+EXTRA = "the 'vendor' extra: pip install 'registered-cp[vendor]'"
+CONVERT = "convert the run to mzML with msconvert"
 COARSE = 50.0  # m/z; bins in which any run is small, to learn its size from
 _STEPS = 20  # of rainbow's bins to one of ours
 _TEXTS = {"_header.txt", "_chroms.inf", "runstart.txt"}  # which rainbow decodes as the locale says
@@ -26,14 +29,20 @@ _ASCII = bytes(range(128)) + b"?" * 128
 
 
 def import_rainbow() -> Any:
-    return import_extra("rainbow", "vendor", "reading Agilent and Waters folders")
+    return import_extra("rainbow", "vendor", "reading MassHunter's and Waters' folders")
+
+
+def available() -> bool:
+    try:
+        return bool(import_rainbow())
+    except InputError:
+        return False
 
 
 class Run:
     """One run's folder. `stack` holds any temporary copy of it."""
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
-        self._rainbow = import_rainbow()
         self.folder, self._stack = folder.absolute(), stack
         self.files = sorted(path for path in self.folder.iterdir() if path.is_file())
         self._source = self.folder
@@ -42,11 +51,18 @@ class Run:
         """rainbow's DataFiles for those of the files that it understands."""
         paths = [path for path in self.folder.glob("**/*") if path.name in names]
         limits.check_stored(0, sum(path.stat().st_size for path in paths))
+        read = import_rainbow().read
         try:
-            found = self._rainbow.read(str(self._source), requested_files=names, **options)
+            found = read(str(self._source), requested_files=names, **options)
         except UnicodeDecodeError:
             self._source = self._ascii_copy()
-            found = self._rainbow.read(str(self._source), requested_files=names, **options)
+            found = read(str(self._source), requested_files=names, **options)
+        except Exception as error:  # it raises nothing more specific
+            if "not supported" not in str(error):
+                raise
+            raise InputError(
+                f"rcp cannot read the high-resolution data in {names[0]}; {CONVERT}"
+            ) from error
         return [*found.datafiles, *found.analog]
 
     def file(self, name: str, **options: Any) -> Any:
@@ -55,11 +71,9 @@ class Run:
                 return found
         raise InputError(f"{name} is damaged, or of a version that cannot be read")
 
-    def spectra(
-        self, name: str, request: Request, finest: float = 0, selected: bool = False
-    ) -> Spectra:
+    def spectra(self, name: str, request: Request, notes: list[str]) -> Spectra:
         """rainbow rounds masses, which splits ions; so it bins finely, and we bin the result."""
-        step = max(min(request.bin_width, 1) / _STEPS, finest)
+        step = min(request.bin_width, 1) / _STEPS
         scans, bins = self.file(name, bin_width=COARSE).data.shape
         limits.check_values(scans * bins * COARSE / step, "use a larger --bin-width, or mzML")
         found = self.file(name, bin_width=step, display_precision=9)
@@ -68,7 +82,8 @@ class Run:
         rows, columns = np.nonzero(values)
         counts = np.bincount(rows, minlength=len(times))
         points = found.ylabels[columns].astype(float), values[rows, columns].astype(float)
-        return gather(times, counts, *points, request.bin_width, "min", selected=selected)
+        spectra = gather(times, counts, *points, request.bin_width, "min", notes)
+        return replace(spectra, polarity=polarity(found))
 
     def diode_array(self, name: str, request: Request) -> Signal:
         found = self.file(name)
@@ -93,23 +108,24 @@ class Run:
 
 @contextmanager
 def opened(folder: Path) -> Iterator[Run]:
-    kind = "a kind of run that rainbow reads"
+    kind = "a kind of run that rcp reads"
     with ExitStack() as stack, parsing(kind), warnings.catch_warnings(action="ignore"):
         yield Run(folder, stack)
 
 
-def trace(found: Any, name: str, detector: str = "", minor: bool = False) -> Trace:
+def polarity(found: Any) -> str:
+    return {"+": "positive", "-": "negative"}.get(found.metadata.get("polarity"), "")
+
+
+def trace(found: Any, name: str, minor: bool) -> Trace:
     """One of rainbow's single signals."""
 
     def load() -> tuple[Array, Array]:
-        times = found.xlabels
-        if len(times) != len(found.data):  # it miscounts the times of a compressed FID signal
-            times = np.linspace(times[0], times[-1], len(found.data))
-        return times, found.data[:, 0].astype(float)
+        return found.xlabels, found.data[:, 0].astype(float)
 
     wavelength = float(found.ylabels[0]) if found.ylabels.dtype.kind == "f" else None
     unit, words = found.metadata.get("unit", ""), f"{found.detector or ''} {found.name}"
-    return Trace(name, load, "min", unit, detector, wavelength, "nm", words, minor)
+    return Trace(name, load, "min", unit, "", wavelength, "nm", words, minor)
 
 
 def _link(path: Path, link: Path) -> None:

@@ -9,17 +9,8 @@ from rcp.readers.contract import Request
 from rcp.readers.parts import Part
 from rcp.readers.vendors import agilent_folder, binary, waters_folder
 
-INSTALL = "The vendor's own files need the 'vendor' extra: pip install 'registered-cp[vendor]'."
-
 _READERS = {".d": agilent_folder, ".raw": waters_folder}
 _DATA = re.compile(r".*\.(ms|uv|ch)|acqdata|_(func|chro)\d{3}\.dat", re.I)
-
-
-def available() -> bool:
-    try:
-        return bool(binary.import_rainbow())
-    except InputError:
-        return False
 
 
 def is_named_as_run(folder: Path) -> bool:

@@ -1,18 +1,21 @@
 """Waters' .raw folders, with a file to each function and to each analogue channel.
 
 _FUNCTNS.INF has a record to each function: its type in the low bits of the first byte, and for
-selected ions and reactions the masses of the first and third quadrupoles.
+selected ions and reactions the masses of the first and third quadrupoles. A function's .IDX
+file has a record to each scan, with the place and the number of its points.
 """
 
 import re
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rcp._typing import Array
 from rcp.readers import traces
-from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content
+from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content, refusal, unreadable
 from rcp.readers.contract import Request
 from rcp.readers.labels import MASS
 from rcp.readers.parts import Signal
@@ -22,14 +25,19 @@ from rcp.readers.vendors import binary
 _RECORD = np.dtype(
     {"names": ["type", "q3"], "formats": ["u1", ("<f4", 32)], "offsets": [0, 288], "itemsize": 416}
 )
+_INDEX = np.dtype({"names": ["start", "points"], "formats": ["<u4", "<u4"], "itemsize": 22})
+_POINT_BITS, _WIDTHS = 0x3FFFFF, (2, 4, 6, 8)
+_CALIBRATION = "_HEADER.TXT", "_extern.inf"
 _TYPE_BITS, _SCAN, _SIR, _MRM, _DIODE_ARRAY = 0x1F, 0, 1, 9, 12
 
 
 def list_contents(run: binary.Run, request: Request) -> list[Content]:
     """Among mass spectra the first function leads, since the lock mass has the last."""
-    index = b"".join(path.read_bytes() for path in run.files if path.name.upper() == "_FUNCTNS.INF")
+    index = _bytes(run, "_FUNCTNS.INF")
     records = np.frombuffer(index, _RECORD, len(index) // _RECORD.itemsize)
     spectra, targeted, optical = [], [], []
+    absent = [name for name in _CALIBRATION if not _path(run, name)]
+    notes = [f"There is no {' or '.join(absent)}, so the masses are not calibrated."] * bool(absent)
     for n, name in enumerate(_named(run, "FUNC")):
         words = f"function {n + 1}"
         kind = records["type"][n] & _TYPE_BITS if n < len(records) else _guess_type(run, name)
@@ -43,15 +51,48 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
         else:
             words += f" full scan {MASS_WORDS} {_polarity(run, name, request)}"
             spectra.append(
-                Content(name, partial(run.spectra, name, request), words, about="mass spectra")
+                Content(
+                    name, partial(run.spectra, name, request, notes), words, about="mass spectra"
+                )
             )
     names = _named(run, "CHRO")
     analogue = [
         # Those of no detector are pressures and temperatures.
-        binary.trace(own, own.metadata.get("signal") or own.name, minor=not own.detector)
+        binary.trace(own, own.metadata.get("signal") or own.name, not own.detector)
         for own in (run.read(names) if names else [])
     ]
-    return [*spectra, *targeted, *optical, *traces.as_contents(analogue, request)]
+    functions = [_checked(run, own) for own in (*spectra, *targeted, *optical)]
+    return [*functions, *traces.as_contents(analogue, request)]
+
+
+def _path(run: binary.Run, name: str) -> Path | None:
+    return next((path for path in run.files if path.name.upper() == name.upper()), None)
+
+
+def _bytes(run: binary.Run, name: str) -> bytes:
+    path = _path(run, name)
+    return path.read_bytes() if path else b""
+
+
+def _checked(run: binary.Run, function: Content) -> Content:
+    """rainbow takes a point's width from the file's size, and so decodes a cut file as noise."""
+    name, index = function.name, f"{function.name[:-3]}IDX"
+    raw, size = _bytes(run, index), (run.folder / name).stat().st_size
+    scans = np.frombuffer(raw, _INDEX, len(raw) // _INDEX.itemsize)
+    counts = (scans["points"] & _POINT_BITS).astype(np.int64)
+    if not counts.any():
+        fault = f"{name} holds no scans" if raw or not size else f"{index} is missing or empty"
+        return replace(function, read=refusal(fault))
+    last = np.flatnonzero(counts)[-1]
+    start, before = int(scans["start"][last]), counts[:last].sum()
+    width = start / before if before else size / counts[last]
+    if before and width not in _WIDTHS:
+        return unreadable(name, "high-resolution or packed data", binary.CONVERT, function.words)
+    found = (size - start) // counts[last]
+    if found != width or width not in _WIDTHS:
+        cut = index if found > width else name
+        return replace(function, read=refusal(f"{cut} is truncated: it ends before its last point"))
+    return function
 
 
 def _named(run: binary.Run, kind: str) -> list[str]:
@@ -66,8 +107,7 @@ def _polarity(run: binary.Run, name: str, request: Request) -> str:
     """Only the function's own data tell, so they are read only if a polarity is asked for."""
     if not re.search("positive|negative", request.variable or "", re.I):
         return ""
-    sign = run.file(name, bin_width=binary.COARSE).metadata.get("polarity")
-    return {"+": "positive", "-": "negative"}.get(sign, "")
+    return binary.polarity(run.file(name, bin_width=binary.COARSE))
 
 
 def _selected(run: binary.Run, name: str, products: Array, request: Request) -> Signal:

@@ -1,0 +1,1 @@
+"""The binary files in Agilent's .D folders."""
