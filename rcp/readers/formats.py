@@ -8,7 +8,7 @@ from rcp.readers import text
 from rcp.readers.arrays import matlab, npy
 from rcp.readers.compressed import inner
 from rcp.readers.contract import Request
-from rcp.readers.mass_spectra import andi, mzml, mzxml
+from rcp.readers.mass_spectra import andi, jcamp, mzml, mzxml
 from rcp.readers.parts import Part
 
 FORMATS: dict[str, Callable[[Path, Request], Part]] = {
@@ -18,14 +18,16 @@ FORMATS: dict[str, Callable[[Path, Request], Part]] = {
     ".cdf": andi.read,
     ".mzml": mzml.read,
     ".mzxml": mzxml.read,
+    **dict.fromkeys([".jdx", ".dx", ".jcamp"], jcamp.read),
     ".xlsx": text.read_workbook,
-    **dict.fromkeys([".csv", ".tsv", ".txt", ".arw", ".asc", ".dat"], text.read),
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".arw", ".asc", ".dat", ".xy"], text.read),
 }
 READABLE = f"Agilent .D or Waters .raw folders, or files that end in {', '.join(FORMATS)}"
 
 _ADVICE = {
     **dict.fromkeys([".raw", ".wiff", ".wiff2"], "convert it to mzML with msconvert"),
     **dict.fromkeys([".lcd", ".gcd", ".qgd"], "export it as ASCII or ANDI"),
+    ".res": "export its curves from UNICORN as text",
     **dict.fromkeys([".ms", ".uv", ".ch"], "give the .D folder that holds it"),
 }
 

@@ -12,10 +12,11 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._errors import InputError
 from rcp._text import listed
-from rcp.readers import compressed, limits, saturation, selection
+from rcp.readers import compressed, limits, saturation, selection, signal_files
 from rcp.readers.contract import NoData, OtherSignal, Request, about, lacks_memory
 from rcp.readers.formats import FORMATS, suffix, unsupported
 from rcp.readers.mass_spectra.bins import bin_together
+from rcp.readers.mass_spectra.series import keep_one_kind
 from rcp.readers.merging import merge, unwrap_signals
 from rcp.readers.parts import Part, size
 from rcp.readers.sources import Sources, find, short_names
@@ -36,8 +37,8 @@ def load(
     """Read measurements from files.
 
     A whole array may be in a .npy, .npz or .mat file or a long table. Single samples may be in
-    ANDI (.cdf), mzML or mzXML files, Agilent .D or Waters .raw folders, vendors' text exports, or
-    time × channel tables as text or .xlsx. Any file may be gzipped.
+    ANDI (.cdf), mzML, mzXML or JCAMP-DX files, Agilent .D or Waters .raw folders, vendors' text
+    exports, or time × channel tables as text or .xlsx. Any file may be gzipped.
 
     Parameters
     ----------
@@ -120,6 +121,8 @@ def _pass_over_excluded(sources: Sources, request: Request) -> dict[str, list[st
 
 
 def _join(parts: dict[Path, Part], sources: Sources, request: Request) -> Dataset:
+    keep_one_kind(parts, request.variable, sources.notes)
+    signal_files.join(parts, request, sources.notes)
     bin_together(parts, request.bin_width)
     notes = [*sources.notes, *_file_notes(parts)]
     if sources.skipped:

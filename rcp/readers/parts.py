@@ -20,6 +20,8 @@ class Signal:
     name: str = ""
     unit: str = ""
     notes: tuple[str, ...] = ()  # in place of the data's own
+    wavelength: float | None = None  # of a lone channel whose label does not give it
+    run: tuple[str, ...] = ()  # the sample's name, and whatever tells its injections apart
 
     @property
     def time_unit(self) -> str:

@@ -31,7 +31,8 @@ def notes(data: Dataset) -> list[str]:
     return [
         f"The detector looks saturated in {listed(dict.fromkeys(samples), 12)}: peaks have flat "
         f"tops at {f'{span} {data.time_unit}'.strip()}, in channel{'s' * (len(set(rows)) > 1)} "
-        f"{channels}. Their areas will be too low; use --exclude-channels, or dilute the samples."
+        f"{channels}. A fit with no rank recovers and marks tops that are cut off at one value. "
+        "Other areas will be too low; use --exclude-channels, or dilute the samples."
     ]
 
 

@@ -17,9 +17,11 @@ from rcp.readers.vendors import binary, native
 _HIDDEN = (".", "~$", "__MACOSX")  # Excel keeps a ~$ file beside each open workbook
 _DOCUMENT = re.compile(r"(read_?me|licen[cs]e|changelog)\b", re.I)
 _INSTRUMENT = {".cdf", ".mzml", ".mzxml"}
+_COPIES = {".xy", ".jdx", ".dx", ".jcamp"}  # often converted from a run of the same name
 # Methods, logs and reports that Agilent's and Waters' software put in a run's own folder.
 _REPORT = re.compile(
-    r"acq|audit|cnorm|epatemp|pre_post|report|results?\b|rteres|run(start|\.log)|sample|tune|_header",
+    r"acq|audit|cnorm|epatemp|pre_post|report|results?\b|rteres|run(start|\.log)|sample|tune"
+    r"|_header|_func|_chro",
     re.I,
 )
 # What `rcp fit` writes beside model.npz, in formats that could be taken for runs.
@@ -119,6 +121,10 @@ def _sort_out(
     entries = [path for path in entries if not path.name.startswith(_HIDDEN)]
     folders = [path for path in entries if path.is_dir()]
     runs = [path for path in entries if _may_be_run(path)]
+    originals = {inner(path).with_suffix("") for path in runs if suffix(path) not in _COPIES}
+    runs = [
+        p for p in runs if suffix(p) not in _COPIES or inner(p).with_suffix("") not in originals
+    ]
     if raw := [path for path in runs if suffix(path) in _INSTRUMENT]:
         runs = raw  # tables beside raw files are sample lists and reports
     elif folders_as_runs and any(map(native.is_run, folders)):

@@ -83,3 +83,8 @@ def test_signals_are_put_in_one_unit(tmp_path):
     assert [matrix.sum() for matrix in data.slices] == [6, 6000, 6]
     assert noted(data, "b.cdf are converted from Volts to mV")
     assert noted(data, "c.cdf are in pA, and do not compare with mV")
+
+
+def test_points_that_pad_a_scan_are_no_channel(tmp_path):
+    write_andi(tmp_path / "run.cdf", [{57: 1, 0: 0}, {0: 0}, {57: 3, 0: 0}])
+    assert values(rcp.load(tmp_path / "run.cdf")) == [[1, 0, 3]]

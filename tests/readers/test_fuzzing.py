@@ -44,6 +44,12 @@ TEXTS = {
     "stacked.csv": "sample|time|254|280\n"
     + exports.rows("a|{t}|{y}|1")
     + exports.rows("b|{t}|1|2"),
+    "akta.csv": "Chrom.1||Chrom.1|\nUV||Cond|\nml|mAU|ml|mS/cm\n" + exports.rows("{t}|{y}|{t}|1"),
+    "detectors.csv": "Minutes|Intensity|File|Detector\n"
+    + exports.rows("{t}|{y}|a|UV")
+    + exports.rows("{t}|{y}|a|RI"),
+    "run.jdx": "##SYMBOL= X, Y, T\n##FACTOR= 1, 2, 1\n##TIME_RANGE= (0, 3)\n"
+    + exports.rows("##PAGE= T={n}\n##NPOINTS= 1\n##XYDATA= (XY..XY)\n50, {y}"),
     "clock.csv": "time|254\n" + exports.rows("00:01:0{n}|{y}"),
     "scans.mzML": files.mzml(
         *(files.spectrum(t, {50: 1, 60: t}, t, compress=False) for t in (1, 2)),

@@ -104,3 +104,16 @@ def test_nothing_is_unpickled(tmp_path, npz):
 def test_axes_may_be_spelt_in_any_usual_way(tmp_path, axes):
     np.save(tmp_path / "all.npy", CUBE.T)
     assert_cube(rcp.load(tmp_path / "all.npy", axes=axes))
+
+
+@pytest.mark.parametrize("name", ["data", "signal"])
+@pytest.mark.parametrize("shape", [(1, 5), (5, 1), (5,)])
+def test_a_vector_with_its_times_is_one_channel(tmp_path, name, shape):
+    np.savez(tmp_path / "run.npz", time=np.arange(5) / 2, **{name: np.arange(5).reshape(shape)})
+    data = rcp.load(tmp_path / "run.npz")
+    assert (data.slices[0].tolist(), data.times[0][-1]) == ([[0, 1, 2, 3, 4]], 2)
+
+
+def test_a_channel_without_a_label_is_named(tmp_path):
+    np.savez(tmp_path / "run.npz", data=np.ones((3, 5)), channels=[200, np.nan, 220])
+    assert "channel 2 is labelled nan" in refusal(tmp_path / "run.npz")

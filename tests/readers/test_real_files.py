@@ -57,8 +57,21 @@ def test_gdgt_marker_ions_peak_where_expected(real_data):
         np.testing.assert_allclose(found, expected, atol=1)
 
 
+def test_an_old_fid_signal(real_data):
+    matrix = rcp.load(real_data / "native" / "old_fid.D").slices[0]
+    assert (matrix.shape, matrix.sum()) == ((1, 45256), pytest.approx(1_881_002.38, abs=0.01))
+
+
+@pytest.mark.parametrize("name", ["DAD1.UV", "DAD1B.ch", "ADC1A.CH"])
+def test_chemstation_files_agree_with_rainbow(real_data, name):
+    run = real_data / "native" / "red.D"
+    theirs = pytest.importorskip("rainbow").read(str(run)).get_file(name)
+    data = rcp.load(run, variable=name)
+    np.testing.assert_array_equal(data.slices[0], theirs.data.T)
+    np.testing.assert_allclose(data.times[0], theirs.xlabels)
+
+
 def test_agilent_gcms_folders_are_a_series(real_data):
-    pytest.importorskip("rainbow")
     data = rcp.load(real_data / "native" / "gcms")
     assert (data.samples, data.time_unit, data.channel_unit) == (["C12", "D5", "F12"], "min", "m/z")
     assert [matrix.sum() for matrix in data.slices] == [118_158_113, 114_760_502, 117_628_711]

@@ -60,7 +60,8 @@ def test_times_that_rounding_has_made_equal_are_spread_evenly(save):
 def test_chemstation_signals_are_known_by_their_files_names(save, tmp_path):
     for name in "1.D/DAD1A.CSV", "1.D/DAD1B.CSV", "2.D/DAD1A.CSV", "2.D/DAD1B.CSV":
         save(exports.rows("{t},{y}"), name)
-    assert noted(rcp.load(tmp_path), "'DAD1A' (2 files), 'DAD1B' (2 files)")
+    data = rcp.load(tmp_path)
+    assert (data.samples, data.channels.tolist()) == (["1", "2"], ["DAD1A", "DAD1B"])
     assert rcp.load(tmp_path, variable="DAD1B").samples == ["1.D/DAD1B", "2.D/DAD1B"]
 
 
@@ -177,7 +178,7 @@ def test_ezchrom_channels_follow_one_another(save, title, multiplier, unit, step
 
 def test_files_of_different_signals_are_told_apart(save, tmp_path):
     for n, name in enumerate(["ChA ex280", "ChB ex488"] * 2):
-        save(exports.empower(f'"SampleName"|"Channel"\n"{n // 2}"|"{name}"\n'), f"export{n}.arw")
+        save(exports.empower(f'"SampleName"|"Channel"\n"{n}"|"{name}"\n'), f"export{n}.arw")
     assert noted(rcp.load(tmp_path), "'ChA ex280' (2 files), 'ChB ex488' (2 files)")
     assert rcp.load(tmp_path, variable="chb").samples == ["export1", "export3"]
     assert "it holds 'ChA ex280', not 'RI'" in refusal(tmp_path / "export0.arw", variable="RI")

@@ -1,65 +1,25 @@
 import struct
 import sys
 
-import numpy as np
 import pytest
 
 import rcp
 from rcp.readers import limits
 from tests.readers.files import noted, refusal, table, values, write
+from tests.readers.folders import (
+    SCANS,
+    cut,
+    save,
+    waters_points,
+    write_ch,
+    write_device,
+    write_function,
+    write_ms,
+    write_uv,
+    write_waters,
+)
 
 pytest.importorskip("rainbow")
-
-SCANS = [{57.05: 10, 200.45: 1}, {57.1: 20, 200.55: 2}, {57.0: 30, 200.5: 3}]
-
-
-def save(path, size, fields, body=b""):
-    """A header of `size` bytes with `fields` at their offsets, and then the body."""
-    header = bytearray(size)
-    for offset, raw in fields.items():
-        header[offset : offset + len(raw)] = raw
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(header + body)
-    return path.parent
-
-
-def counted(text):
-    return bytes([len(text)]) + text.encode()
-
-
-def write_ms(path, scans=SCANS):
-    body = b""
-    for n, scan in enumerate(scans, 1):
-        pairs = np.array([(round(20 * mass), y) for mass, y in scan.items()], ">u2")
-        body += struct.pack(">2xI6xH4x", 60_000 * n, len(scan)) + pairs.tobytes() + bytes(10)
-    fields = {0: b"\x01\x32\0\0", 266: struct.pack(">H", 257), 322: struct.pack("<H", len(scans))}
-    return save(path, 512, fields, body)
-
-
-def write_uv(path):
-    body = b"".join(struct.pack("<4xI3H8x2h", 60_000 * n, 4200, 4240, 40, 2 * n, 2) for n in (1, 2))
-    fields = {0: counted("31"), 278: struct.pack(">I", 2), 318: struct.pack(">d", 0.5)}
-    return save(path, 512, fields | {326: counted("mAU")}, body)
-
-
-def write_ch(path, wavelength):
-    fields = {0: counted("30"), 282: struct.pack(">2i", 60_000, 180_000), 644: struct.pack(">d", 1)}
-    fields[596] = counted(f"DAD1, Sig={wavelength},4")
-    return save(path, 1024, fields, struct.pack(">2B3h2x", 16, 3, wavelength, 1, 1))
-
-
-def write_function(folder, number, scans, size):
-    """`scans` holds each one's bytes, of `size` to a point."""
-    starts = np.cumsum([0, *map(len, scans)])
-    index = (
-        struct.pack("<2I4xf6x", starts[j], len(own) // size, j + 1) for j, own in enumerate(scans)
-    )
-    save(folder / f"_FUNC00{number}.IDX", 0, {}, b"".join(index))
-    save(folder / f"_FUNC00{number}.DAT", 0, {}, b"".join(scans))
-
-
-def waters_points(scan):
-    return b"".join(struct.pack("<hI", y, round(x * 2**13) << 9 | 10 << 4) for x, y in scan.items())
 
 
 def test_a_folder_of_runs_is_a_series_binned_by_our_rule(tmp_path):
@@ -146,32 +106,84 @@ def test_a_failed_or_damaged_run_is_refused_until_it_is_excluded(tmp_path):
     assert rcp.load(tmp_path, exclude_samples="2").samples == ["1"]
 
 
-def test_a_cut_signal_is_not_stretched_over_the_run(tmp_path):
-    path = write_ch(tmp_path / "run.D" / "VWD1A.ch", 254) / "VWD1A.ch"
-    path.write_bytes(path.read_bytes()[:-4])
-    assert "truncated" in refusal(path.parent)
+@pytest.mark.parametrize(
+    ("name", "size"), [*(("DAT", n) for n in (1, 4, 6, 8, 20)), ("IDX", 5), ("IDX", 22)]
+)
+def test_a_cut_waters_function_is_refused(tmp_path, name, size):
+    run = tmp_path / "run.raw"
+    write_function(run, 1, [struct.pack("<2I", 10 << 22 | y << 10, 0) for y in range(1, 6)], 4)
+    save(run / "_FUNCTNS.INF", 416, {0: b"\x09", 160: struct.pack("<2f", 300, 400)})
+    assert values(rcp.load(run))[0] == [1, 2, 3, 4, 5]
+    cut(run / f"_FUNC001.{name}", size)
+    assert f"_FUNC001.{name} is truncated" in refusal(run)
 
 
-@pytest.mark.parametrize(("stated", "cut"), [(5, 8), (5, 3), (1, 3)])
-def test_a_cut_fid_signal_is_refused(tmp_path, stated, cut):
-    fields = {0: counted("179"), 278: struct.pack(">I2f", stated, 60_000, 300_000)}
-    path, body = tmp_path / "run.D" / "FID1A.ch", np.arange(5, dtype="<f8").tobytes()
-    fields[4732] = struct.pack(">d", 2)
-    data = rcp.load(save(path, 6144, fields, body))
-    assert (data.times[0].tolist(), values(data)) == ([1, 2, 3, 4, 5], [[0, 2, 4, 6, 8]])
-    assert "truncated" in refusal(save(path, 6144, fields, body[:-cut]))
+def test_waters_points_of_another_width_are_unsupported_and_not_damaged(tmp_path):
+    run = write_waters(tmp_path / "run.raw")
+    write_function(run, 1, [bytes(24)] * 3, 12)
+    assert "cannot read the high-resolution" in refusal(run)
+
+
+@pytest.mark.parametrize("name", ["_HEADER.TXT", "_extern.inf"])
+def test_uncalibrated_masses_are_noted(tmp_path, name):
+    run = write_waters(tmp_path / "run.raw")
+    data = rcp.load(run)
+    assert data.channels.tolist() == [58, 201] and not noted(data, "calibrated")
+    (run / name).unlink()
+    assert noted(rcp.load(run), f"no {name}, so the masses are not calibrated")
+
+
+def test_waters_runs_of_two_polarities_are_not_mixed(tmp_path):
+    write_waters(tmp_path / "a.raw"), write_waters(tmp_path / "b.raw", "-")
+    with pytest.raises(ValueError, match="more than one polarity"):
+        rcp.load(tmp_path)
+    assert rcp.load(tmp_path, variable="negative").samples == ["b"]
+
+
+def test_masshunter_signals_of_any_detector_are_read(tmp_path):
+    run = write_device(tmp_path / "run.d", "FID1", [("Front Signal", "pA", [1, 5, 2])])
+    write_device(run, "BinPump1", [("Pressure", "bar", [9, 9, 9])])
+    data = rcp.load(run)
+    assert (data.times[0].tolist(), values(data)) == ([1, 1.5, 2], [[1, 5, 2]])
+    assert not noted(data, "Pump")
+    bands = [(f"Sig={n},4", "mAU", [n, n]) for n in (254, 280)]
+    write_device(run, "DAD1", [*bands, ("Board Temperature", "C", [30, 30])])
+    data = rcp.load(run)
+    assert data.channels.tolist() == [254, 280] and noted(data, "'FID1A.cg'")
+    cut(run / "AcqData" / "FID1.cg", 8)
+    assert "FID1.cg: it is truncated" in refusal(run, variable="fid")
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "variable"),
+    [
+        ("AcqData/FLD1.sp", b"\3\2", "fld1.sp"),
+        ("AcqData/MSProfile.bin", b"\1", "ms"),
+        ("AcqData/TCD1.cg", b"\1\2", "tcd"),
+        ("ECD1A.ch", b"\x017", "ecd"),
+    ],
+)
+def test_a_detector_without_a_reader_is_named_and_the_next_is_read(tmp_path, name, start, variable):
+    run = tmp_path / "run.d"
+    save(run / name, 99, {0: start})
+    assert "rcp cannot read" in refusal(run)
+    data = rcp.load(write_device(run, "FLD1", [("Ex=230, Em=310", "LU", [1, 5, 2])]))
+    assert (data.channels.tolist(), values(data)) == ([310], [[1, 5, 2]])
+    assert noted(data, "not supported") and noted(data, name.split("/")[-1])
+    assert "rcp cannot read" in refusal(run, variable=variable)
 
 
 def test_the_size_is_checked_before_fine_bins_are_made(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_VALUES", 1000)
-    assert "too large" in refusal(write_ms(tmp_path / "run.D" / "data.ms"))
+    assert "too large" in refusal(write_waters(tmp_path / "run.raw"))
 
 
 def test_without_the_extra_it_says_what_to_install_or_reads_the_exports(tmp_path, monkeypatch):
     run = write_ms(tmp_path / "run.D" / "data.ms")
     write(run / "acqmeth.txt", "1 2\n3 4\n")
     monkeypatch.setitem(sys.modules, "rainbow", None)
-    assert "pip install 'registered-cp[vendor]'" in refusal(run)
+    assert rcp.load(run).channels.tolist() == [57, 200]
+    assert "pip install 'registered-cp[vendor]'" in refusal(write_waters(tmp_path / "w" / "1.raw"))
     write(run / "DAD1.CSV", table())
     data = rcp.load(tmp_path)
     assert data.samples == ["DAD1"] and noted(data, "registered-cp[vendor]")

@@ -226,3 +226,8 @@ def test_a_clocks_times_are_seconds(tmp_path, header, times, seconds):
     text = f"Started;12:30:00\n{header};a\n" + "".join(f"{time};7\n" for time in times)
     data = rcp.load(write(tmp_path / "run.csv", text))
     assert (data.times[0].tolist(), data.time_unit, values(data)) == (seconds, "s", [[7, 7]])
+
+
+def test_an_xy_file_is_one_trace(tmp_path):
+    data = rcp.load(write(tmp_path / "run.XY", "0.0\t18.4\n6.6E-4\t18.8\n0.00132\t19.2\n"))
+    assert (data.slices[0].tolist(), data.times[0][1]) == ([[18.4, 18.8, 19.2]], 6.6e-4)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,10 @@ def from_variables(
 ) -> Dataset:
     """Read from arrays and lists of arrays, by name. Fields of a struct are "struct.field"."""
     name = choose(variables, request)
-    stored = Stored(name, variables[name])
+    values = variables[name]
+    stored = Stored(name, values.reshape(1, -1) if _is_trace(name, variables) else values)
+    if stored.values is not values:
+        request = replace(request, axes=None)
     _find_scales(stored, variables)
     orders = [order for order in possible_orders(stored.values, request) if fits(stored, order)]
     if not orders:
@@ -51,21 +54,26 @@ def from_variables(
 def choose(variables: dict[str, Any], request: Request) -> str:
     """The variable asked for, or the one called data, or the only one with the most axes."""
     ways = {name: _ways(value) for name, value in variables.items()}
+    traces = [name for name in variables if _is_trace(name, variables)]
     if request.variable is not None:
         fields = [n for n in variables if n.casefold() == f"{request.variable}.data".casefold()]
         name = fields[0] if fields else request.choose("variable", variables)
-        if ways[name] not in (2, 3):
+        if ways[name] not in (2, 3) and name not in traces and not _is_rows(variables[name]):
             raise InputError(
                 f"{name!r} ({describe(variables[name])}) is not a matrix, a three-way array "
                 "or a cell array of matrices, of real numbers"
             )
         return name
+    if "data" in traces or _is_rows(variables.get("data")):
+        return "data"
     for count in (3, 2):
         names = [name for name in variables if ways[name] == count]
         if count == 2:
             names = [name for name in names if min(variables[name].shape) > 1]
         if names:
             return "data" if "data" in names else request.choose("variable", names)
+    if traces:
+        return request.choose("variable", traces)
     found = listed(f"{name} ({describe(value)})" for name, value in variables.items())
     raise NoData(
         f"it holds no matrix or three-way array of real numbers, only: {found or 'nothing'}"
@@ -119,6 +127,9 @@ def to_dataset(stored: Stored, order: Order, request: Request, notes: Sequence[s
     if clock is None:
         notes.append("There are no times, so scans are numbered from 0.")
     channels, units = stored.scales.get("channel"), (stored.time_unit, stored.channel_unit)
+    if channels is not None and channels.dtype.kind == "f" and not np.isfinite(channels).all():
+        i = int(np.argmin(np.isfinite(channels)))
+        raise InputError(f"channel {i + 1} is labelled {channels[i]}; give it a number or a name")
     return Dataset(slices, [times for times, _ in crops], channels, names, *units, notes)
 
 
@@ -157,6 +168,25 @@ def as_times(value: Any) -> Array | list[Array] | None:
     rows = [as_vector(row) for row in value] if isinstance(value, list) or np.ndim(value) else []
     clocks = [row for row in rows if row is not None and row.dtype.kind != "U"]
     return clocks if clocks and len(clocks) == len(rows) else None
+
+
+def _is_trace(name: str, variables: dict[str, Any]) -> bool:
+    """Whether it is one channel: a vector with as many times beside it, or a row called data."""
+    value, roles = variables[name], {own: labels.role(own.split(".")[-1]) for own in variables}
+    if isinstance(value, list) or not _ways(value) or value.ndim > 2 or roles[name] in AXES:
+        return False
+    if value.size < 2 or value.size != max(value.shape):
+        return False
+    clocks = [variables[own] for own in variables if roles[own] == "time"]
+    if not clocks:
+        return name == "data" and value.shape == (1, value.size)
+    return any(not isinstance(own, list) and own.size == value.size for own in clocks)
+
+
+def _is_rows(value: Any) -> bool:
+    """Whether it is a cell array with one channel to each sample."""
+    rows = isinstance(value, list) and value and all(_ways(item) == 2 for item in value)
+    return bool(rows) and all(item.shape[0] == 1 < item.shape[1] for item in value)
 
 
 def _ways(value: Any) -> int:

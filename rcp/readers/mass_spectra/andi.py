@@ -5,6 +5,7 @@ whatever was never written. A scan's `point_count` points are followed by `flag_
 each with a point's place for its mass and that point's flags for its intensity.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +26,7 @@ _NULL = -9999
 _FILLS = {"i1": -127, "i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36}
 _FILLS["f8"] = _FILLS["f4"]
 _SATURATED = 1 << 6
+_OF_A_SIGNAL = "detector_unit", "sample_name", "injection_date_time_stamp"
 _UNIT_NAMES = ("retention_unit", "retention_units", "retention_time_unit", "retention_time_units")
 
 
@@ -82,9 +84,11 @@ def _spectra(file: Any, request: Request) -> Spectra:
         notes.append(f"The file flags {saturated} points as saturated; their values are too low.")
     counts = np.bincount(np.repeat(np.arange(len(times)), counts)[known], minlength=len(times))
     selected = "selected ion" in _text(file, "test_scan_function").casefold()
-    return gather(
+    spectra = gather(
         times, counts, mass[known], intensity[known], request.bin_width, unit, notes, selected
     )
+    stated = _text(file, "test_ionization_polarity").casefold()
+    return replace(spectra, polarity=next((p for p in ("positive", "negative") if p in stated), ""))
 
 
 def _layout(file: Any, scans: int, stored: int) -> tuple[Array, Array, Array]:
@@ -144,7 +148,9 @@ def _chromatogram(file: Any, name: str, request: Request) -> Signal:
     if np.isnan(values).any():
         notes.append("Values that the file marks as null are read as missing.")
     data = Dataset([values[None]], times, [name], UNNAMED, unit)
-    return Signal(data, name, _text(file, "detector_unit", request.encoding), tuple(notes))
+    signal_unit, sample, injected = (_text(file, own, request.encoding) for own in _OF_A_SIGNAL)
+    run = (sample, injected) if sample and injected else ()
+    return Signal(data, name, signal_unit, tuple(notes), run=run)
 
 
 def _unit(*stated: str) -> tuple[str, list[str]]:

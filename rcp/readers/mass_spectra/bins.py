@@ -39,9 +39,11 @@ def gather(
     """
     from scipy.sparse import csr_array
 
+    scans = np.repeat(np.arange(len(times), dtype=np.int32), counts)
+    if (padding := (masses == 0) & (intensities == 0)).any():
+        scans, masses, intensities = scans[~padding], masses[~padding], intensities[~padding]
     if len(masses) == 0:
         raise InputError(f"the scans from {times[0]:g} to {times[-1]:g} {time_unit} are all empty")
-    scans = np.repeat(np.arange(len(times), dtype=np.int32), counts)
     good = (masses >= 0) & (masses <= _MAX_MASS) & np.isfinite(intensities)
     if not good.all():
         n = np.argmin(good)

@@ -5,7 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.readers import contents, limits, rounding
 from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content
-from rcp.readers.contract import UNNAMED, Request
+from rcp.readers.contract import UNNAMED, NoData, Request
 from rcp.readers.mass_spectra.bins import gather
 from rcp.readers.parts import Part
 
@@ -84,6 +84,8 @@ def sound_windows(stated: Sequence[tuple[str, str]]) -> Ranges:
 def within(place: str) -> Iterator[None]:
     try:
         yield
+    except NoData:
+        raise
     except (ValueError, zlib.error) as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -190,7 +192,9 @@ class Collector:
         if kind.type == "uv":
             return _ultraviolet(times, counts, axis, values, series.unit, notes)
         width, selected = self._request.bin_width, kind.type in ("sim", "srm")
-        return gather(times, counts, axis, values, width, series.unit, notes, selected, windows)
+        run = gather(times, counts, axis, values, width, series.unit, notes, selected, windows)
+        precursor = kind.function[3:] if kind.function.startswith("of ") else ""
+        return replace(run, kind=kind.type, polarity=kind.polarity, precursor=precursor)
 
 
 def _join_segments(kinds: dict[Kind, _Series]) -> dict[Kind, _Series]:

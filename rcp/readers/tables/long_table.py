@@ -1,8 +1,9 @@
 """Long tables: a row to each value, with columns for its sample, time and channel."""
 
 import math
+import re
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from rcp.readers.contract import AXES, Request, about
 from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, is_summary, trimmed
 
 _PREAMBLE = 200  # rows that are searched for the header
+_DETECTOR = re.compile(r"detectors?[ _.]?(name|id)?", re.I)
+_TIME_UNIT = re.compile(r"minutes|seconds", re.I)  # a column may be named by its unit alone
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,16 @@ class Layout:
     def names(self, role: str) -> list[str]:
         n = self.columns.get(role)
         return [row[n] for row in (self.header, self.units) if n is not None and n < len(row)]
+
+    @property
+    def of_detectors(self) -> bool:
+        return any(map(_DETECTOR.fullmatch, self.names("channel")[:1]))
+
+    def time_unit(self, table: Table) -> str:
+        return table.time_unit or labels.time_unit(*self.names("time"))
+
+    def is_value_column(self, name: str | None) -> bool:
+        return (name or "").casefold() == self.names("value")[0].casefold()
 
 
 def find(table: Table, request: Request) -> Layout | None:
@@ -42,18 +55,19 @@ def find(table: Table, request: Request) -> Layout | None:
             if not _timed(rows[start : start + 1], columns) and _is_text(rows[start : start + 1]):
                 start += 1
             if _timed(rows[start : start + 5], columns, len(header)):
+                if _is_signal(header, rows[start], columns):
+                    continue
                 columns["value"] = _value_column(header, columns, request)
                 return Layout(header, rows[n + 1] if start > n + 1 else [], columns, start)
     return None
 
 
 def read(table: Table, layout: Layout, request: Request) -> Dataset:
-    body, notes = _body(table, layout)
-    records, samples, names = _records(body, layout, notes)
+    body, notes = body_of(table, layout)
+    records, samples, names = records_of(body, layout, notes)
     lines, times, values, sample, channel = records.T
-    limits.check(len(samples), limits.MAX_ITEMS, "samples", "check the columns' names")
     channels, rows = _channels(names)
-    unit = table.time_unit or labels.time_unit(*layout.names("time"))
+    unit = layout.time_unit(table)
     channel_unit = labels.channel_unit(*layout.names("channel"), names[0])
     by_sample = np.argsort(sample, kind="stable")
     for own in np.split(by_sample, np.flatnonzero(np.diff(sample[by_sample])) + 1):
@@ -80,8 +94,6 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
         gaps += int(np.sum(slices[-1][~stored] == 0 if absent == 0 else ~stored))
     if gaps:
         notes.append(f"Values without a row ({gaps:,}) are {'0' if absent == 0 else 'missing'}.")
-    used = ", ".join(f"{role} from {layout.header[n]!r}" for role, n in layout.columns.items())
-    notes.insert(0, f"Read as a long table, with {used}.")
     clocks = [request.convert(clock, unit) for clock in clocks]
     units = unit, channel_unit
     return Dataset(slices, clocks, channels, samples, *units, notes, _unmeasured=tuple(unmeasured))
@@ -106,7 +118,7 @@ def _unrounded(times: Array, channels: Array, notes: list[str]) -> Array:
     return rounding.restored(clock, notes)[scans]
 
 
-def _records(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list[str], list[str]]:
+def records_of(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list[str], list[str]]:
     """Each row's line, time, value, sample number and channel number, and the names of both."""
     columns = layout.columns
     numbers = Numbers(body, [columns["time"], columns["value"]])
@@ -125,7 +137,9 @@ def _records(body: Table, layout: Layout, notes: list[str]) -> tuple[Array, list
             if not name and role in columns:
                 raise InputError(f"{body.place(line, columns[role])}: the {role} is missing")
             flat.append(seen.setdefault(name, len(seen)))
-    notes += numbers.notes
+    limits.check(len(names["sample"]), limits.MAX_ITEMS, "samples", "check the columns' names")
+    used = ", ".join(f"{role} from {layout.header[n]!r}" for role, n in columns.items())
+    notes[:] = f"Read as a long table, with {used}.", *notes, *numbers.notes
     return np.frombuffer(flat).reshape(-1, 5), list(names["sample"]), list(names["channel"])
 
 
@@ -133,13 +147,26 @@ def _roles(header: list[str]) -> dict[str, int]:
     if not 3 <= len(header) <= 50 or any(map(is_number, header)):
         return {}
     roles = [labels.role(cell) for cell in header]
+    if "time" not in roles:
+        roles = [
+            "time" if _TIME_UNIT.fullmatch(c) else r for c, r in zip(header, roles, strict=True)
+        ]
     columns = {axis: roles.index(axis) for axis in AXES if axis in roles}
+    if detectors := [n for n, cell in enumerate(header) if _DETECTOR.fullmatch(cell)]:
+        columns.setdefault("channel", detectors[0])
     complete = len(columns) == 3 and len(header) > 3
     return (
         columns
         if "time" in columns and (complete or (len(columns) == 2 and "value" in roles))
         else {}
     )
+
+
+def _is_signal(header: list[str], row: list[str], columns: dict[str, int]) -> bool:
+    """Whether a column "Detector" holds a wide table's values, and not the names of detectors."""
+    n = columns.get("channel", len(row))
+    numeric = n < len(row) and _DETECTOR.fullmatch(header[n]) and is_number(row[n])
+    return bool(numeric) and not (row[n].isdecimal() and "sample" in columns)
 
 
 def _positions(header: list[str], request: Request) -> dict[str, int]:
@@ -167,10 +194,13 @@ def _value_column(header: list[str], columns: dict[str, int], request: Request) 
     if not others:
         raise InputError(f"the long table has no column of values beside {', '.join(header)}")
     named = [cell for cell in others if labels.role(cell) == "value"]
+    detectors = "channel" in columns and _DETECTOR.fullmatch(header[columns["channel"]])
+    if detectors and (request.variable or "").casefold() not in map(str.casefold, others):
+        request = replace(request, variable=None)  # it names a detector
     return others[request.choose("column", named if named and not request.variable else others)]
 
 
-def _body(table: Table, layout: Layout) -> tuple[Table, list[str]]:
+def body_of(table: Table, layout: Layout) -> tuple[Table, list[str]]:
     """The rows of values, without a closing remark or row of totals."""
     stop = len(table)
     while stop > layout.start + 1:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from rcp.readers.contract import NoData, Request, about
 from rcp.readers.labels import role
 from rcp.readers.parts import Part
-from rcp.readers.tables import clock, long_table, stacked_table, wide_table
+from rcp.readers.tables import clock, detector_table, long_table, stacked_table, wide_table
 from rcp.readers.tables.cells import Table, is_number
 
 
@@ -29,7 +29,7 @@ def read(table: Table, request: Request) -> Part:
 
 def _read(table: Table, request: Request) -> Part:
     if layout := long_table.find(table, request):
-        return long_table.read(table, layout, request)
+        return (detector_table if layout.of_detectors else long_table).read(table, layout, request)
     if (header := stacked_table.find(table)) is not None:
         return stacked_table.read(table, header, request)
     if not _margins(table) and not any(cells and is_number(cells[0]) for _, cells in table):

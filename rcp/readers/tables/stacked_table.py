@@ -43,10 +43,11 @@ def read(table: Table, start: int, request: Request) -> Part:
     for name, own in rows.items():
         with about(f"sample {name!r}"):
             lines = [body.lines[j][0] for j in own]
-            times = wide_table.increasing(values[own, 0], partial(_place, body, lines, time))
+            place, said = partial(_place, body, lines, time), [*notes]
+            times = wide_table.increasing(values[own, 0], place, said)
             axes = times, names, (unit, labels.channel_unit(names[0]))
             matrix = values[own, 1:].T
-            runs.append(wide_table.to_dataset(matrix, *axes, request.for_sample(name), [*notes]))
+            runs.append(wide_table.to_dataset(matrix, *axes, request.for_sample(name), said))
     return as_samples(list(rows), runs)
 
 

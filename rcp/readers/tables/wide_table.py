@@ -51,7 +51,7 @@ def read(table: Table, request: Request) -> Dataset:
     notes.insert(0, f"Rows are read as times, from column {clock + 1}; channels are from {source}.")
     return to_dataset(
         values[:, 1:].T,
-        increasing(values[:, 0], lambda j: body.place(body.lines[j][0], clock)),
+        increasing(values[:, 0], lambda j: body.place(body.lines[j][0], clock), notes),
         names,
         (table.time_unit or labels.time_unit(*timing), labels.channel_unit(*units, header[clock])),
         request,
@@ -72,7 +72,7 @@ def read_transposed(table: Table, request: Request) -> Dataset:
     values = read_columns(body, list(range(1, widths[start])), widths[start], notes)
     corner, *names = (cells[0] for _, cells in body)
     check_distinct(names, "column 1")
-    times = increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1))
+    times = increasing(values[0], lambda j: body.place(body.lines[0][0], j + 1), notes)
     units = labels.time_unit(corner), labels.channel_unit(names[0], corner)
     return to_dataset(values[1:], times, names, units, request, notes)
 
@@ -111,12 +111,19 @@ def channel_columns(
     return columns
 
 
-def increasing(times: Array, place: Callable[[int], str]) -> Array:
-    """Check that the times rise throughout, or fall throughout, once any rounding is undone."""
+def check_times(times: Array, place: Callable[[int], str]) -> None:
+    """For times that are restored later: it adds the place to a refusal."""
+    if not (times[1:] > times[:-1]).all() or np.isnan(times).any():
+        increasing(times, place, [])
+
+
+def increasing(times: Array, place: Callable[[int], str], notes: list[str]) -> Array:
+    """The times with any rounding undone. They must then rise throughout, or fall throughout."""
     if np.isnan(times).any():
         raise InputError(f"{place(int(np.argmax(np.isnan(times))))}: the time is missing")
     order = -1 if times[0] > times[-1] else 1
-    steps = np.diff(rounding.restored(times[::order])[::order])
+    restored = rounding.restored(times[::order], notes)[::order]
+    steps = np.diff(restored)
     rising, falling = steps > 0, steps < 0
     if not rising.all() and not falling.all():
         j = int(np.argmin(rising)) + 1
@@ -125,7 +132,7 @@ def increasing(times: Array, place: Callable[[int], str]) -> Array:
             f"{place(j)}: times must increase, but {times[j]:g} follows {times[j - 1]:g}; "
             f"{fix}, or check that these are the times of one run"
         )
-    return times
+    return restored
 
 
 def check_distinct(names: list[str], place: str) -> None:
@@ -146,7 +153,7 @@ def to_dataset(
 ) -> Dataset:
     if times[0] > times[-1]:
         matrix, times = matrix[:, ::-1], times[::-1]
-    times, scans = request.crop(rounding.restored(times, notes), units[0])
+    times, scans = request.crop(times, units[0])
     matrix = matrix[:, scans].copy()
     words = [name for name in names if labels.channel_number(name) is None]
     if 0 < len(words) < len(names):

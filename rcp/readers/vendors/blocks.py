@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.readers import labels
 from rcp.readers.contract import Request
-from rcp.readers.parts import Signal
+from rcp.readers.parts import Part, Signal
 from rcp.readers.tables import wide_table
 from rcp.readers.tables.cells import Table, is_number, quoted, read_columns, trimmed
 
@@ -32,6 +34,13 @@ def text(found: Fields, *names: str) -> str:
     return next((found[key(name)][0] for name in names if found.get(key(name))), "")
 
 
+def of_run(part: Part, found: Fields, sample: str, others: Iterable[str], described: str) -> Part:
+    """A file's one signal, with its wavelength and the fields that tell its run from any other."""
+    assert isinstance(part, Signal)
+    run = (sample, *(text(found, name) for name in others)) if sample else ()
+    return replace(part, run=run, wavelength=labels.wavelength(described))
+
+
 def number(cell: str, name: str) -> float:
     try:
         if math.isfinite(value := float(cell.replace(",", "."))):
@@ -55,13 +64,12 @@ def columns(body: Table, time: int, values: Iterable[int], width: int) -> tuple[
     if not len(body):
         raise InputError("it is truncated: no scans follow its header")
     numbers = read_columns(body, [time, *values], width, [], plain=True)
-    times = numbers[:, 0]
-    wide_table.increasing(times, lambda j: body.place(body.lines[j][0], time))
-    return times, numbers[:, 1:].T
+    return numbers[:, 0], numbers[:, 1:].T
 
 
 def trace(body: Table, time: int, value: int, width: int, scale: float = 1) -> tuple[Array, Array]:
     times, values = columns(body, time, [value], width)
+    wide_table.check_times(times, lambda j: body.place(body.lines[j][0], time))
     return times, values[0] * scale
 
 
@@ -77,5 +85,7 @@ def spectra(
     """Rows that start with a time, and hold `header`'s wavelengths from column `first` on."""
     wide_table.check_distinct(header[first:], "the row of wavelengths")
     times, values = columns(body, 0, range(first, len(header)), len(header))
-    data = wide_table.to_dataset(values, times, header[first:], (time_unit, "nm"), request, [])
+    notes: list[str] = []
+    times = wide_table.increasing(times, lambda j: body.place(body.lines[j][0], 0), notes)
+    data = wide_table.to_dataset(values, times, header[first:], (time_unit, "nm"), request, notes)
     return Signal(data, name, unit, data.notes)

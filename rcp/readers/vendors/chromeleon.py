@@ -19,6 +19,7 @@ from rcp.readers.vendors import blocks
 from rcp.readers.vendors.blocks import Head, key
 
 _STARTS = ("chromatogramdata", "rawdata")
+_INJECTION = "Injection Number", "Sample Number", "Injection Date", "Injection Time", "Sequence"
 _SECOND_COLUMN = re.compile(r"(step|integr\. ?time|value) ?\(", re.I)
 
 
@@ -48,5 +49,7 @@ def read(table: Table, request: Request) -> Part:
         return traces.read_lone(Content(name, spectra, UV_WORDS), request)
     stated = re.search(r"\((.+)\)", header[first])
     load = partial(blocks.trace, body, 0, first, len(header))
-    trace = Trace(name or "signal", load, time_unit, stated[1] if stated else unit)
-    return traces.read_lone(trace, request)
+    described = " ".join(blocks.text(found, own) for own in ("Signal Info", "Wavelength"))
+    trace = Trace(name or "signal", load, time_unit, stated[1] if stated else unit, words=described)
+    sample = blocks.text(found, "Injection", "Sample")
+    return blocks.of_run(traces.read_lone(trace, request), found, sample, _INJECTION, described)

@@ -22,6 +22,7 @@ _FIELD = re.compile(
     r".*(name|id|type|set|description|volume|weight|acquired|by|units|start|end|date|method)"
     r"|vial(id)?|injection|channel|label|level|dilution|comments?|runtime|units"
 )
+_INJECTION = "Injection", "Injection Id", "Vial", "Date Acquired", "Sample Set Name"
 
 
 def recognises(head: Head, name: str) -> bool:
@@ -50,8 +51,10 @@ def read(table: Table, request: Request) -> Part:
         body, name = table.part(start + 1 + below), f"{name} 3D".strip()
         spectra = partial(blocks.spectra, body, header, 1, "min", name, unit, request)
         return traces.read_lone(Content(name, spectra, UV_WORDS), request)
-    trace = Trace(name or "signal", partial(blocks.trace, table.part(start), 0, 1, 2), "min", unit)
-    return traces.read_lone(trace, request)
+    described = blocks.text(found, "Channel Description") or name
+    load = partial(blocks.trace, table.part(start), 0, 1, 2)
+    part = traces.read_lone(Trace(name or "signal", load, "min", unit, words=described), request)
+    return blocks.of_run(part, found, blocks.text(found, "SampleName"), _INJECTION, described)
 
 
 def _starts_spectra(cells: list[str]) -> bool:

@@ -18,9 +18,10 @@ from rcp.readers.vendors import (
     ezchrom,
     masshunter,
     shimadzu,
+    unicorn,
 )
 
-_VENDORS = shimadzu, masshunter, chromtab, chromeleon, ezchrom, empower, chemstation
+_VENDORS = shimadzu, masshunter, chromtab, chromeleon, ezchrom, empower, chemstation, unicorn
 _HEAD = 300
 
 

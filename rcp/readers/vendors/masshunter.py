@@ -12,7 +12,7 @@ from functools import partial
 
 from rcp.readers import labels, traces
 from rcp.readers.contract import NoData, Request
-from rcp.readers.parts import Part
+from rcp.readers.parts import Part, Signal
 from rcp.readers.tables.cells import Table, trimmed
 from rcp.readers.traces import Trace
 from rcp.readers.vendors import blocks
@@ -33,7 +33,8 @@ def read(table: Table, request: Request) -> Part:
     runs = _runs(table)
     if not runs:
         raise NoData("it is a MassHunter export of spectra; export a chromatogram")
-    return traces.read_runs(list(runs), list(runs.values()), request)
+    part, name = traces.read_runs(list(runs), list(runs.values()), request), next(iter(runs))
+    return replace(part, run=(name,)) if name and isinstance(part, Signal) else part
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -80,11 +80,10 @@ def _load(path: Path, version: int, notes: list[str]) -> tuple[Array, Array]:
         else:
             values = _doubles(raw, start) if version in _DOUBLES else _from_curvatures(raw, words)
             # Some writers count the points, others the file's whole blocks, and others nothing.
-            closing = version == 181 and len(values) == count - 1
-            if len(values) != count and not closing:
+            if count not in (len(values), len(values) + (version == 181)):
                 if len(raw) < count * _BLOCK or len(values) < count:
                     raise packing.truncated(_LAST_POINT)
-                if not count and version in _CURVATURES:
+                if version == 81 or len(raw) % _BLOCK == 0 or (version == 181 and any(raw[-2:])):
                     notes += _doubt(path.name, last - first, len(values))
         intercept, slope = field(raw, scale_at, ">d"), field(raw, scale_at + 8, ">d")
         if version == 8 and field(raw, _REVISION, ">i") in (1, 2, 3):
@@ -129,7 +128,7 @@ def _doubles(raw: bytes, start: int) -> Array:
 
 
 def _doubt(name: str, span: float, points: int) -> list[str]:
-    """Where nothing counts the points, only an odd rate shows that some are lost."""
+    """Where a cut is likely and nothing counts the points, only an odd rate shows it."""
     if not points or np.abs(span / _USUAL_STEPS - points).min() <= 2:
         return []
     return [

@@ -59,8 +59,8 @@ def items(words: Array, mark: int, length: int) -> tuple[Array, Array, bool]:
     marks = marks[real]
     complete = not len(marks) or marks[-1] + length < len(words)
     first = np.ones(len(words) + length, bool)
-    for n in range(1, length + 1):
-        first[marks + n] = False
+    for place in range(1, length + 1):
+        first[marks + place] = False
     starts = np.flatnonzero(first[: len(words) if complete else marks[-1]])
     return starts, words[starts] == mark, bool(complete)
 

@@ -85,7 +85,7 @@ def _values(raw: bytes, ends: Array, width: int, points: int) -> Array:
         return np.frombuffer(stored, "<f8" if width == 8 else "<i4").reshape(-1, points)
     words = np.frombuffer(stored, "<i2", len(stored) // 2)
     starts, full, _ = packing.items(words, -0x8000, 2)
-    bounds = np.searchsorted(starts, np.r_[0, np.cumsum(ends[:, 1] - ends[:, 0]) // 2])
+    bounds = np.r_[0, np.searchsorted(starts, np.cumsum(ends[:, 1] - ends[:, 0]) // 2)]
     # A step that does not divide the range may give one value beyond its end.
     if not np.isin(np.diff(bounds), (points, points + 1)).all():
         raise InputError(f"it is damaged: a scan does not hold its {points} wavelengths")
