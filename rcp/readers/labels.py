@@ -29,10 +29,14 @@ _SIGNAL_UNIT = re.compile(f"([{''.join(_PREFIXES)}]?)(v|au|a|c|s|riu)(?:olts?)?"
 _NUMBERED = re.compile(
     r"(?:m/?z[ _=]*)?([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ _]*[(\[]?(?:nm|m/?z|amu)?[)\]]?", re.I
 )
-# As in "Sig=254,4 Ref=360,100", "Ex=230, Em=310", "WVL:254 nm" and "Ch1 254nm@1.2nm".
+# As in "Sig=254,4", "Ex=230, Em=310", "WVL:254 nm" and "Ch1 254nm@1.2nm", but not "250 nM".
 _WAVELENGTHS = [
     re.compile(pattern.format(r"(\d{3,4}(?:\.\d+)?)(?!\d)"), re.I)
-    for pattern in (r"\bem[ =:]*{}", r"\b(?:sig|wavelength|wvl) ?[=:] ?{}", r"(?<![\d.]){} ?nm\b")
+    for pattern in (
+        r"\bem[ =:]*{}",
+        r"\b(?:sig|wavelength|wvl) ?[=:] ?{}",
+        r"(?<![\d.]){} ?(?-i:nm|NM)\b",
+    )
 ]
 
 

@@ -16,6 +16,7 @@ from rcp.readers.contract import UNNAMED, Request
 from rcp.readers.parts import Part, Signal, distinct
 from rcp.readers.traces import Trace
 
+_OPTICAL = re.compile(r"(uv|vis|dad|pda|[mv]wd|abs(orbance)?|signal|wavelength|a)(?![a-z])", re.I)
 _SAME = 1.0  # nm
 
 
@@ -79,7 +80,9 @@ def _lone(path: Path, part: Part) -> _File | None:
         return None
     label = data.channels[0].item()
     if isinstance(label, str):
-        wavelength = signal.wavelength or labels.wavelength(label)
+        # A plain table's header may as well be a sample's name, such as "beads 200 nm".
+        optical = isinstance(part, Signal) or _OPTICAL.match(label)
+        wavelength = signal.wavelength or (labels.wavelength(label) if optical else None)
         return _File(path, signal, wavelength, "nm" if wavelength else "")
     return _File(path, signal, label if data.channel_unit else None, data.channel_unit)
 

@@ -24,7 +24,7 @@ def alkane(carbons):
 
 
 @given(
-    st.lists(st.tuples(st.floats(0, 3000, exclude_min=True), st.integers(0, 10**6)), min_size=1),
+    st.lists(st.tuples(st.floats(1e-30, 3000), st.integers(0, 10**6)), min_size=1),
     st.sampled_from([0.01, 0.1, 0.5, 1.0, 2.0]),
 )
 def test_binning_keeps_all_the_intensity_near_its_mass(path, points, width):

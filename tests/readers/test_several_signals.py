@@ -50,6 +50,13 @@ def test_plain_tables_are_paired_by_their_names(tmp_path):
     np.testing.assert_array_equal(data.slices[1], [PEAK, [np.nan] * len(PEAK)])
 
 
+@pytest.mark.parametrize("header", ["std {} nM", "beads {} nm", "signal {} nM"])
+def test_a_samples_name_is_no_wavelength(tmp_path, header):
+    for name in header.format(250), header.format(500):
+        write(tmp_path / f"{name}.csv", f"time,{name}\n" + exports.rows("{t},{y}"))
+    assert len(rcp.load(tmp_path).samples) == 2
+
+
 def test_files_of_other_levels_are_skipped_and_named(tmp_path):
     write_scans(tmp_path / "a.mzML", 2), write_scans(tmp_path / "b.mzML")
     data = rcp.load(tmp_path)

@@ -133,6 +133,16 @@ def test_uncalibrated_masses_are_noted(tmp_path, name):
     assert noted(rcp.load(run), f"no {name}, so the masses are not calibrated")
 
 
+def test_a_waters_analogue_detector_is_named_but_a_pressure_is_not(tmp_path):
+    run = write_waters(tmp_path / "run.raw")
+    for n in 1, 2, 3:
+        save(run / f"_CHRO00{n}.DAT", 128, {}, struct.pack("<4f", 1, n, 2, n))
+    save(run / "_CHROMS.INF", 132 + 2 * 85, {132: b"System Pressure", 217: b"RI Signal"})
+    data = rcp.load(run)
+    assert noted(data, "left out: 'RI Signal'.") and noted(data, "('_CHRO003.DAT')")
+    assert values(rcp.load(run, variable="ri")) == [[2, 2]]
+
+
 def test_waters_runs_of_two_polarities_are_not_mixed(tmp_path):
     write_waters(tmp_path / "a.raw"), write_waters(tmp_path / "b.raw", "-")
     with pytest.raises(ValueError, match="more than one polarity"):

@@ -31,6 +31,7 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
         known, unknown = acqdata.signals(path, inner)
         signals += known
         others += unknown
+    # Absorbance first, and last the signals that name no kind of detector.
     signals.sort(key=lambda own: (not own.words.startswith("uv "), own.words.startswith(" ")))
     return [*spectra, *traces.as_contents(signals, request), *others]
 

@@ -9,6 +9,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def read(table: Table, request: Request) -> Part:
         cells + [""] * (len(head[n]) + 1) for cells in (head[n - 2] * (n > 1), head[n - 1], head[n])
     )
     runs: dict[tuple[str, int], list[Trace]] = defaultdict(list)
-    for x in range(0, len(head[n]), 2):
+    for x in range(0, 2 * _count(head[n]), 2):
         prefixed = _PREFIXED.fullmatch(names[x])
         run, name = prefixed.groups() if prefixed else (tops[x] or tops[0], names[x])
         if name and not _EVENTS.fullmatch(name) and not _EVENTS.fullmatch(units[x + 1]):
@@ -59,13 +60,18 @@ def read(table: Table, request: Request) -> Part:
 def _units_row(head: Head) -> int | None:
     for n in range(1, min(len(head), _PREAMBLE)):
         names, units = head[n - 1], head[n]
-        if len(units) < 2 or not all(cell.lower() in _AXES for cell in units[::2]):
+        if len(units) < 2 or not _count(units):
             continue
         signed = any(_SIGNATURE.fullmatch(cells[0]) for cells in head[:n])
-        paired = len(names) > 2 and len(units) > 2 and names[2]
+        paired = _count(units) > 1 and any(names[2:3])
         if names[0] and not any(names[1:2]) and (signed or paired):
             return n
     return None
+
+
+def _count(units: list[str]) -> int:
+    """The number of curves. Columns that were added beside them are none."""
+    return len(list(takewhile(lambda cell: cell.lower() in _AXES, units[::2])))
 
 
 def _trace(body: Table, x: int, name: str, units: list[str]) -> Trace:

@@ -27,6 +27,8 @@ _RECORD = np.dtype(
 )
 _INDEX = np.dtype({"names": ["start", "points"], "formats": ["<u4", "<u4"], "itemsize": 22})
 _POINT_BITS, _WIDTHS = 0x3FFFFF, (2, 4, 6, 8)
+_ANALOGUE_START = 128
+_STATUS = re.compile(r"press|temp|flow|solvent|composition|energy|%|\b(psi|bar)\b", re.I)
 _CALIBRATION = "_HEADER.TXT", "_extern.inf"
 _TYPE_BITS, _SCAN, _SIR, _MRM, _DIODE_ARRAY = 0x1F, 0, 1, 9, 12
 
@@ -55,14 +57,21 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
                     name, partial(run.spectra, name, request, notes), words, about="mass spectra"
                 )
             )
-    names = _named(run, "CHRO")
-    analogue = [
-        # Those of no detector are pressures and temperatures.
-        binary.trace(own, own.metadata.get("signal") or own.name, not own.detector)
-        for own in (run.read(names) if names else [])
-    ]
     functions = [_checked(run, own) for own in (*spectra, *targeted, *optical)]
-    return [*functions, *traces.as_contents(analogue, request)]
+    return [*functions, *_analogue(run, request)]
+
+
+def _analogue(run: binary.Run, request: Request) -> list[Content]:
+    names = [n for n in _named(run, "CHRO") if (run.folder / n).stat().st_size > _ANALOGUE_START]
+    files, signals = run.read(names) if names else [], []
+    for own in files:
+        name = own.metadata.get("signal") or own.name
+        status = not own.detector and _STATUS.search(f"{name} {own.metadata.get('unit', '')}")
+        signals.append(binary.trace(own, name, minor=bool(status)))
+    unlisted = sorted(set(names) - {own.name for own in files})
+    advice = "_CHROMS.INF does not list it"
+    others = [unreadable(name, "analogue signal", advice) for name in unlisted]
+    return [*traces.as_contents(signals, request), *others]
 
 
 def _path(run: binary.Run, name: str) -> Path | None:

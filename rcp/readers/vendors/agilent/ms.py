@@ -49,7 +49,7 @@ def _records(raw: bytes, notes: list[str]) -> list[tuple[int, int, int]]:
     while (not count or len(found) < count) and place + _RECORD.size <= len(raw):
         length, time, points = _RECORD.unpack_from(raw, place)
         stop = place + _RECORD.size + 4 * points
-        fits = 2 * length == stop + _TAIL - place
+        fits = 2 * length == stop + _TAIL - place if length else time > 0
         if count and length and not fits:
             raise InputError(f"it is damaged: scan {len(found) + 1} does not fit its length")
         if stop > len(raw) or not (count or fits):
