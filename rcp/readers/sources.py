@@ -56,7 +56,7 @@ def find(source: Any) -> Sources:
             if any(suffix(export) != ".txt" for export in exports):
                 runs, others = exports, rest
                 sources.notes = [
-                    f"Exported files are read. The vendor's own are, with {binary.EXTRA}."
+                    f"Exported files are read. To read the binary ones, add {binary.EXTRA}."
                 ]
         if not runs:
             found = f", only {listed(sorted(p.name for p in others))}" if others else ""

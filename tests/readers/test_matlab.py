@@ -214,3 +214,10 @@ def test_a_function_handle_in_version_7_3_does_no_harm(tmp_path):
         attributes = {"MATLAB_class": np.bytes_("function_handle"), "MATLAB_object_decode": 1}
         file.create_group("f").attrs.update(attributes)
     assert_cube(rcp.load(tmp_path / "all.mat"))
+
+
+def test_a_cell_array_of_rows_has_one_channel(tmp_path):
+    rows = np.empty(2, object)
+    rows[0], rows[1] = np.ones((1, 4)), np.ones((1, 5))
+    scipy.io.savemat(tmp_path / "runs.mat", {"data": rows})
+    assert [matrix.shape for matrix in rcp.load(tmp_path / "runs.mat").slices] == [(1, 4), (1, 5)]

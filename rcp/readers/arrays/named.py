@@ -35,10 +35,9 @@ def from_variables(
 ) -> Dataset:
     """Read from arrays and lists of arrays, by name. Fields of a struct are "struct.field"."""
     name = choose(variables, request)
-    values = variables[name]
-    stored = Stored(name, values.reshape(1, -1) if _is_trace(name, variables) else values)
-    if stored.values is not values:
-        request = replace(request, axes=None)
+    stored = Stored(name, variables[name])
+    if name in _traces(variables):
+        stored.values, request = stored.values.reshape(1, -1), replace(request, axes=None)
     _find_scales(stored, variables)
     orders = [order for order in possible_orders(stored.values, request) if fits(stored, order)]
     if not orders:
@@ -54,7 +53,7 @@ def from_variables(
 def choose(variables: dict[str, Any], request: Request) -> str:
     """The variable asked for, or the one called data, or the only one with the most axes."""
     ways = {name: _ways(value) for name, value in variables.items()}
-    traces = [name for name in variables if _is_trace(name, variables)]
+    traces = _traces(variables)
     if request.variable is not None:
         fields = [n for n in variables if n.casefold() == f"{request.variable}.data".casefold()]
         name = fields[0] if fields else request.choose("variable", variables)
@@ -170,17 +169,19 @@ def as_times(value: Any) -> Array | list[Array] | None:
     return clocks if clocks and len(clocks) == len(rows) else None
 
 
-def _is_trace(name: str, variables: dict[str, Any]) -> bool:
-    """Whether it is one channel: a vector with as many times beside it, or a row called data."""
-    value, roles = variables[name], {own: labels.role(own.split(".")[-1]) for own in variables}
-    if isinstance(value, list) or not _ways(value) or value.ndim > 2 or roles[name] in AXES:
-        return False
-    if value.size < 2 or value.size != max(value.shape):
-        return False
-    clocks = [variables[own] for own in variables if roles[own] == "time"]
-    if not clocks:
-        return name == "data" and value.shape == (1, value.size)
-    return any(not isinstance(own, list) and own.size == value.size for own in clocks)
+def _traces(variables: dict[str, Any]) -> list[str]:
+    """Those that are one channel: vectors with as many times beside them, or a row called data."""
+    arrays = {name: own for name, own in variables.items() if not isinstance(own, list)}
+    roles = {name: labels.role(name.rpartition(".")[2]) for name in arrays}
+    scans = {own.size for name, own in arrays.items() if roles[name] == "time"}
+    return [
+        name
+        for name, own in arrays.items()
+        if roles[name] not in AXES
+        and _ways(own) in (1, 2)
+        and 1 < own.size == max(own.shape)
+        and (own.size in scans if scans else (name, own.shape) == ("data", (1, own.size)))
+    ]
 
 
 def _is_rows(value: Any) -> bool:
