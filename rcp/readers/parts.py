@@ -20,6 +20,8 @@ class Signal:
     name: str = ""
     unit: str = ""
     notes: tuple[str, ...] = ()  # in place of the data's own
+    wavelength: float | None = None  # of a lone channel whose label does not give it
+    run: tuple[str, ...] = ()  # the sample's name, and whatever tells its injections apart
 
     @property
     def time_unit(self) -> str:
@@ -39,6 +41,9 @@ class Spectra:
     size: int  # about how many values it will have once binned
     selected: bool = False  # whether the file says that its ions are
     windows: Sequence[Ranges] = ()  # of masses, in each scan, if the file gives them
+    kind: str = "scan"  # such as "sim" or "ms2"
+    polarity: str = ""
+    precursor: str = ""
 
 
 Part = Dataset | Signal | Spectra

@@ -12,14 +12,16 @@ from rcp._errors import InputError
 from rcp._text import listed
 from rcp.readers.compressed import inner
 from rcp.readers.formats import FORMATS, READABLE, suffix
-from rcp.readers.vendors import native
+from rcp.readers.vendors import binary, native
 
 _HIDDEN = (".", "~$", "__MACOSX")  # Excel keeps a ~$ file beside each open workbook
 _DOCUMENT = re.compile(r"(read_?me|licen[cs]e|changelog)\b", re.I)
 _INSTRUMENT = {".cdf", ".mzml", ".mzxml"}
+_COPIES = {".xy", ".jdx", ".dx", ".jcamp"}  # often converted from a run of the same name
 # Methods, logs and reports that Agilent's and Waters' software put in a run's own folder.
 _REPORT = re.compile(
-    r"acq|audit|cnorm|epatemp|pre_post|report|results?\b|rteres|run(start|\.log)|sample|tune|_header",
+    r"acq|audit|cnorm|epatemp|pre_post|report|results?\b|rteres|run(start|\.log)|sample|tune"
+    r"|_header|_func|_chro",
     re.I,
 )
 # What `rcp fit` writes beside model.npz, in formats that could be taken for runs.
@@ -49,11 +51,13 @@ def find(source: Any) -> Sources:
         whole = path.is_dir() and not native.is_run(path)
         entries = list(path.iterdir()) if whole else [path] if path.is_dir() else _matches(path)
         runs, others = _sort_out(entries)
-        if any(run.is_dir() for run in runs) and not native.available():
+        if any(run.is_dir() for run in runs) and not binary.available():
             exports, rest = _sort_out(entries, folders_as_runs=False)
             if any(suffix(export) != ".txt" for export in exports):
                 runs, others = exports, rest
-                sources.notes = [f"Exported files are read. {native.INSTALL}"]
+                sources.notes = [
+                    f"Exported files are read. To read the binary ones, add {binary.EXTRA}."
+                ]
         if not runs:
             found = f", only {listed(sorted(p.name for p in others))}" if others else ""
             raise InputError(f"{path}: no runs in {READABLE}{found}")
@@ -117,6 +121,10 @@ def _sort_out(
     entries = [path for path in entries if not path.name.startswith(_HIDDEN)]
     folders = [path for path in entries if path.is_dir()]
     runs = [path for path in entries if _may_be_run(path)]
+    originals = {inner(path).with_suffix("") for path in runs if suffix(path) not in _COPIES}
+    runs = [
+        p for p in runs if suffix(p) not in _COPIES or inner(p).with_suffix("") not in originals
+    ]
     if raw := [path for path in runs if suffix(path) in _INSTRUMENT]:
         runs = raw  # tables beside raw files are sample lists and reports
     elif folders_as_runs and any(map(native.is_run, folders)):
