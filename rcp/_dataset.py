@@ -1,6 +1,6 @@
 """Data with their labels, and the one place where arrays from outside are checked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -113,6 +113,18 @@ def as_dataset(data: Any) -> Dataset:
     last = max(map(len, bare.times)) - 1
     vars(bare)["times"] = [np.linspace(0, last, len(t)) for t in bare.times]
     return bare
+
+
+def with_slices(data: Dataset, make: Callable[[int], Array], **labels: Any) -> Dataset:
+    """With slice k as `make` gives it: at once, or on demand if that is how `data` hold theirs."""
+    count = len(labels.get("samples", data.samples))
+    slices: Any = Lazy(count, make)
+    return replace(data, slices=slices if is_lazy(data) else list(slices), **labels)
+
+
+def is_lazy(data: Dataset) -> bool:
+    """Whether its slices lie on disk, as a command's do if they are many."""
+    return isinstance(data.slices, Lazy)
 
 
 def of_samples(data: Dataset, kept: Sequence[int]) -> Dataset:

@@ -24,12 +24,6 @@ class Lazy(Sequence[T]):
         return self._make(chosen) if isinstance(chosen, int) else list(map(self._make, chosen))
 
 
-def mapped(items: Sequence[Any], change: Callable[[Any, int], T]) -> Sequence[T]:
-    """`change`(item, its index) for each. The result is lazy if the `items` are."""
-    lazy = Lazy(len(items), lambda k: change(items[k], k))
-    return lazy if isinstance(items, Lazy) else list(lazy)
-
-
 class Spool:
     """A temporary file with no name, which the system removes even if this process is killed."""
 

@@ -86,7 +86,7 @@ def fit(rank: int | None, solver: str, seed: int, **params: Any) -> None:
         raise click.UsageError(f"--{next(iter(searching))} is for a fit without --rank")
     options |= searching | ({"blanks": params["blanks"]} if params["blanks"] else {})
     _check_folder(params)
-    data = read_inputs(params)
+    data = read_inputs(params, to_disk=rank is None)
     try:
         with watching("Fitting"):
             model = fitting.fit(data, rank, solver, seed, **options)
@@ -111,7 +111,7 @@ def transform(source: Path, **params: Any) -> None:
     """
     model = load_model(source)
     _check_folder(params, model_file(source))
-    data = read_inputs(params)
+    data = read_inputs(params, to_disk=model._run is not None)
     with watching("Transforming"):
         result = model.transform(data)
     _deliver(result, data, params["folder"], params["overwrite"])

@@ -8,6 +8,7 @@ from rcp._dataset import Dataset, size
 from rcp.cli.options import together
 from rcp.cli.terminal import say
 from rcp.readers import load
+from rcp.readers.loading import load_to_disk
 
 input_options = together(
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
@@ -56,10 +57,10 @@ input_options = together(
 )
 
 
-def read_inputs(params: dict[str, Any]) -> Dataset:
+def read_inputs(params: dict[str, Any], to_disk: bool = False) -> Dataset:
     """Read the data that a command's parameters name, and say how they were read."""
     options = {name: params[name] for name in load.__kwdefaults__ or ()}
-    data = load(params["inputs"], **options)
+    data = (load_to_disk if to_disk else load)(params["inputs"], **options)
     for line in (f"Read {size(data)}.", *data.notes):
         say(line, err=True)
     return data

@@ -1,13 +1,12 @@
 """From a solver's solution to the user's model: one convention for scale, sign and order."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, with_slices
 from rcp._errors import InputError
-from rcp._lazy import mapped
 from rcp._typing import Array
 from rcp.fitting.checks import foreign
 from rcp.fitting.checks.damaged import damage_flags
@@ -36,8 +35,7 @@ def scaled(data: Dataset) -> tuple[Dataset, float]:
     if largest and not 1e-100 < largest < 1e100:
         raise InputError(f"the data reach {largest:g}; rescale them to between 1e-100 and 1e100")
     scale = float(np.sqrt(np.mean(squares))) or 1.0
-    slices = mapped(data.slices, lambda matrix, _: np.divide(matrix, scale, order="C"))
-    return replace(data, slices=cast(list[Array], slices)), scale
+    return with_slices(data, lambda k: np.divide(data.slices[k], scale, order="C")), scale
 
 
 def standardise(solution: Solution, data: Dataset, nonnegative: str = "") -> Solution:

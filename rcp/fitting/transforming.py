@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, absent_values, as_dataset, time_span
+from rcp._dataset import Dataset, absent_values, as_dataset, time_span, with_slices
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.fitting import whole_runs
@@ -88,16 +88,21 @@ def matching_rows(data: Dataset, model: Model) -> Array:
 def _on_channels(data: Dataset, model: Model, rows: Array, concerns: list[str]) -> Dataset:
     """The data with the model's channels in the model's order."""
     absent = absent_values(data, model.channels)
-    slices = [np.where(rows[:, None] < 0, absent[:, None], own[rows]) for own in data.slices]
+    new = with_slices(
+        data,
+        lambda k: np.where(rows[:, None] < 0, absent[:, None], data.slices[k][rows]),
+        channels=model.channels,
+        channel_unit=model.channel_unit,
+    )
     if (missing := (rows < 0) & np.isnan(absent)).any():
         concerns.append(
             f"{missing.sum()} of the model's {len(rows)} channels were not measured, and are "
             f"missing{_some('they are', model.channels[missing])}"
         )
-    for name, matrix, kept in zip(data.samples, data.slices, slices, strict=True):
+    for name, matrix, kept in zip(data.samples, data.slices, new.slices, strict=True):
         if np.nansum(kept**2) < (1 - _NEGLIGIBLE) * np.nansum(matrix**2):
             concerns.append(f"sample {name!r} has strong masses that the model lacks")
-    return replace(data, slices=slices, channels=model.channels, channel_unit=model.channel_unit)
+    return new
 
 
 def _keys(channels: Array) -> list[Any]:
@@ -120,8 +125,8 @@ def _in_window(data: Dataset, unit: str, span: tuple[float, float], concerns: li
         raise InputError(f"the new samples' times are in {data.time_unit}, the model's in {unit}")
     margin = _MARGIN * (span[1] - span[0])
     window = f"the model's window, {span[0]:g} to {span[1]:g}"
-    slices, times = [], []
-    for name, matrix, t in zip(data.samples, data.slices, data.times, strict=True):
+    scans = []
+    for name, t in zip(data.samples, data.times, strict=True):
         inside = np.ones(len(t), bool)
         if t[0] < span[0] - margin or t[-1] > span[1] + margin:
             inside = (t >= span[0]) & (t <= span[1])
@@ -132,6 +137,8 @@ def _in_window(data: Dataset, unit: str, span: tuple[float, float], concerns: li
             )
         if t[0] > span[0] + margin or t[-1] < span[1] - margin:
             concerns.append(f"sample {name!r} covers only part of {window}; areas may be cut short")
-        slices.append(matrix[:, inside])
-        times.append(t[inside])
-    return replace(data, slices=slices, times=times, time_unit=unit or data.time_unit)
+        scans.append(inside)
+    times = [t[inside] for t, inside in zip(data.times, scans, strict=True)]
+    return with_slices(
+        data, lambda k: data.slices[k][:, scans[k]], times=times, time_unit=unit or data.time_unit
+    )

@@ -35,8 +35,10 @@ def write_tables(model: Model, folder: Path) -> None:
     for name, frame in exports.tables(model).items():
         tables[name] = list(frame.columns), frame.itertuples(index=False)
     for name, (header, rows) in tables.items():
-        _write_csv(folder / f"{name}.csv", _csv([header, *rows]))
-    _write_csv(folder / "fitted_peaks.csv", "".join(_fitted_peaks(model)))
+        text = _csv([header, *rows])
+        _write_csv(folder / f"{name}.csv", [text], text.isascii())
+    plain = all(text.isascii() for text in (*model.samples, model.time_unit))
+    _write_csv(folder / "fitted_peaks.csv", _fitted_peaks(model), plain)
     if (library := exports.msp_text(model)) is not None:
         (folder / LIBRARY).write_bytes(library.encode("utf-8", "backslashreplace"))
 
@@ -86,6 +88,11 @@ def _compounds(model: Model, found: list[Compound]) -> Table:
     if model._annotations.retention_indices:
         columns["retention index"] = [c.retention_index for c in found]
     columns["separation"] = [c.separation for c in found]
+    if model._run and (chosen := model._run.selection) and chosen.summed.any():
+        columns[with_unit("range", model.time_unit)] = [
+            "; ".join(f"{a:.8g}:{b:.8g}" for a, b in chosen.windows[chosen.owners == r]) * summed
+            for r, summed in enumerate(chosen.summed.tolist())
+        ]
     return list(columns), zip(*columns.values(), strict=True)
 
 
@@ -150,6 +157,8 @@ def _csv(rows: Rows) -> str:
     return buffer.getvalue()
 
 
-def _write_csv(path: Path, text: str) -> None:
+def _write_csv(path: Path, parts: Iterable[str], is_ascii: bool) -> None:
     # Excel needs the byte-order mark to see UTF-8, but it trips simpler programs.
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    encoding = "ascii" if is_ascii else "utf-8-sig"
+    with path.open("w", encoding=encoding, errors="backslashreplace", newline="") as file:
+        file.writelines(parts)

@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._lazy import Spool
 from rcp._text import listed
 from rcp.readers import compressed, limits, saturation, selection, signal_files
 from rcp.readers.contract import NoData, OtherSignal, Request, about, lacks_memory
@@ -18,9 +20,11 @@ from rcp.readers.formats import FORMATS, suffix, unsupported
 from rcp.readers.mass_spectra.bins import bin_together
 from rcp.readers.mass_spectra.series import keep_one_kind
 from rcp.readers.merging import merge, unwrap_signals
-from rcp.readers.parts import Part, size
+from rcp.readers.parts import Part, on_disk, size
 from rcp.readers.sources import Sources, find, short_names
 from rcp.readers.vendors import native
+
+_IN_MEMORY = 4_000_000  # values
 
 
 def load(
@@ -88,12 +92,22 @@ def load(
            [4., 3.]])
     """
     request = Request.parse(window, variable, axes, bin_width, encoding, exclude_samples)
-    unwanted = selection.channel_list(exclude_channels)
+    return _load(source, request, selection.channel_list(exclude_channels), None)
+
+
+def load_to_disk(source: Iterable[str], *, exclude_channels: Any, **options: Any) -> Dataset:
+    """As `load`, for any number of runs: all but the first few wait in a temporary file."""
+    names = "window", "variable", "axes", "bin_width", "encoding", "exclude_samples"
+    request = Request.parse(*(options[name] for name in names))
+    return _load(source, request, selection.channel_list(exclude_channels), Spool())
+
+
+def _load(source: Any, request: Request, unwanted: list[str], spool: Spool | None) -> Dataset:
     sources = find(source)
     unread = _pass_over_excluded(sources, request)
     try:
         with np.errstate(all="ignore"):  # Dataset refuses whatever has overflowed
-            data = _join(_read_all(sources, request), sources, request)
+            data = _join(_read_all(sources, request, spool), sources, request, spool)
         if request.excluded.texts:
             data = selection.without_samples(data, request.excluded, unread)
         if unwanted:
@@ -120,10 +134,12 @@ def _pass_over_excluded(sources: Sources, request: Request) -> dict[str, list[st
     return unread
 
 
-def _join(parts: dict[Path, Part], sources: Sources, request: Request) -> Dataset:
+def _join(
+    parts: dict[Path, Part], sources: Sources, request: Request, spool: Spool | None
+) -> Dataset:
     keep_one_kind(parts, request.variable, sources.notes)
     signal_files.join(parts, request, sources.notes)
-    bin_together(parts, request.bin_width)
+    bin_together(parts, request.bin_width, spool)
     notes = [*sources.notes, *_file_notes(parts)]
     if sources.skipped:
         names = sorted({path.name for path in sources.skipped}, key=str.casefold)
@@ -131,7 +147,7 @@ def _join(parts: dict[Path, Part], sources: Sources, request: Request) -> Datase
     return merge(unwrap_signals(parts, notes), notes)
 
 
-def _read_all(sources: Sources, request: Request) -> dict[Path, Part]:
+def _read_all(sources: Sources, request: Request, spool: Spool | None) -> dict[Path, Part]:
     from tqdm import tqdm
 
     parts: dict[Path, Part] = {}
@@ -151,7 +167,10 @@ def _read_all(sources: Sources, request: Request) -> dict[Path, Part]:
             continue
         request = replace(request, time_unit=request.time_unit or part.time_unit)
         values += size(part)
-        limits.check_values(values)
+        limits.check_values(size(part) if spool else values)
+        if spool and values > _IN_MEMORY:
+            with about(path):
+                parts[path] = on_disk(part, spool)
     if others and not parts:
         raise next(iter(others.values()))
     if others:

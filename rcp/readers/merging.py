@@ -1,14 +1,16 @@
 """Join the files' data: one set of channels, one time unit, and a distinct name to each sample."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, absent_values
+from rcp._dataset import Dataset, absent_values, is_lazy, with_slices
 from rcp._errors import InputError
+from rcp._lazy import Lazy
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.readers import limits
@@ -32,13 +34,17 @@ def unwrap_signals(parts: dict[Path, Part], notes: list[str]) -> dict[Path, Data
             notes.append(f"The values of {files} are in {unit}, and do not compare with {common}.")
         elif scale != 1:
             notes.append(f"The values of {files} are converted from {unit} to {common}.")
-            for matrix in (matrix for path in paths for matrix in signals[path].data.slices):
-                matrix *= scale
+            for path in paths:
+                signals[path] = parts[path] = _converted(signals[path], scale)
         elif unit == common:
             notes.append(f"The values are in {common}.")
     joined = {path: signals[path].data if path in signals else parts[path] for path in parts}
     parts.clear()
     return {path: data for path, data in joined.items() if isinstance(data, Dataset)}
+
+
+def _converted(signal: Signal, scale: float) -> Signal:
+    return replace(signal, data=with_slices(signal.data, lambda k: signal.data.slices[k] * scale))
 
 
 def _compare_signals(signals: dict[Path, Signal], notes: list[str]) -> None:
@@ -61,7 +67,8 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
     if channel_unit != MASS:
         _match_wavelengths(parts, notes)
     channels, rows = _union(parts, channel_unit == MASS)
-    limits.check_values(len(channels) * sum(map(len, times)))
+    lazy = any(map(is_lazy, parts.values()))
+    limits.check_values(len(channels) * (max if lazy else sum)(map(len, times)))
     # A file that names no unit is taken to have the others'.
     fills = {
         path: absent_values(replace(part, channel_unit=channel_unit), channels)
@@ -69,11 +76,17 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
     }
     _note_absent(fills, rows, notes)
     unmeasured = tuple(dict.fromkeys(own for part in parts.values() for own in part._unmeasured))
-    slices = [
-        _spread(matrix, rows[path], fills[path])
-        for path in list(parts)
-        for matrix in parts.pop(path).slices
-    ]
+    places = [(path, n) for path, part in parts.items() for n in range(len(part.samples))]
+
+    def spread(k: int) -> Array:
+        path, n = places[k]
+        last = not lazy and n + 1 == len(parts[path].samples)
+        return _spread(
+            (parts.pop(path) if last else parts[path]).slices[n], rows[path], fills[path]
+        )
+
+    slices: Sequence[Array] = Lazy(len(places), spread)
+    slices = slices if lazy else list(slices)
     units = time_unit, channel_unit
     return Dataset(slices, times, channels, samples, *units, notes, _unmeasured=unmeasured)
 

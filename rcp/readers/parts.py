@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
+from rcp._lazy import Lazy, Spool
 from rcp._typing import Array
 
 
@@ -32,7 +33,7 @@ class Signal:
 class Spectra:
     """One run's mass spectra in narrow cells, which are binned when every run has been read."""
 
-    values: Any  # sparse, cell × scan
+    values: Any  # sparse, cell × scan; or a function that reads them back from disk
     masses: Array  # each cell's mean mass, rising
     weights: Array  # how much each cell says about where an ion lies
     times: Array
@@ -54,6 +55,17 @@ def size(part: Part) -> int:
     if isinstance(part, Spectra):
         return max(part.size, int(part.values.nnz))
     return sum(matrix.size for matrix in (part.data if isinstance(part, Signal) else part).slices)
+
+
+def on_disk(part: Part, spool: Spool) -> Part:
+    """With its values written to the `spool`, and its labels alone in memory."""
+    if isinstance(part, Spectra):
+        return replace(part, values=spool.put(part.values))
+    data = part.data if isinstance(part, Signal) else part
+    readers = [spool.put(matrix) for matrix in data.slices]
+    slices: Any = Lazy(len(readers), lambda k: readers[k]())
+    data = replace(data, slices=slices)
+    return replace(part, data=data) if isinstance(part, Signal) else data
 
 
 def distinct(names: Sequence[str]) -> list[str]:

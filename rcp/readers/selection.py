@@ -2,12 +2,11 @@
 
 import math
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, is_lazy, with_slices
 from rcp._errors import InputError
 from rcp._patterns import Patterns
 from rcp._text import listed, tidy
@@ -49,12 +48,18 @@ def without_channels(data: Dataset, items: list[str], bin_width: float) -> Datas
     if dropped.any():
         names = listed(map(channel_text, data.channels[dropped]), 12)
         notes.append(f"Excluded {dropped.sum()} of {len(dropped)} channels: {names}.")
-        for k, matrix in enumerate(data.slices):
-            data.slices[k] = matrix[~dropped]
+
+    def kept(k: int) -> Array:
+        matrix = data.slices[k][~dropped]
+        if not is_lazy(data):
+            data.slices[k] = matrix
+        return matrix
+
     masses = data.channel_unit == MASS and data.channels.dtype.kind != "U"
     gone = [(mass, mass) for mass in data.channels[dropped].tolist()] if masses else []
-    return replace(
+    return with_slices(
         data,
+        kept,
         channels=data.channels[~dropped],
         notes=(*data.notes, *notes),
         _unmeasured=(*data._unmeasured, *gone),
@@ -74,9 +79,9 @@ def without_samples(data: Dataset, patterns: Patterns, unread: dict[str, list[st
     if not kept:
         raise all_excluded(patterns)
     count = len(dropped) + len(kept)
-    return replace(
+    return with_slices(
         data,
-        slices=[data.slices[k] for k in kept],
+        lambda n: data.slices[kept[n]],
         times=[data.times[k] for k in kept],
         samples=[data.samples[k] for k in kept],
         notes=(*data.notes, f"Excluded {len(dropped)} of {count} samples: {listed(dropped, 12)}."),

@@ -9,12 +9,13 @@ import numpy as np
 
 from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
+from rcp._lazy import Spool
 from rcp._typing import Array
 from rcp.readers import coverage, limits, rounding
 from rcp.readers.contract import UNNAMED, about
 from rcp.readers.labels import MASS
 from rcp.readers.mass_spectra import nominal
-from rcp.readers.parts import Part, Spectra
+from rcp.readers.parts import Part, Spectra, on_disk
 
 _MAX_MASS = 1e7
 _MAX_ENTRIES = 5_000_000  # cells × scans that one run keeps apart until all are read
@@ -84,7 +85,7 @@ def _is_in_pieces(times: Array, scans: Array, masses: Array, width: float) -> bo
     return 0 < apart <= (1 + _SHARED) * together
 
 
-def bin_together(parts: dict[Path, Part], width: float) -> None:
+def bin_together(parts: dict[Path, Part], width: float, spool: Spool | None) -> None:
     """Replace each run of spectra by its Dataset. Only bins that hold a point become channels."""
     masses = {path: own.masses for path, own in parts.items() if isinstance(own, Spectra)}
     if not masses:
@@ -99,19 +100,21 @@ def bin_together(parts: dict[Path, Part], width: float) -> None:
         spectra = parts[path]
         assert isinstance(spectra, Spectra)
         bins, rows = np.unique(own, return_inverse=True)
-        total += len(bins) * len(spectra.times)
+        values = spectra.values() if callable(spectra.values) else spectra.values
+        total = total * (not spool) + len(bins) * len(spectra.times)
         with about(path):
             limits.check_values(total, _FIX)
-            matrix = _sum_rows(spectra.values, rows).toarray()
+            matrix = _sum_rows(values, rows).toarray()
             channels = bins * int(width) if width.is_integer() else np.round(bins * width, 9)
             units, said = (spectra.time_unit, MASS), [*spectra.notes, *notes]
-            stored = _sum_rows(_points(spectra.values), rows).astype(bool).toarray()
+            stored = _sum_rows(_points(values), rows).astype(bool).toarray()
             rest = coverage.mark_unmeasured(
                 matrix, stored, channels, said, spectra.selected, spectra.windows
             )
-            parts[path] = Dataset(
+            data = Dataset(
                 [matrix], spectra.times, channels, UNNAMED, *units, said, _unmeasured=rest
             )
+        parts[path] = on_disk(data, spool) if spool and callable(spectra.values) else data
 
 
 def _points(values: Any) -> Any:
