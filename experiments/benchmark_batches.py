@@ -1,4 +1,4 @@
-"""What `rcp fit FOLDER` costs as a batch grows, from reading simulated GC-MS files to the report."""
+"""What `rcp fit FOLDER` costs as a batch grows, from simulated GC-MS files to the report."""
 
 import os
 import subprocess
@@ -39,7 +39,7 @@ def write_runs(folder: Path, count: int) -> None:
 def cost(files: list[Path], output: Path) -> tuple[float, float]:
     """The CPU seconds and the peak megabytes of one process that does it all."""
     command = [sys.executable, "-m", "rcp", "fit", *map(str, files), "-j", "1", "-o", str(output)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit("the fit failed")

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from rcp._typing import Array
 
+EMPTY_CHANNEL = -2  # in place of a row of the data: a mass that was scanned, and that no run shows
+
 
 @dataclass(frozen=True, eq=False)
 class Listed:
@@ -23,3 +25,4 @@ class CompoundList:
 
     compounds: list[Listed]
     ignored: Array  # (n, 2) ranges of time
+    dropped: list[Listed]  # single peaks that are ignored

@@ -133,7 +133,7 @@ def _read_method(array: Reader, I: int) -> Method:
 def _read_selection(array: Reader, R: int, method: Method) -> Selection:
     (n, I), owners = method.spectra.shape, array("list_owners", (None,), "iu")
     members, channels = array("list_members", (None, 2), "iu"), array("list_channels", (R,), "i")
-    if np.any((members < 0) | (members >= [R, n])) or np.any((channels < -1) | (channels >= I)):
+    if np.any((members < 0) | (members >= [R, n])) or np.any((channels < -2) | (channels >= I)):
         raise ValueError("its compound list names a compound or a channel that it lacks")
     return Selection(
         array("list_times", (R,)),

@@ -7,11 +7,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from rcp._dataset import Dataset, time_span
+from rcp._dataset import Dataset, absent_values, time_span
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
-from rcp.model.compound_list import CompoundList, Listed
+from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.readers import labels
 from rcp.readers.tables.cells import Table, quoted
 from rcp.readers.typed_tables import Source, naming, read_table, time_scale
@@ -39,7 +39,8 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
         header = table.row(first)[1]
         columns = _columns(header)
         unit = labels.time_unit(header[columns["time"]])
-        rows, ignored, lines = list[Listed](), [_NO_RANGE], dict[str, int]()
+        rows, dropped = list[Listed](), list[Listed]()
+        ignored, lines = [_NO_RANGE], dict[str, int]()
         for line, cells in table.part(first + 1):
             if cells[0].startswith("#") and len(cells) == 1:
                 continue
@@ -51,15 +52,17 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
             with _at(table.place(line)):
                 row = _row(own, unit, data)
                 if _is_ignored(own.get("use", "")):
+                    # A single time is the peak there, as in a row of a fit's own table.
                     ignored.append(row.ranges)
+                    dropped += [row] * (not len(row.ranges))
                     continue
                 _check(row, data)
                 if (earlier := lines.setdefault(row.name.casefold(), line)) != line:
                     raise InputError(f"{quoted(row.name)} is also on {table.place(earlier)}")
                 rows.append(row)
-        if not rows and not sum(map(len, ignored)):
+        if not rows and len(ignored) == 1:
             raise InputError("it lists no compound")
-    return CompoundList(rows, np.concatenate(ignored))
+    return CompoundList(rows, np.concatenate(ignored), dropped)
 
 
 @contextmanager
@@ -113,6 +116,8 @@ def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
         return np.array(out)
 
     text, precision = cells["time"], 0.0
+    if not text and not cells.get("range"):
+        raise InputError("it has no time")
     if match := _TIME.fullmatch(text):
         number, factor = _number(match[1]), scale(match[2])
         time, precision = (
@@ -150,12 +155,11 @@ def _channel(text: str, data: Dataset) -> int | None:
         return row if row < len(data.channels) else None
     if (value := labels.channel_number(text)) is None:
         return None
-    gaps, step = (
-        np.abs(data.channels - value),
-        np.diff(np.unique(data.channels)).min(initial=np.inf),
-    )
-    reach = min(step / 2, 0.7 if data.channel_unit == labels.MASS else 0.01 * abs(value))
-    return int(gaps.argmin()) if gaps.min() <= reach else None
+    gaps, steps = np.abs(data.channels - value), np.diff(np.sort(data.channels))
+    reach = 0.7 if data.channel_unit == labels.MASS else 0.01 * abs(value)
+    if gaps.min() <= min(steps.min() / 2, reach):
+        return int(gaps.argmin())
+    return EMPTY_CHANNEL if absent_values(data, np.array([value]))[0] == 0 else None
 
 
 def _check(row: Listed, data: Dataset) -> None:

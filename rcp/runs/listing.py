@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.model.compound_list import CompoundList, Listed
+from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.model.method import Method, Selection, within
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
@@ -14,7 +15,7 @@ from rcp.runs.method import known
 from rcp.runs.resolving import Compound
 
 EVERYWHERE = np.array([[-np.inf, np.inf]])
-SHOWN = 0.02  # of a spectrum's highest channel: with less in a channel, it does not show there
+_SHOWN = 0.02  # of a spectrum's highest channel: with less in a channel, it does not show there
 _NEAR = 2, 0.01  # widths, or a share of the time: the farthest that a row's peak may lie
 _DRIFT = 6, 0.04  # likewise for all the peaks of a batch together
 _EXACT = 0.02  # widths: no typed time says more
@@ -65,15 +66,26 @@ def selected(wanted: CompoundList, method: Method, watched: Array) -> tuple[Sele
     ] * bool(shift)
     ignored = wanted.ignored + shift
     free = within(peaks.times, watched) & ~within(peaks.times, ignored)
-    rows = [replace(x, time=x.time + shift, ranges=x.ranges + shift) for x in wanted.compounds]
+    rows, dropped = (
+        [replace(row, time=row.time + shift, ranges=row.ranges + shift) for row in own]
+        for own in (wanted.compounds, wanted.dropped)
+    )
+    if dropped:
+        claimed = _assigned([*rows, *dropped], peaks, free, [])[len(rows) :]
+        free[claimed[claimed >= 0]] = False
     rows = rows or [Listed("", time, 0, np.zeros((0, 2))) for time in peaks.times[free]]
     chosen = _assigned(rows, peaks, free, notes) if wanted.compounds else np.flatnonzero(free)
+
+    if not rows:
+        raise InputError("the compound list ignores every peak")
 
     times, spectra, members, owners, windows = [], [], [], [], [np.zeros((0, 2))]
     for r, (row, peak) in enumerate(zip(rows, chosen, strict=True)):
         spans, own = outside(ignored, row.ranges), np.flatnonzero(np.arange(len(free)) == peak)
         if len(row.ranges):
-            own = np.flatnonzero(within(peaks.times, spans) & shows(peaks.spectra, row.channel))
+            own = np.flatnonzero(
+                free & within(peaks.times, spans) & shows(peaks.spectra, row.channel)
+            )
         elif not len(own):  # it may be in a later batch
             spans = row.time + _width(peaks, row.time) * np.array([[-1, 1]])
         areas = peaks.heights[own] * peaks.widths[own]
@@ -109,13 +121,15 @@ def absent(selection: Selection, compounds: list[Compound]) -> list[Compound]:
         host = min(compounds, key=lambda c: abs(c.time - time))
         places = host.expected + time - host.time
         new = host.beside(places, 0 * places, host.width)
-        own = {"spectrum": selection.spectra[r], "known": len(compounds) + r}
-        out.append(replace(new, time=time, ratio=0.0, proven=False, **own))
+        new = replace(new, time=time, spectrum=selection.spectra[r], known=len(compounds) + r)
+        out.append(replace(new, ratio=0.0, proven=False))
     return out
 
 
 def shows(spectra: Array, channel: int) -> Array:
-    return (spectra[..., channel] >= SHOWN * spectra.max(axis=-1)) | (channel < 0)
+    if channel < 0:
+        return np.full(spectra.shape[:-1], channel != EMPTY_CHANNEL)
+    return spectra[..., channel] >= _SHOWN * spectra.max(axis=-1)
 
 
 def _width(peaks: Known, time: float) -> float:
@@ -174,7 +188,7 @@ def _costs(row: Listed, peaks: Known) -> Array:
     scale = np.maximum(_EXACT * peaks.widths, row.precision)
     costs = np.log(scale**2 + gaps**2) - _SIZE * np.log(peaks.heights * peaks.widths + 1e-100)
     if (channel := max(row.channel, row.likely_channel)) >= 0:
-        costs -= 2 * np.log(peaks.spectra[:, channel] / peaks.spectra.max(axis=1) + SHOWN)
+        costs -= 2 * np.log(peaks.spectra[:, channel] / peaks.spectra.max(axis=1) + _SHOWN)
     near = gaps <= np.maximum(_room(row, peaks), peaks.widths / 2)
     return np.where(
         near & shows(peaks.spectra, row.channel) & (not len(row.ranges)), costs, _BARRED

@@ -38,7 +38,8 @@ def _cut(trace: Array, part: slice) -> bool:
         return False
     falls = trace[part.start] - trace[[part.start - 2, part.stop + 1]]
     steps = np.abs(np.diff(trace))
-    return bool(falls.min() > max(_CORNER * np.ptp(trace), 20 * steps[steps > 0].min()))
+    count = steps[steps > _EQUAL * trace[part.start]].min(initial=np.inf)
+    return bool(falls.min() > max(_CORNER * np.ptp(trace), 20 * count))
 
 
 def _lacking(trace: Array, places: Array) -> Array:

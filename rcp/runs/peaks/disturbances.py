@@ -56,7 +56,8 @@ def steps(
         trace, j, (low, high) = y[rows[n]], places[n] + 4, np.sort(near[n, [3, 5]])
         raised = trace[j + 1 : j + stays] if heights[n] > 0 else trace[max(j - stays, 0) : j]
         sudden[n] = raised.min() > (low + high) / 2 and len(raised) > stays / 4
-        sudden[n] &= raised.max() < trace.max() or np.ptp(raised) > 0  # no detector's ceiling
+        # At a detector's ceiling the trace is flat, and at its highest.
+        sudden[n] &= trace.max() - raised.min() > floor[rows[n]].min() / 4
     rows, places, heights = rows[sudden], places[sudden], heights[sudden]
     return rows, places + 4, heights, np.abs(heights) / floor[rows, places]
 

@@ -48,7 +48,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         return _flat(matrix)
     noise, step = LocalNoise.of(traces), traces.step(times)
     cut, spiked = clipped(traces), spikes(traces, noise, CLEAR)
-    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
+    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2]).dithered(noise.floor[0].min(axis=1))
     narrow, usual, highest = peak_levels(traces, noise)
     if model and _odd(step * 2**usual, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
@@ -57,7 +57,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     traces = traces.levelled(*stepped[:3])
     raised = uneven - traces.values if len(stepped[0]) else None
     dipped, deepest = dips(traces, noise, usual, CLEAR)
-    traces = traces.plus(*dipped).dithered(noise.floor[0].min(axis=1))
+    traces = traces.plus(*dipped)
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import rcp
+from rcp.readers.compound_list import read_compound_list
+
+DATA = rcp.Dataset([np.ones((3, 11))], np.linspace(0, 10, 11), [57, 71, 85], None, "min", "m/z")
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (path := tmp_path / "list.csv").write_text(text, encoding=encoding)
+    return read_compound_list(path, DATA)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,time,use,channel\n,0.8:1.3,ignore\ncafé,3.5,,71\nsum,4.8:5.7,\n",
+        "USE;Time;Name;Channel\nIGNORE;0,8:1,3\n;3,5;café;m/z 71\n;4,8 - 5,7;sum;\n",
+        "My method\n\nCompound\tRT (s)\tuse\tion\n\t48:78\tIgnore\ncafé\t210\t\t71.1\nsum\t288:342",
+        "name,time (h),use,channel\n,0.8:1.3 min,ignore\ncafé,210 s,,71\nsum,0.08:0.095\n",
+    ],
+)
+def test_any_usual_way_to_type_it_gives_the_same(tmp_path, text, encoding):
+    wanted = read(tmp_path, text, encoding)
+    one, several = wanted.compounds
+    assert (one.name, one.time, one.channel, several.name) == ("café", 3.5, 1, "sum")
+    np.testing.assert_allclose([several.ranges, wanted.ignored], [[[4.8, 5.7]], [[0.8, 1.3]]])
+
+
+@pytest.mark.parametrize(
+    "rows, words",
+    [
+        ("", "lists no compound"),
+        ("a,soon", "line 2: 'soon' is no time"),
+        ("a,", "line 2: it has no time"),
+        ("a,3\n,4", "line 3: it has no name"),
+        ("a,3\nA,4", "line 3: 'A' is also on line 2"),
+        ("a,5:4", "line 2: the range '5:4' must end after"),
+        ("a,180", "line 2: 'a' at 180 lies outside the runs, which go from 0 to 10 min"),
+        ("a,3,maybe", "line 2: under 'use'"),
+        ("a,3,,red", "line 2: the runs have no channel 'red'"),
+        ("a,3,,,x,y", "line 2 has 6 cells"),
+    ],
+)
+def test_a_fault_is_named_with_its_file_and_line(tmp_path, rows, words):
+    with pytest.raises(ValueError, match=f"list.csv: .*{words}"):
+        read(tmp_path, f"name,time,use,channel\n{rows}\n")
+
+
+def test_a_table_with_other_columns_is_told_which_it_needs(tmp_path):
+    with pytest.raises(ValueError, match="'name' and 'time'"):
+        read(tmp_path, "sample,amount\na,1\n")
