@@ -65,11 +65,15 @@ def _assessed(c: Compound, holes: _Holes, samples: Array) -> Compound:
     )
 
 
-def discounted(one: Resolved) -> Resolved:
-    """With wider errors where its area rests on missing scans, and none where too many are."""
+def discounted(one: Resolved, baseline: Array) -> Resolved:
+    """With the errors of what was not seen: its `baseline` (K,), and its missing scans.
+
+    Where too many of those are missing, it has no area.
+    """
     c = one.compound
     lost, areas = c.missing >= 1, c.amounts * c.width
-    errors = np.where(lost, np.inf, np.hypot(one.errors, _RECOVERED * c.missing * areas))
+    unseen = np.hypot(baseline, _RECOVERED * c.missing * areas)
+    errors = np.where(lost, np.inf, np.hypot(one.errors, unseen))
     profiles = [p[:0] if gone else p for p, gone in zip(one.profiles, lost, strict=True)]
     return replace(one, errors=errors, profiles=profiles)
 

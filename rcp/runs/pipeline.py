@@ -24,7 +24,7 @@ from rcp.runs.method import applied, known, method_of
 from rcp.runs.peaks import CLEAR
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, sharpen
-from rcp.runs.resolving.batch import Batch, bridged, step_of
+from rcp.runs.resolving.batch import Batch, baseline_errors, bridged, step_of
 from rcp.runs.resolving.cluster import touching
 from rcp.runs.resolving.compound import as_measured
 from rcp.runs.resolving.splitting import Regular
@@ -127,7 +127,8 @@ def _quantified(
         compounds, batch, clock = _matched(method, batch, span, watched, selection)
         resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
         own, others = {}, []
-        for one in map(discounted, resolved):
+        doubts = baseline_errors(batch, [one.compound for one in resolved])
+        for one in map(discounted, resolved, doubts):
             if one.compound.known is None:
                 others.append((one, reason if one.compound.ratio >= threshold else UNDER_THRESHOLD))
             else:

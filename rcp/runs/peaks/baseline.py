@@ -6,12 +6,14 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from rcp._typing import Array
+from rcp.runs._records import Records
 from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
 _SMOOTHING = 9  # points, of which a peak's width has two to four
 _BAND = 2.5  # times the noise: how far the baseline may be from bare data
 _HULL_ROUNDS = 6
+_DOUBT = 1.2  # for a baseline that wanders as a random walk: its error, over that of `_sag`
 # Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
 _MANY = 8
 _ROW = 60  # points, of which a usual peak has one or two: the most that a baseline bridges
@@ -49,7 +51,26 @@ def _covered(shape: tuple[int, ...], rows: Array, feet: Array) -> Array:
     return edges.cumsum(axis=1)[:, :-1] > 0
 
 
-def baseline(y: Array, peaks: Array, noise: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class Bridges(Records):
+    """The stretches in which the baseline is not seen, in order of trace and then of place."""
+
+    rows: Array
+    starts: Array
+    ends: Array
+    doubts: Array  # the standard error of its height, half-way along
+
+    def doubt_at(self, rows: Array, places: Array) -> Array:
+        """That at these places, which is 0 at either end of a bridge and outside it."""
+        if not len(self):
+            return np.zeros(len(rows))
+        span = 2 * max(np.abs(places).max(initial=0), np.abs([self.starts, self.ends]).max()) + 1
+        own = self[np.searchsorted(self.rows * span + self.starts, rows * span + places) - 1]
+        along = ((places - own.starts) / np.maximum(own.ends - own.starts, 1e-100)).clip(0, 1)
+        return np.asarray(4 * along * (1 - along) * own.doubts * (own.rows == rows))
+
+
+def baseline(y: Array, peaks: Array, noise: Array) -> tuple[Array, Bridges]:
     """Under the traces `y`, which hold `peaks` where that is true. All three have one shape."""
     bare, band = ~peaks, _BAND * noise
     empty = ~bare.any(axis=1)
@@ -59,10 +80,11 @@ def baseline(y: Array, peaks: Array, noise: Array) -> Array:
         filled = np.where(bare, y, gaps.bridged(line))
         line = uniform_filter1d(filled, _SMOOTHING, mode="nearest").clip(y - band, y + band)
     line = gaps.bridged(line)
-    line[gaps.rows, gaps.points] += _sag(line, gaps)
+    sag, bridges = _sag(line, gaps)
+    line[gaps.rows, gaps.points] += sag
     line = _under(line, y, band, bare)
     # A running mean of zeros keeps some rounding, and later steps must know a zero.
-    return line * (np.abs(line) > 1e-4 * noise)
+    return line * (np.abs(line) > 1e-4 * noise), bridges
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +123,11 @@ class _Gaps:
         return out
 
 
-def _sag(line: Array, gaps: _Gaps) -> Array:
+def _sag(line: Array, gaps: _Gaps) -> tuple[Array, Bridges]:
     """A parabola for each gap, as curved as both of its sides agree that the baseline is.
 
-    A peak's tail curves one side alone, and so cannot make the baseline ring.
+    A peak's tail curves one side alone, and so cannot make the baseline ring. What the sides
+    do not agree on is the doubt.
     """
     rows, points, a, b, m = gaps.rows, gaps.points, gaps.before, gaps.after, line.shape[1]
     gap = np.maximum(b - a, 1)
@@ -114,7 +137,9 @@ def _sag(line: Array, gaps: _Gaps) -> Array:
     second = ((line[rows, b + late] - line[rows, b]) / np.maximum(late, 1) - chord) / (gap + late)
     agreed = (first * second > 0) & (early > 0) & (late > 0)
     curvature = np.sign(first) * np.minimum(np.abs(first), np.abs(second)) * agreed
-    return curvature * (points - a) * (points - b)
+    doubts = np.hypot((first - curvature) * (early > 0), (second - curvature) * (late > 0))
+    bridges = Bridges(rows, a, b, _DOUBT * doubts * (gap / 2) ** 2)[(points == a + 1) & (a < b)]
+    return curvature * (points - a) * (points - b), bridges
 
 
 def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:

@@ -8,7 +8,7 @@ from rcp._typing import Array
 from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping
 from rcp.runs.peaks.apexes import apexes
-from rcp.runs.peaks.baseline import baseline, under_peaks
+from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
 from rcp.runs.peaks.feet import feet
@@ -30,6 +30,7 @@ class Measured:
     disturbed: Array  # (2, m) the channels and scans of spikes, dips and clipped values
     clipped: Array  # likewise, of those last alone
     baseline: Array  # (I, J)
+    bridges: Bridges  # by channel and time
     noise: Array  # (I, blocks) the white noise of one scan that would disturb a peak as much
     floor: Array  # (I,) the white noise alone
     detector: Detector
@@ -76,7 +77,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     ends, level = feet(found, traces), max(min(usual - 2, narrow - 1), 0)
     y = traces.levels[level]
     busy = under_peaks(traces, level, found[~broad], ends[~broad], usual)
-    line = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
+    line, bridges = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
 
     measured = apexes(found, ends, traces, line, 2**level, times)
     real = ~broad & (measured.ratios > FAINT)
@@ -107,6 +108,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         _located(traces, cut, spiked, dipped),
         _located(traces, cut),
         background,
+        _in_time(bridges, traces, 2**level, times),
         by_block,
         floor,
         noise.detector,
@@ -127,6 +129,13 @@ def _located(traces: Traces, *found: tuple[Array, ...]) -> Array:
     """(2, n) channels and scans, from tuples that begin with traces and places."""
     rows, places = (np.concatenate([own[n] for own in found]) for n in (0, 1))
     return np.array([traces.channels[rows], traces.scan_of(rows, places).astype(int)])
+
+
+def _in_time(bridges: Bridges, traces: Traces, step: int, times: Array) -> Bridges:
+    """From traces, and every `step`th of their places."""
+    scans = traces.scan_of(bridges.rows, step * np.array([bridges.starts, bridges.ends]))
+    starts, ends = np.interp(scans, np.arange(len(times)), times)
+    return Bridges(traces.channels[bridges.rows], starts, ends, bridges.doubts)
 
 
 def _odd(width: float, model: Measured) -> bool:
@@ -155,6 +164,7 @@ def _flat(matrix: Array) -> Measured:
         spiked,
         spiked,
         line,
+        Bridges(*np.zeros((4, 0))),
         np.zeros((I, 1)),
         np.zeros(I),
         Detector(),

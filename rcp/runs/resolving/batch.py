@@ -11,6 +11,7 @@ from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving.compound import Compound
 
 _FEET = 3.5  # half widths, from the apex of a faint peak
+_BASE = 2.5  # widths, over which an error in the baseline goes into a peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,18 @@ def bridged(batch: Batch, compounds: list[Compound]) -> Batch:
                 line[rows, scans] = chord
         runs.append(replace(run, baseline=line))
     return replace(batch, runs=runs)
+
+
+def baseline_errors(batch: Batch, compounds: list[Compound]) -> Array:
+    """(R, K) of their areas, from the unseen course of the baseline in each one's main channel."""
+    if not compounds:
+        return np.zeros((0, len(batch.runs)))
+    spectra, places, widths = (
+        np.array([getattr(c, name) for c in compounds]) for name in ("spectrum", "places", "width")
+    )
+    rows = spectra.argmax(axis=1)
+    heights = [run.bridges.doubt_at(rows, at) for run, at in zip(batch.runs, places.T, strict=True)]
+    return np.transpose(np.array(heights) * _BASE * widths / spectra.max(axis=1))
 
 
 def step_of(data: Dataset) -> float:
