@@ -52,7 +52,8 @@ def find(
     # A top that the compounds do not account for, in any run, is one more.
     for _, batch in series.trays():
         compounds, batch, _ = _matched(method_of(found), batch, span, watched)
-        more = _by_cluster("seeking further peaks", lacking, compounds, batch, workers)
+        asked = [c for own in touching(compounds) if any(c.known is None for c in own) for c in own]
+        more = _by_cluster("seeking further peaks", lacking, asked, batch, workers)
         found = sorted([*found, *(c for c in more if c.ratio >= threshold)], key=lambda c: c.time)
     del batch
 
@@ -145,7 +146,7 @@ def _by_cluster(
     workers: Map,
     *arguments: Any,
 ) -> list[T]:
-    groups, done = touching(compounds) if compounds else [], dict[int, list[T]]()
+    groups, done = touching(compounds), dict[int, list[T]]()
     tasks = ((cluster, *arguments) for cluster in clusters(groups, batch))
     report(stage + batch.title, 0, len(groups))
     for n, result in as_done(task, tasks, workers):

@@ -51,6 +51,8 @@ def reach(compound: Compound) -> Array:
 
 def touching(compounds: list[Compound]) -> list[list[Compound]]:
     """The compounds in order of time, cut wherever none reaches the next in any run."""
+    if not compounds:
+        return []
     compounds = sorted(compounds, key=lambda compound: compound.time)
     spans = np.array([reach(compound) for compound in compounds])
     ends = np.maximum.accumulate(spans[:, :, 1])

@@ -22,7 +22,7 @@ _OUTLYING = 0.3  # of a residual, which counts as noise in the next round
 _DRIFT = 0.3  # widths: the error in a run's drift
 _NEAR_TOP = 0.6  # widths: no apex is further from its measured top
 _STEADY = 0.02  # the least spread of a peak's stretches
-_CURVED = 8.0  # a peak's sharpest bend, in its own height and width
+_CURVED = 5.5  # a peak's sharpest bend, in its own height and width
 _BEND, _MOST_TERMS = 6, 5  # widths to each term of a baseline's error
 
 
@@ -44,6 +44,7 @@ class Rounds:
         # Only exact shapes can be told from an error in the baseline.
         terms = min(int(2 + self.length / self.widths.mean() / _BEND), _MOST_TERMS)
         self.terms = terms * all(c.proven for c in group)
+        self.bend = _CURVED * (not self.terms)  # they leave no misfit, and need no caution
 
     def start(self, curves: PeakShapes | Splines) -> State:
         family, stretches = self._family(), np.stack([c.stretches for c in self.group], axis=1)
@@ -68,7 +69,7 @@ class Rounds:
             if window.detector.counts:
                 priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
         point = softened(point, Softness(0 * softness, softness**2), **priors)
-        descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR, _CURVED)
+        descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR, self.bend)
         # What no peak explains, such as an error in the baseline, must not bend the templates.
         self.signal, residual = descent.point.fitted()
         self.outlying = _OUTLYING * residual

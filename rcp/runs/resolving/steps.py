@@ -62,8 +62,6 @@ def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
 @one_thread
 def lacking(cluster: Cluster) -> list[Compound]:
     """The peaks that its known compounds do not account for."""
-    if all(c.known is not None for c in cluster.compounds):
-        return []
     standing = _parted(cluster, everywhere=False)
     return [c for c in standing.compounds if c.known is None and c.amounts.any()]
 
