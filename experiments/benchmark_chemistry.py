@@ -15,10 +15,10 @@ import rcp
 from experiments import real_data
 from experiments.measuring import fit, print_table, timed
 from rcp._typing import Array
-from rcp.chemistry.identification import RECORDS
+from rcp.chemistry.identification.naming import RECORDS
+from rcp.chemistry.identification.search import search
 from rcp.chemistry.msp import read_msp, record_text
 from rcp.chemistry.peaks import usual_times
-from rcp.chemistry.search import search
 
 ALDEHYDE_TIMES = (0.808, 0.818, 0.828)  # min, in the fast gradient
 MIXTURES, STANDARDS = 12, 6

@@ -12,8 +12,8 @@ from rcp._version import __version__
 
 if TYPE_CHECKING:
     from rcp._dataset import Dataset
-    from rcp.chemistry.identification import identify
-    from rcp.chemistry.quantification import quantify
+    from rcp.chemistry.calibration.quantification import quantify
+    from rcp.chemistry.identification.naming import identify
     from rcp.fitting import Decomposition, fit, load_model
     from rcp.readers import load
     from rcp.simulation.metrics import eps_b
@@ -46,10 +46,10 @@ _MODULES = {
     "eps_b": "rcp.simulation.metrics",
     "fit": "rcp.fitting",
     "generate": "rcp.simulation.public",
-    "identify": "rcp.chemistry.identification",
+    "identify": "rcp.chemistry.identification.naming",
     "load": "rcp.readers",
     "load_model": "rcp.fitting",
-    "quantify": "rcp.chemistry.quantification",
+    "quantify": "rcp.chemistry.calibration.quantification",
     "simulate": "rcp.simulation.public",
 }
 

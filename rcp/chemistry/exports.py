@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from rcp.chemistry import msp, remarks
-from rcp.chemistry.calibration import points
-from rcp.chemistry.concentrations import concentrations
-from rcp.chemistry.headers import time_scale
+from rcp.chemistry.calibration.concentrations import concentrations
+from rcp.chemistry.calibration.curves import points
+from rcp.chemistry.calibration.headers import time_scale
+from rcp.chemistry.calibration.regression import limits
+from rcp.chemistry.identification.spectra import mass_spectra
 from rcp.chemistry.peaks import usual_times
-from rcp.chemistry.regression import limits
-from rcp.chemistry.spectra import mass_spectra
 from rcp.model import Model
 from rcp.model.names import with_unit
 from rcp.readers.labels import MASS

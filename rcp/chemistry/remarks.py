@@ -5,10 +5,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rcp._text import listed, rounded
-from rcp.chemistry import identities, regression
-from rcp.chemistry.calibration import points
-from rcp.chemistry.concentrations import ABOVE_RANGE, NO_INTERNAL_STANDARD, concentrations
-from rcp.chemistry.regression import back_calculated
+from rcp.chemistry.calibration import regression
+from rcp.chemistry.calibration.concentrations import (
+    ABOVE_RANGE,
+    NO_INTERNAL_STANDARD,
+    concentrations,
+)
+from rcp.chemistry.calibration.curves import points
+from rcp.chemistry.calibration.regression import back_calculated
+from rcp.chemistry.identification import identities
 from rcp.model import Model
 from rcp.model.annotations import Calibration
 

@@ -36,11 +36,12 @@ def identify(fit: Path, library: Path, ladder: Path | None) -> None:
     Example:
       rcp identify fit/ --library library.msp --ladder alkanes.csv
     """
-    from rcp.chemistry import identification, remarks
+    from rcp.chemistry import remarks
+    from rcp.chemistry.identification import naming
 
     model, folder = open_fit(fit, [library, ladder] if ladder else [library])
     with watching("Searching"):
-        hits = identification.identify(model, library, ladder)
+        hits = naming.identify(model, library, ladder)
     named = hits[hits["accepted"]]
     rows = [
         [hit.name, str(hit.component), f"{hit.retention_time:.5g}", f"{hit.score:.3f}"]

@@ -40,7 +40,8 @@ def quantify(fit: Path, standards: Path, internal_standard: str | None) -> None:
     Example:
       rcp quantify fit/ --standards standards.csv
     """
-    from rcp.chemistry import quantification, remarks
+    from rcp.chemistry import remarks
+    from rcp.chemistry.calibration import quantification
 
     model, folder = open_fit(fit, [standards])
     with watching("Calibrating"):

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rcp.chemistry.calibration import points
-from rcp.chemistry.regression import CONFIDENCE, back_calculated, half_width
+from rcp.chemistry.calibration.curves import points
+from rcp.chemistry.calibration.regression import CONFIDENCE, back_calculated, half_width
 from rcp.model import Model
 from rcp.model.annotations import Calibration
 from rcp.model.names import area_unit, with_unit

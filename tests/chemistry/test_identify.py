@@ -6,8 +6,9 @@ import pytest
 
 import rcp
 from rcp._errors import InputError
-from rcp.chemistry import exports, search
-from rcp.chemistry.identities import mirrors
+from rcp.chemistry import exports
+from rcp.chemistry.identification import search
+from rcp.chemistry.identification.identities import mirrors
 from rcp.chemistry.msp import read_msp, record_text
 from tests.chemistry.models import model_of
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rcp._errors import InputError
-from rcp.chemistry.ladder import _carbons, retention_indices
+from rcp.chemistry.identification.ladder import _carbons, retention_indices
 
 CLEAN = "alkane,time\nC10,2.5\nC11,4\nC13,8\n"
 TIMES = np.array([1, 2.5, 3.25, 7, 9, np.nan])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rcp.chemistry.outliers import outliers
-from rcp.chemistry.regression import back_calculated, fit_line, half_width, limits
+from rcp.chemistry.calibration.outliers import outliers
+from rcp.chemistry.calibration.regression import back_calculated, fit_line, half_width, limits
 
 X = np.array([1, 2, 4, 6, 8, 10.0])
 UNKNOWN = np.full(len(X), np.nan)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import rcp
 from rcp._errors import InputError
-from rcp.chemistry.headers import Header, parse_header
-from rcp.chemistry.standards import read_standards
+from rcp.chemistry.calibration.headers import Header, parse_header
+from rcp.chemistry.calibration.sheet import read_standards
 from tests.chemistry.models import model_of
 
 MODEL = model_of(np.ones((4, 2)), [2.5, 6], samples=["low", "Höhe 2", "007", "tea"])

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from rcp import Dataset, FitWarning
-from rcp.chemistry.identification import identify
+from rcp.chemistry.calibration.quantification import quantify
+from rcp.chemistry.identification.naming import identify
 from rcp.chemistry.msp import record_text
-from rcp.chemistry.quantification import quantify
 from rcp.fitting.decomposition import Decomposition, public
 from rcp.fitting.finishing import finish, standardise
 from rcp.model.noise import Noise

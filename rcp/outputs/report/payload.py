@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rcp._typing import Array
-from rcp.chemistry.identities import mirrors
+from rcp.chemistry.identification.identities import mirrors
 from rcp.model import Model
 from rcp.model.channels import is_continuous
 from rcp.model.names import channel_name, with_unit

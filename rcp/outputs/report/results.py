@@ -6,8 +6,8 @@ from html import escape
 
 import numpy as np
 
-from rcp.chemistry.concentrations import Concentrations, concentrations
-from rcp.chemistry.identities import mirrors
+from rcp.chemistry.calibration.concentrations import Concentrations, concentrations
+from rcp.chemistry.identification.identities import mirrors
 from rcp.model import Model
 from rcp.model.names import area_unit, with_unit
 from rcp.outputs import summary

@@ -9,11 +9,11 @@ import pandas as pd
 from rcp._errors import FitWarning, InputError
 from rcp._text import listed
 from rcp.chemistry import exports, remarks
-from rcp.chemistry.calibration import calibrate, responses
-from rcp.chemistry.concentrations import concentrations
-from rcp.chemistry.headers import parse_header
-from rcp.chemistry.matching import Matcher
-from rcp.chemistry.standards import Compound, read_standards, resolved
+from rcp.chemistry.calibration.concentrations import concentrations
+from rcp.chemistry.calibration.curves import calibrate, responses
+from rcp.chemistry.calibration.headers import parse_header
+from rcp.chemistry.calibration.matching import Matcher
+from rcp.chemistry.calibration.sheet import Compound, read_standards, resolved
 from rcp.chemistry.typed_tables import Source, naming, plain
 from rcp.fitting import Decomposition
 from rcp.model.annotations import InternalStandard

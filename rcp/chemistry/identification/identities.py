@@ -7,8 +7,8 @@ import numpy as np
 from rcp._text import printable, tidy
 from rcp._typing import Array
 from rcp.chemistry import msp
-from rcp.chemistry.search import Match
-from rcp.chemistry.spectra import nominal_spectra
+from rcp.chemistry.identification.search import Match
+from rcp.chemistry.identification.spectra import nominal_spectra
 from rcp.model import Model
 from rcp.model.annotations import Hit
 from rcp.model.names import component_names

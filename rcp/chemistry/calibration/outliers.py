@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import comb, stdtrit
 
 from rcp._typing import Array
-from rcp.chemistry.regression import fit_line, prediction_error
+from rcp.chemistry.calibration.regression import fit_line, prediction_error
 
 _FALSE_ALARMS = 0.01  # the share of sound calibrations that may lose a standard
 _PIPETTING = 0.01  # standards that agree better than this do so by luck

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.chemistry.headers import time_scale
+from rcp.chemistry.calibration.headers import time_scale
 from rcp.chemistry.typed_tables import Source, naming, read_table
 from rcp.readers import labels
 from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted

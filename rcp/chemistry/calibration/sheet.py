@@ -12,7 +12,7 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
-from rcp.chemistry.headers import UNIT, Header, parse_header
+from rcp.chemistry.calibration.headers import UNIT, Header, parse_header
 from rcp.chemistry.typed_tables import Source, plain, read_table
 from rcp.model import Model
 from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted

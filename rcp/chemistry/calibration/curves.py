@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcp._typing import Array
-from rcp.chemistry.outliers import outliers
-from rcp.chemistry.regression import fit_line, limits
+from rcp.chemistry.calibration.outliers import outliers
+from rcp.chemistry.calibration.regression import fit_line, limits
 from rcp.model import Model
 from rcp.model.annotations import Calibration, InternalStandard, Standard
 from rcp.model.apexes import present

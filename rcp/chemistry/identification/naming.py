@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rcp._errors import InputError
-from rcp.chemistry import exports, identities
-from rcp.chemistry.ladder import retention_indices
+from rcp.chemistry import exports
+from rcp.chemistry.identification import identities
+from rcp.chemistry.identification.ladder import retention_indices
+from rcp.chemistry.identification.search import search
+from rcp.chemistry.identification.spectra import nominal_spectra
 from rcp.chemistry.msp import read_msp
 from rcp.chemistry.peaks import usual_times
-from rcp.chemistry.search import search
-from rcp.chemistry.spectra import nominal_spectra
 from rcp.chemistry.typed_tables import Source
 from rcp.fitting import Decomposition
 from rcp.readers.labels import MASS

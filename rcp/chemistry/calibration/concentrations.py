@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
-from rcp.chemistry.calibration import Responses, points, responses
-from rcp.chemistry.regression import back_calculated, half_width, limits
+from rcp.chemistry.calibration.curves import Responses, points, responses
+from rcp.chemistry.calibration.regression import back_calculated, half_width, limits
 from rcp.model import Model
 from rcp.model.annotations import Calibration
 

@@ -14,10 +14,10 @@ from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.chemistry import peaks
-from rcp.chemistry.calibration import Responses, calibrate, points
-from rcp.chemistry.headers import Header
-from rcp.chemistry.regression import back_calculated
-from rcp.chemistry.standards import Compound
+from rcp.chemistry.calibration.curves import Responses, calibrate, points
+from rcp.chemistry.calibration.headers import Header
+from rcp.chemistry.calibration.regression import back_calculated
+from rcp.chemistry.calibration.sheet import Compound
 from rcp.model import Model
 
 _NEAR_WIDTHS, _NEAR_SHARE = 3, 0.02  # near is within so many peak widths, or this share of the time

@@ -1,0 +1,1 @@
+"""From a library of mass spectra, and a ladder of alkanes, to names."""
