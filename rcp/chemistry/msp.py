@@ -2,7 +2,8 @@
 
 A record is lines of `Field: value`, the last of them `Num Peaks: n`, and then n pairs of m/z and
 intensity. Writers differ in letter case, in what parts the pairs and how many stand on a line, in
-annotations after a pair, and in whether a blank line ends a record.
+annotations after a pair, and in whether a blank line ends a record. Some put fields after the
+count, or give no count.
 """
 
 import io
@@ -11,6 +12,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +22,22 @@ from rcp._text import decode, printable, wide_encoding
 from rcp._typing import Array
 from rcp.solvers.progress import report
 
-# The count, and every line after it that is blank or starts as a pair does.
+_COUNT = r"[ \t]*(?:pk\$)?num[ _]?peaks?[ \t]*:"
+_NAME = r"[ \t]*(?:compound_|ch\$)?name[ \t]*:"
+_PAIR = r"[-\d.(\[{]"  # how one starts
+_LATE_FIELDS = rf"(?:\n(?!{_COUNT}|{_NAME})[ \t]*+[a-z][^\n:]*+:[^\n]*+)++(?=\n[ \t]*+{_PAIR})"
+_NUMBERS_ALONE = r'\n[ \t(\[{]*+\d[\d.e+]*+[ \t,:]++\d[-\d.e+,;:()\[\]{} \t]*+(?=["\n])'
+# The count, or else a line of pairs, and then every line that is blank or starts as a pair does.
 _PEAKS = re.compile(
-    r"\n[ \t]*num[ _]?peaks[ \t]*:([^\n]*)((?:\n[ \t]*+(?:[-\d.(\[{][^\n]*+|(?=\n)))*+)", re.I
+    rf"(?:\n{_COUNT}(?P<count>[^\n]*+)(?P<late>{_LATE_FIELDS})?|(?={_NUMBERS_ALONE}))"
+    rf"(?P<pairs>(?:\n[ \t]*+(?:{_PAIR}[^\n]*+|(?=\n)))*+)",
+    re.I,
 )
+_NAME_LINE = re.compile(r"\n[ \t]*(?:compound_)?name[ \t]*:", re.I)  # CH$NAME may be repeated
 _QUOTED = re.compile(r'"[^"\n]*"')
 _SEPARATORS = str.maketrans(",;:()[]{}", " " * 9)
-_NAME_FIELDS = ("name", "compound_name")
+_NAME_FIELDS = ("name", "compound_name", "ch$name")
+_NO_LIBRARY = "{}: no record has a 'Name:' line and peaks, so this is no MSP library"
 _BLOCK, _LONGEST_PREAMBLE = 2**22, 2**22  # characters
 _LONGEST_NAME = 511  # characters that NIST MS Search takes
 
@@ -41,38 +52,66 @@ class Spectrum:
     intensities: Array
 
 
-def read_msp(path: str | os.PathLike[str]) -> Iterator[Spectrum]:
-    """The records of an MSP file, one at a time, so that a large library is never held whole."""
-    text, lines_before, found = "\n", 0, False
+def read_msp(path: str | os.PathLike[str], faults: list[str] | None = None) -> Iterator[Spectrum]:
+    """The records of an MSP file, one at a time, so that a large library is never held whole.
 
-    def refusal(position: int, cause: object) -> InputError:
-        line = lines_before + text.count("\n", 0, position + 1)
-        return InputError(f"{path}, line {line}: {cause}")
+    A damaged record is refused. If there is a list for the `faults`, it is described there and
+    comes without peaks, and only a library with no sound record is refused.
+    """
+    sound, named, first = False, False, ""
+    for spectrum, fault in _records(Path(path)):
+        if fault and faults is None:
+            raise InputError(f"{path}, {fault}")
+        if fault and faults is not None:
+            faults.append(fault)
+        sound, named, first = sound or not fault, named or bool(spectrum.name), first or fault
+        yield spectrum
+    if not sound:
+        raise InputError(f"{path}, {first}" if named else _NO_LIBRARY.format(path))
 
-    def header(start: int, stop: int) -> dict[str, str]:
-        try:
-            return _fields(text[start:stop])
-        except ValueError as error:
-            raise refusal(start, error) from None
 
-    for block, last in _blocks(Path(path)):
+def _records(path: Path) -> Iterator[tuple[Spectrum, str]]:
+    """Each with its fault, if it has one."""
+    text, lines_before, none = "\n", 0, np.zeros(0)
+    counted = 0  # the place up to which the lines are in `lines_before`
+
+    def place(position: int) -> str:
+        nonlocal lines_before, counted
+        lines_before += text.count("\n", counted, position + 1)
+        counted = position + 1
+        return f"line {lines_before}"
+
+    def peakless(start: int, stop: int) -> tuple[Spectrum, str]:
+        name = _name(_fields(text[start:stop]))
+        fault = f"{place(start)}: the record {printable(name)!r} has no peaks"
+        return Spectrum(name, {}, none, none), fault
+
+    for block, last in _blocks(path):
         text += block
-        matches = list(_PEAKS.finditer(text))
-        if not (found := found or bool(matches)) and (last or len(text) > _LONGEST_PREAMBLE):
-            raise InputError(f"{path}: no line says 'Num Peaks:', so this is no MSP library")
-        end = 0
+        matches, end = list(_PEAKS.finditer(text)), 0
+        if not matches and len(text) > _LONGEST_PREAMBLE:
+            raise InputError(_NO_LIBRARY.format(path))
         for match in matches if last else matches[:-1]:  # whose peaks may go on in the next block
-            fields = header(end, match.start())
-            name = next((fields[key] for key in _NAME_FIELDS if key in fields), "")
+            # A record without peaks must not give its name to those of the next.
+            names = [name.start() for name in _NAME_LINE.finditer(text, end, match.start())]
+            yield from starmap(peakless, pairwise(names))
+            header = text[names[-1] if len(names) > 1 else end : match.start()]
+            fields, end = _fields(header + (match["late"] or "")), match.end()
+            name = _name(fields)
             try:
-                mz, intensities = _pairs(match[2], match[1].strip()).T
+                if match["count"] is None and not name:
+                    raise ValueError("has no name and no 'Num Peaks:' line")
+                mz, intensities = _pairs(match["pairs"], match["count"]).T
             except ValueError as error:
-                raise refusal(match.start(), f"the spectrum {printable(name)!r} {error}") from None
-            yield Spectrum(name, fields, mz, intensities)
-            end = match.end()
-        text, lines_before = text[end:], lines_before + text.count("\n", 0, end)
-    if header(0, len(text)):
-        raise refusal(0, "the last record has no 'Num Peaks:' line. Is the file cut short?")
+                fault = f"{place(match.start())}: the spectrum {printable(name)!r} {error}"
+                yield Spectrum(name, fields, none, none), fault
+            else:
+                yield Spectrum(name, fields, mz, intensities), ""
+        lines_before += text.count("\n", counted, end)
+        text, counted = text[end:], 0
+    if _name(_fields(text)):
+        spectrum, fault = peakless(0, len(text))
+        yield spectrum, f"{fault}. Is the file cut short?"
 
 
 def _blocks(path: Path) -> Iterator[tuple[str, bool]]:
@@ -86,7 +125,7 @@ def _blocks(path: Path) -> Iterator[tuple[str, bool]]:
             report("the library", file.tell() // 1000, size // 1000)
             text = block if wide else decode(block.encode("latin-1"))
             yield text.replace("\ufeff", ""), False  # joined files have a mark each
-    yield "", True
+    yield "\n", True
 
 
 def _fields(header: str) -> dict[str, str]:
@@ -97,25 +136,28 @@ def _fields(header: str) -> dict[str, str]:
         if not colon or key.startswith(("#", "//")):
             continue
         if key in fields:
-            if key in _NAME_FIELDS:  # or else the next record's peaks would get this one's name
-                raise ValueError(f"the record {printable(fields[key])!r} has no 'Num Peaks:' line")
             value = f"{fields[key]}\n{value}"
         fields[key] = value
     return fields
 
 
-def _pairs(block: str, count: str) -> Array:
+def _name(fields: dict[str, str]) -> str:
+    return next((fields[key] for key in _NAME_FIELDS if key in fields), "").partition("\n")[0]
+
+
+def _pairs(block: str, count: str | None) -> Array:
     """(n, 2) m/z and intensity. The stated count tells which way the block is to be read."""
-    if not count.isdecimal():
+    if count is not None and not (count := count.strip()).isdecimal():
         raise ValueError(f"has {printable(count)!r} for its number of peaks")
     if '"' in block:
         block = _QUOTED.sub(" ", block)
-    for split in (_all_numbers, _two_to_a_line):
+    for split in (_all_numbers, _two_to_a_line) if count else (_two_to_a_line, _all_numbers):
         with suppress(ValueError):
-            pairs = np.array(split(block), dtype=float).reshape(int(count), 2)
+            pairs = np.array(split(block), dtype=float).reshape(int(count or -1), 2)
             break
     else:
-        raise ValueError(f"does not hold the {count} pairs of m/z and intensity that it states")
+        stated = f"the {count} pairs of m/z and intensity that it states"
+        raise ValueError(f"does not hold {stated if count else 'pairs of m/z and intensity'}")
     if pairs.size and not 0 <= pairs.min() <= pairs.max() < np.inf:
         raise ValueError("has an m/z or an intensity that is negative or not finite")
     return pairs
@@ -131,29 +173,6 @@ def _two_to_a_line(block: str) -> list[str]:
     if any(len(words) > 3 and "".join(words).replace(".", "").isdecimal() for words in lines):
         raise ValueError("several pairs to a line")
     return [word for words in lines for word in words[:2]]
-
-
-def field(spectrum: Spectrum, *names: str) -> str:
-    """The first line of the first of these fields that is filled, however its words are joined."""
-    fields = {re.sub("[ _#]", "", key): value for key, value in spectrum.fields.items()}
-    return printable(next(filter(None, map(fields.get, names)), "").partition("\n")[0])
-
-
-def cas_number(spectrum: Spectrum) -> str:
-    """NIST puts its own number on the same line, and writes 0 for none."""
-    number = field(spectrum, "cas", "casno", "casnumber").partition(";")[0].strip()
-    return number if number.strip("0-") else ""
-
-
-def retention_index(spectrum: Spectrum) -> float | None:
-    """Of NIST's "SemiStdNP=1000/2/55 StdNP=998/1/20 StdPolar=1012/3/9", the non-polar column's."""
-    text = field(spectrum, "retentionindex", "ri", "kovats", "kovatsindex", "kovatsri")
-    for start in (r"semistdnp=", r"\bstdnp=", r"\b(?:user|any)=", "^"):
-        if match := re.search(start + r"(\d{1,5})(?:[.,](\d+))?", text, re.I):
-            whole, part = match[1], match[2] or ""
-            grouped = len(whole) == 1 and len(part) == 3  # no index is under 10
-            return float(whole + part if grouped else f"{whole}.{part}") or None
-    return None
 
 
 def record_text(name: str, fields: dict[str, str], mz: Array, intensities: Array) -> str:

@@ -8,9 +8,10 @@ from rcp.model.profiles import piece
 
 
 def usual_times(model: Model) -> Array:
-    """(R,) median retention times. NaN for a component that no sample holds."""
+    """(R,) median retention times. For a component that no sample holds, the fit's own or NaN."""
     found = [times[~np.isnan(times)] for times in model.retention_times.T]
-    return np.array([np.median(times) if len(times) else np.nan for times in found])
+    medians = np.array([np.median(times) if len(times) else np.nan for times in found])
+    return np.where(np.isnan(medians), model._run.times, medians) if model._run else medians
 
 
 def widths(model: Model) -> Array:

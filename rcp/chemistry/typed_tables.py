@@ -10,7 +10,7 @@ import pandas as pd
 
 from rcp._errors import InputError
 from rcp._text import decode, listed, tidy
-from rcp.readers import limits
+from rcp.readers import labels, limits
 from rcp.readers.tables import delimited, xlsx
 from rcp.readers.tables.cells import Table, trimmed
 
@@ -23,6 +23,12 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 def plain(text: str) -> str:
     """Tidied, and with ASCII for the full-width signs that East Asian keyboards give."""
     return tidy(text).translate(_FULL_WIDTH)
+
+
+def time_scale(typed: str, wanted: str) -> float:
+    """The factor from one unit of time to another; 1 unless both are known."""
+    seconds = labels.SECONDS
+    return seconds[typed] / seconds[wanted] if {typed, wanted} <= seconds.keys() else 1.0
 
 
 @contextmanager
@@ -56,7 +62,8 @@ def read_table(source: Source, wanted: Callable[[Table], bool]) -> Table:
     text = decode(raw).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is neither text nor an .xlsx workbook; save it as CSV or .xlsx")
-    lines = list(delimited.filled_lines(text))
+    if not (lines := list(delimited.filled_lines(text))):
+        raise InputError("the file is empty")
     tables = [_cleaned(delimited.split_at(lines, separator)) for separator in "\t;|, "]
     counts = [sum(len(cells) > 1 for _, cells in table) for table in tables]
     # Commas and spaces also stand in names and numbers, so the others come first.

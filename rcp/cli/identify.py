@@ -36,8 +36,7 @@ def identify(fit: Path, library: Path, ladder: Path | None) -> None:
     Example:
       rcp identify fit/ --library library.msp --ladder alkanes.csv
     """
-    from rcp.chemistry import remarks
-    from rcp.chemistry.identification import naming
+    from rcp.chemistry.identification import naming, remarks
 
     model, folder = open_fit(fit, [library, ladder] if ladder else [library])
     with watching("Searching"):

@@ -9,18 +9,26 @@ from rcp.model.annotations import Annotations
 
 
 def to_json(annotations: Annotations) -> str | None:
-    return None if annotations == Annotations() else json.dumps(asdict(annotations))
+    if annotations == Annotations():
+        return None
+    fields = asdict(annotations)
+    # Under their old key, an earlier release would read curves as straight and samples as neat.
+    fields["curves"] = fields.pop("lines")
+    return json.dumps(fields)
 
 
 def from_json(text: str, rank: int) -> Annotations:
-    found: Annotations = _typed(json.loads(text), Annotations)
+    fields = json.loads(text)
+    if isinstance(fields, dict) and "curves" in fields:
+        fields["lines"] = fields["curves"]
+    found: Annotations = _typed(fields, Annotations)
     components = [
         *found.given_names,
         *found.retention_indices,
         *found.background,
         *(hit.component for hit in found.hits),
         *(calibration.component for calibration in found.lines),
-        *([found.internal_standard.component] if found.internal_standard else []),
+        *(own.component for own in map(found.internal_standard_of, found.lines) if own),
     ]
     if not all(0 <= r < rank for r in components):
         raise ValueError("an annotation is of a component that the model lacks")

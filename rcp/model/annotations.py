@@ -19,9 +19,9 @@ class Standard:
 
 @dataclass(frozen=True)
 class Line:
-    """response = `intercept` + `slope` × concentration.
+    """response = `intercept` + `slope` × x + `quadratic` × x², at the concentration x.
 
-    A response at concentration x scatters about it with the variance `floor`² + (`spread` × x)².
+    A response scatters about it with the variance `floor`² + `root`² × x + (`spread` × x)².
     """
 
     intercept: float
@@ -32,16 +32,11 @@ class Line:
     floor: float
     spread: float
     dof: int  # of the scatter; with 0, it is unknown
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Of one component. Its response is its area, over the internal standard's if there is one."""
-
-    component: int
-    unit: str
-    line: Line
-    standards: tuple[Standard, ...]
+    root: float = 0.0
+    quadratic: float = 0.0
+    quadratic_error: float = 0.0
+    quadratic_covariances: tuple[float, ...] = (0.0, 0.0)  # with the intercept and the slope
+    weights: str = ""  # their name, which the first releases did not keep
 
 
 @dataclass(frozen=True)
@@ -49,6 +44,33 @@ class InternalStandard:
     component: int
     varies: bool = False  # whether the samples were given different amounts of it
     amounts: dict[int, float] = field(default_factory=dict)  # by sample, over the usual amount
+    usual_area: float = 0.0  # in the standards; 0 if that is not known
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Of one component. Its response is its area, over the internal standard's if there is one.
+
+    It has no `standards` if none of them shows the compound, and its `line` then means nothing.
+    """
+
+    component: int
+    unit: str
+    line: Line
+    standards: tuple[Standard, ...]
+    rivals: tuple[Line, ...] = ()  # under other weights that the standards do not rule out
+    noise: float = 0.0  # the least standard deviation of a response
+    lowest_area: float = 0.0  # of the lowest standard, against which carry-over is judged
+    internal_standard: InternalStandard | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the sample sheet says of a sample."""
+
+    type: str  # "standard", "QC", "blank" or "unknown"
+    dilution: float = 1.0
+    expected: dict[int, float] = field(default_factory=dict)  # by component, before dilution
 
 
 @dataclass(frozen=True)
@@ -77,14 +99,24 @@ class Hit:
 class Annotations:
     given_names: dict[int, str] = field(default_factory=dict)  # from the standards
     lines: tuple[Calibration, ...] = ()
-    internal_standard: InternalStandard | None = None
+    internal_standard: InternalStandard | None = None  # the first releases had one for all lines
     calibration_notes: tuple[str, ...] = ()  # doubts that arose in reading and matching
     library: str = ""  # the file's name
+    library_notes: tuple[str, ...] = ()  # doubts that arose in reading it
     hits: tuple[Hit, ...] = ()  # by component, the best first
     retention_indices: dict[int, float] = field(default_factory=dict)
     blanks: tuple[str, ...] = ()  # the samples against which `background` was judged
     background: tuple[int, ...] = ()
+    sheet: tuple[Entry, ...] = ()  # one to a sample, or none
+    silent_masses: tuple[int, ...] = ()  # whole masses that were scanned, but are no channel
+
+    def internal_standard_of(self, calibration: Calibration) -> InternalStandard | None:
+        return calibration.internal_standard or self.internal_standard
 
     def for_new_samples(self) -> "Annotations":
-        internal = self.internal_standard
-        return replace(self, internal_standard=internal and replace(internal, amounts={}))
+        lines = []
+        for calibration in self.lines:
+            internal = self.internal_standard_of(calibration)
+            internal = internal and replace(internal, amounts={})
+            lines.append(replace(calibration, internal_standard=internal))
+        return replace(self, lines=tuple(lines), internal_standard=None, sheet=())

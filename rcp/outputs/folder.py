@@ -16,6 +16,7 @@ from rcp.model.storage import MODEL_FILE
 from rcp.outputs.report import report
 from rcp.outputs.tables import LIBRARY, TABLES, write_tables
 from rcp.outputs.traces import TRACES_FILE, Traces, measure, read_traces, write_traces
+from rcp.outputs.workbook import WORKBOOK, write_workbook
 from rcp.plots.calibration import draw_calibration
 from rcp.plots.fit import FIGURE_NAMES, draw_fit
 
@@ -32,7 +33,10 @@ _NAMES = (
 )
 _CALIBRATION = "calibration.png"
 # A user's own files may have these names, as long as the fit has no such file to write.
-_ANSWERS = ("concentrations.csv", "calibration.csv", _CALIBRATION, "identities.csv")
+_ANSWERS = (
+    *("concentrations.csv", "calibration.csv", "qc.csv", "identities.csv"),
+    *(_CALIBRATION, WORKBOOK),
+)
 # Listed though they are not drawn yet, so that those of a later `rcp plot` count as rcp's.
 _DRAWN = tuple(f"{figure}.png" for figure in FIGURE_NAMES)
 
@@ -106,6 +110,7 @@ def _staging(folder: Path) -> Iterator[Path]:
 def _save(model: Model, stage: Path) -> None:
     model.save(stage)
     write_tables(model, stage)
+    write_workbook(model, stage)
 
 
 def _draw(model: Model, traces: Traces, stage: Path) -> None:

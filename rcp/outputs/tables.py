@@ -11,6 +11,7 @@ import numpy as np
 from rcp._files import as_text
 from rcp._typing import Array
 from rcp.chemistry import exports
+from rcp.chemistry.identification.tables import msp_text
 from rcp.model import Model
 from rcp.model.names import area_unit, component_names, with_unit
 from rcp.model.signals import peak
@@ -37,7 +38,7 @@ def write_tables(model: Model, folder: Path) -> None:
     for name, (header, rows) in tables.items():
         _write_csv(folder / f"{name}.csv", _csv([header, *rows]))
     _write_csv(folder / "fitted_peaks.csv", "".join(_fitted_peaks(model)))
-    if (library := exports.msp_text(model)) is not None:
+    if (library := msp_text(model)) is not None:
         (folder / LIBRARY).write_bytes(library.encode("utf-8", "backslashreplace"))
 
 

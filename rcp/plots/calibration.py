@@ -1,4 +1,4 @@
-"""Each compound's calibration line, with its standards and how far they are from it."""
+"""Each compound's calibration curve, with its standards and how far they are from it."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rcp.chemistry.calibration.curves import points
-from rcp.chemistry.calibration.regression import CONFIDENCE, back_calculated, half_width
+from rcp.chemistry.calibration.regression import CONFIDENCE, back_calculated, interval, predicted
 from rcp.model import Model
 from rcp.model.annotations import Calibration
 from rcp.model.names import area_unit, with_unit
@@ -21,13 +21,13 @@ _BLUE, _RED = COLOURS[0], COLOURS[5]
 
 
 def draw_calibration(model: Model, path: Path) -> Path | None:
-    calibrations, names = model._annotations.lines, model.names
+    calibrations, names = [c for c in model._annotations.lines if c.standards], model.names
     if not calibrations:
         return None
     shown = calibrations[:_MOST]
     columns = min(len(shown), 3 if len(shown) < 10 else 6)
     rows = -(-len(shown) // columns)
-    internal = model._annotations.internal_standard
+    internal = model._annotations.internal_standard_of(shown[0])
     response = "Area ratio" if internal else with_unit("Area", area_unit(model.time_unit))
     with style():
         figure = Figure(figsize=(max(3.4 * columns, 4.8), 3.7 * rows + 0.3))
@@ -59,7 +59,7 @@ def _draw(calibration: Calibration, top: Axes, bottom: Axes) -> None:
     grid = np.geomspace(x.min() / 1.3, end * 1.3, 200) if wide else np.linspace(0, end, 200)
     bottom.sharex(top)
     top.tick_params(labelbottom=False)
-    top.plot(grid, line.intercept + line.slope * grid, color=_BLUE, lw=1)
+    top.plot(grid, predicted(line, grid), color=_BLUE, lw=1)
     top.plot(x, y, "o", color=_BLUE, ms=4, label="standard")
     if wide:
         top.set(xscale="log", yscale="log")
@@ -72,9 +72,10 @@ def _draw(calibration: Calibration, top: Axes, bottom: Axes) -> None:
     bottom.plot(x, 100 * (back_calculated(line, y) / x - 1), "o", color=_BLUE, ms=4)
     if line.dof:
         inside = np.geomspace(0.95 * x.min(), 1.05 * x.max(), 100)
-        half = 100 * half_width(line, inside) / inside
+        bounds = interval((line, *calibration.rivals), predicted(line, inside), calibration.noise)
+        low, high = 100 * (np.array(bounds) / inside - 1)
         label = f"{CONFIDENCE:.0%} interval"
-        bottom.fill_between(inside, -half, half, color=_BLUE, alpha=0.15, lw=0, label=label)
+        bottom.fill_between(inside, low, high, color=_BLUE, alpha=0.15, lw=0, label=label)
     bottom.set(xlabel=axis_label(with_unit("Concentration", calibration.unit)), ylabel="Error (%)")
     _draw_outliers(calibration, top)
 

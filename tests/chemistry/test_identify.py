@@ -9,7 +9,9 @@ from rcp._errors import InputError
 from rcp.chemistry import exports
 from rcp.chemistry.identification import search
 from rcp.chemistry.identification.identities import mirrors
+from rcp.chemistry.identification.tables import msp_text
 from rcp.chemistry.msp import read_msp, record_text
+from rcp.chemistry.remarks import doubts
 from tests.chemistry.models import model_of
 
 MASSES = np.arange(40, 150)
@@ -66,7 +68,7 @@ def test_matchms_reads_the_spectra_and_gives_the_same_scores(library, tmp_path):
     ]
     model, path = model_with(*spectra[:3]), library({f"α{n}": s for n, s in enumerate(spectra)})
     hits = rcp.identify(model, path, pd.DataFrame({"alkane": ["C8", "C9"], "time": [1, 9]}))
-    (tmp_path / "spectra.msp").write_text(exports.msp_text(model), "utf-8", newline="")
+    (tmp_path / "spectra.msp").write_text(msp_text(model), "utf-8", newline="")
     ours, theirs = (list(importing.load_from_msp(str(p))) for p in (tmp_path / "spectra.msp", path))
     assert [spectrum.get("compound_name") for spectrum in ours] == model.names
     assert [spectrum.get("retention_time") for spectrum in ours] == pytest.approx([2, 3, 4])
@@ -78,12 +80,12 @@ def test_matchms_reads_the_spectra_and_gives_the_same_scores(library, tmp_path):
 def test_written_spectra_are_in_nist_s_layout_and_read_back(tmp_path):
     model = model_with(ALKANE, LIBRARY["far"], masses=MASSES[::-1])
     model._annotate(given_names={1: "two\nNum Peaks: 0"})
-    text = exports.msp_text(model)
+    text = msp_text(model)
     assert text.startswith("Name: component 1\r\n") and "\r\nNum Peaks: 7\r\n41 300\r\n" in text
     (tmp_path / "spectra.msp").write_text(text, newline="")
     peaks = [[*zip(s.mz, s.intensities, strict=True)] for s in read_msp(tmp_path / "spectra.msp")]
     assert peaks == [[*ALKANE.items()], [*LIBRARY["far"].items()]]
-    assert exports.msp_text(replace(model, channel_unit="nm")) is None
+    assert msp_text(replace(model, channel_unit="nm")) is None
 
 
 def test_noise_in_empty_channels_does_not_spoil_a_match(library):
@@ -110,7 +112,7 @@ def test_only_measured_masses_count_and_exact_ones_are_made_whole(library):
 def test_a_weak_best_hit_is_no_name(library, spectrum, marks):
     model = model_with(spectrum)
     assert rcp.identify(model, library({"far": LIBRARY["far"]}))["mark"].tolist() == marks
-    assert model.names == ["component 1"] and "matches well enough" in exports.doubts(model)[0]
+    assert model.names == ["component 1"] and "matches well enough" in doubts(model)[0]
 
 
 def test_a_name_goes_to_the_component_that_it_fits_best_and_replicates_count_once(library):
@@ -139,9 +141,9 @@ def test_a_ladder_tells_isomers_apart(library, tmp_path):
 def test_a_tie_is_a_doubt_and_the_standards_name_outranks_the_library_s(library):
     model = model_with(ALKANE)
     rcp.identify(model, library({"one": ALKANE, "other": ALKANE}))
-    assert model.names == ["one"] and "about as good as 'one'" in exports.doubts(model)[0]
+    assert model.names == ["one"] and "about as good as 'one'" in doubts(model)[0]
     model._annotate(given_names={0: "mine"})
-    assert model.names == ["mine"] and "takes mine for 'one'" in exports.doubts(model)[1]
+    assert model.names == ["mine"] and "takes mine for 'one'" in doubts(model)[1]
 
 
 def test_batches_keep_the_best_of_the_whole_library(library, monkeypatch):

@@ -5,24 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
-from rcp.chemistry.calibration.curves import Responses, points, responses
-from rcp.chemistry.calibration.regression import back_calculated, half_width, limits
+from rcp.chemistry.calibration.curves import limits, points
+from rcp.chemistry.calibration.regression import back_calculated, interval
+from rcp.chemistry.calibration.responses import Responses, failed_runs, responses
+from rcp.chemistry.calibration.sample_types import BLANK, STANDARD, UNKNOWN
 from rcp.model import Model
-from rcp.model.annotations import Calibration
+from rcp.model.annotations import Calibration, Entry
+from rcp.model.damage import FAILED
 
 NOT_DETECTED = "n.d."
-NO_INTERNAL_STANDARD = "no internal standard"
+NOT_CALIBRATED = "not calibrated"
 BELOW_RANGE, ABOVE_RANGE = "below range", "above range"
 _RANGE_MARGIN = 0.05  # so that a repeat of an outer standard is not outside the range by chance
 
 
 @dataclass(frozen=True, eq=False)
 class Concentrations:
-    """Of N compounds in K samples. The arrays are (K, N)."""
+    """Of N compounds in K samples, before dilution. The arrays are (K, N)."""
 
     components: list[int]
     names: list[str]
     units: list[str]
+    entries: list[Entry]
+    flags: list[str]
     values: Array
     lower: Array
     upper: Array
@@ -30,43 +35,69 @@ class Concentrations:
 
 
 def concentrations(model: Model) -> Concentrations | None:
-    calibrations = model._annotations.lines
-    if not calibrations:
+    annotations = model._annotations
+    if not (calibrations := annotations.lines):
         return None
-    measured, names = responses(model, model._annotations.internal_standard), model.names
+    entries = list(annotations.sheet) or [
+        Entry(BLANK if sample in annotations.blanks else UNKNOWN) for sample in model.samples
+    ]
+    internals = {
+        c.component: own for c in calibrations if (own := annotations.internal_standard_of(c))
+    }
+    blank = np.array([is_empty(entry) for entry in entries])
+    measured, names = responses(model, internals, blank), model.names
     columns = zip(*(_column(calibration, measured) for calibration in calibrations), strict=True)
+    *numbers, marks = map(np.column_stack, columns)
+    values, lower, upper = np.array(numbers) * [[entry.dilution] for entry in entries]
+    flags = [
+        flag if failed else flag.removeprefix(FAILED).removeprefix("; ")
+        for flag, failed in zip(model.flags, failed_runs(model, internals, blank), strict=True)
+    ]
+    components = [calibration.component for calibration in calibrations]
+    units = [calibration.unit for calibration in calibrations]
     return Concentrations(
-        [calibration.component for calibration in calibrations],
-        [names[calibration.component] for calibration in calibrations],
-        [calibration.unit for calibration in calibrations],
-        *(np.column_stack(parts) for parts in columns),
+        components,
+        [names[r] for r in components],
+        units,
+        entries,
+        flags,
+        values,
+        lower,
+        upper,
+        marks,
     )
+
+
+def is_empty(entry: Entry) -> bool:
+    """Whether a sample is meant to hold none of the compounds."""
+    return entry.type == BLANK or (entry.type == STANDARD and not any(entry.expected.values()))
 
 
 def _column(calibration: Calibration, measured: Responses) -> tuple[Array, ...]:
     line, r = calibration.line, calibration.component
-    y, detected = measured.values[:, r], measured.detected[:, r]
-    lod, loq = limits(line)
-    # Without a peak there is nothing for an intercept to correct.
-    x = np.maximum(back_calculated(line, y), 0) * detected
-    half = half_width(line, x, measured.errors[:, r])
-    lower, upper = np.maximum(x - half, 0), x + half
-    unseen = np.maximum(lod, np.maximum(back_calculated(line, y), 0) + half)
+    y, detected, doubts = measured.values[:, r], measured.detected[:, r], measured.marks[:, r]
+    if not calibration.standards:
+        usual = np.where(detected, NOT_CALIBRATED, f"{NOT_DETECTED}; {NOT_CALIBRATED}")
+        return *np.full((3, len(y)), np.nan), np.where(np.isnan(y), doubts, usual).astype(str)
+    lod, loq = limits(calibration)
+    x = back_calculated(line, y)
+    errors = np.fmax(measured.errors[:, r], calibration.noise)
+    # Beneath the curve's start, the interval is the one about zero.
+    beneath = (x < 0) | (np.isnan(x) & (y < line.intercept))
+    lines = line, *calibration.rivals
+    lower, upper = interval(lines, np.where(beneath, line.intercept, y), errors)
     levels = points(calibration)[0]
     marks = {
-        NO_INTERNAL_STANDARD: np.isnan(y),
+        "": np.isnan(y),
         NOT_DETECTED: ~detected,
         "below LOD": x < lod,
         "below LOQ": x < loq,
-        BELOW_RANGE: x < levels.min() * (1 - _RANGE_MARGIN),
-        ABOVE_RANGE: x > levels.max() * (1 + _RANGE_MARGIN),
+        BELOW_RANGE: (x < levels.min() * (1 - _RANGE_MARGIN)) | beneath,
+        ABOVE_RANGE: (x > levels.max() * (1 + _RANGE_MARGIN)) | np.isnan(x),
     }
-    usual, damage = np.select([*marks.values()], [*marks], ""), measured.marks[:, r]
-    # A run that lacks some of a peak cannot say that the compound is absent.
-    empty = np.isnan(y) | ((damage != "") & ~detected)
-    both = [
-        own if gone and own else "; ".join(filter(None, (own, other)))
-        for own, other, gone in zip(damage, usual, empty, strict=True)
-    ]
-    cells = (np.where(empty, np.nan, z) for z in (x, lower, np.where(detected, upper, unseen)))
-    return *cells, np.array(both)
+    usual = np.select([*marks.values()], [*marks], "")
+    both = ["; ".join(filter(None, pair)) for pair in zip(doubts, usual, strict=True)]
+    # Without a peak there is nothing for an intercept to correct.
+    x, lower = (np.maximum(z, 0) for z in (x, lower))
+    cells = np.where(detected, [x, lower, upper], [0 * y, 0 * lower, np.maximum(upper, lod)])
+    return *np.where(np.isnan(cells[0]), np.nan, cells), np.array(both)

@@ -1,80 +1,121 @@
-"""A component's responses, and its calibration by the standards among them."""
+"""A component's calibration by the standards among its responses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtr
 
+from rcp._errors import InputError
 from rcp._typing import Array
+from rcp.chemistry.calibration import regression, weighting
 from rcp.chemistry.calibration.outliers import outliers
-from rcp.chemistry.calibration.regression import fit_line, limits
-from rcp.model import Model
-from rcp.model.annotations import Calibration, InternalStandard, Standard
-from rcp.model.apexes import present
+from rcp.chemistry.calibration.regression import back_calculated, fit_line, predicted, rises
+from rcp.chemistry.calibration.responses import Responses
+from rcp.model.annotations import Calibration, Line, Standard
 
-_CARRY_OVER = 0.2  # of the lowest standard: what ICH M10 allows a blank to show
-_FAILED_INJECTION = 0.05  # of the internal standard's usual area
-
-
-@dataclass(frozen=True, eq=False)
-class Responses:
-    """Areas, or their ratios to the internal standard's. NaN in a sample that lacks that,
-    and where a peak was not measured."""
-
-    values: Array  # (K, R)
-    errors: Array  # (K, R)
-    detected: Array  # (K, R)
-    marks: Array  # (K, R) why a peak, or the internal standard's, was not wholly measured
+DEGREES = {"linear": 1, "quadratic": 2}
+# ICH M10: how near its label a standard or a control must read, and at the lowest level.
+ACCURACY, AT_LOWEST = 0.15, 0.2
+CARRY_OVER = 0.2  # of the lowest standard: what ICH M10 allows a blank to show
+_BENT, _BENT_IF_POOR = 0.01, 0.05  # levels of Mandel's test
+_NOTICEABLE = 0.03  # of a concentration: a bend that changes less is not worth a warning
+_OWN_NAMES = {"1/x^2": "1/x2", "1/x²": "1/x2", "1/x**2": "1/x2"}
 
 
-def responses(model: Model, internal: InternalStandard | None) -> Responses:
-    areas, errors = model.areas, model.area_errors
-    detected, damage = present(areas, errors), model._marks
-    areas, errors = (np.where(np.isinf(errors), np.nan, x) for x in (areas, errors))
-    if internal is None:
-        return Responses(areas, errors, detected, damage)
-    r = internal.component
-    amounts = np.array([internal.amounts.get(k, 1.0) for k in range(len(areas))])
-    found = detected[:, r] & (amounts > 0)
-    each = np.where(found, areas[:, r], np.nan) / np.where(found, amounts, 1)
-    if found.any():
-        each[each < _FAILED_INJECTION * np.nanmedian(each)] = np.nan
-    share = errors[:, r] / np.where(found, areas[:, r], np.nan)
-    errors = np.hypot(errors, areas * share[:, None])
-    theirs = np.where(damage[:, r] == "", "", damage[:, r] + " at the internal standard")
-    damage = np.where(damage == "", theirs[:, None], damage)
-    return Responses(areas / each[:, None], errors / each[:, None], detected, damage)
+@dataclass(frozen=True)
+class Method:
+    degree: int = 1
+    weights: str = weighting.AUTO
+
+    @classmethod
+    def of(cls, curve: object, weights: object) -> "Method":
+        typed = str(weights).casefold()
+        method = cls(DEGREES.get(str(curve).casefold(), 0), _OWN_NAMES.get(typed, typed))
+        if not method.degree:
+            raise InputError(f"curve must be 'linear' or 'quadratic', not {curve!r}")
+        if weights is None or method.weights not in (weighting.AUTO, *weighting.PRESCRIBED):
+            raise InputError(f"weights must be 'auto', 'none', '1/x' or '1/x2', not {weights!r}")
+        return method
 
 
 def calibrate(
-    component: int, known: Array, measured: Responses, samples: list[str], unit: str
+    component: int, known: Array, measured: Responses, samples: list[str], method: Method
 ) -> Calibration:
-    """`known` (K,) is NaN but in the standards, of which one at least is above zero.
-
-    The zeros make one point together. There are often many, and they agree so well that they would
-    pin the line and hide the scatter of the rest.
-    """
+    """`known` (K,) is NaN but in the standards, of which one at least is above zero."""
     y, errors = measured.values[:, component], measured.errors[:, component]
     above, zeros = (np.flatnonzero(mask & ~np.isnan(y)) for mask in (known > 0, known == 0))
-    points = above
-    if len(zeros) and len(above) > 1:
-        points = np.r_[above, zeros[np.argsort(y[zeros])[(len(zeros) - 1) // 2]]]
     off = np.zeros(len(known), bool)
-    off[points] = outliers(known[points], y[points], errors[points])
-    kept = points[~off[points]]
-    line = fit_line(known[kept], y[kept], errors[kept])
-    if line.slope > 0:
-        allowed = np.fmax(_CARRY_OVER * known[kept][known[kept] > 0].min(), limits(line)[1])
-        off[zeros] |= np.abs(y[zeros] - line.intercept) > allowed * line.slope
-    if len(sound := y[zeros[~off[zeros]]]) > 1:  # a neighbour may leak into some of them
-        line = replace(line, floor=max(line.floor, float(sound.std(ddof=1))))
+    off[above] = outliers(known[above], y[above], errors[above], method.degree)
+    kept = above[~off[above]]
+    noise = float(np.nan_to_num(np.fmin.reduce(errors[np.r_[kept, zeros]])))
+
+    line = _lines(known[kept], y[kept], y[:0], method)[0]
+    if len(zeros) and not line.intercept_error:  # the zeros alone can show an intercept
+        line = _lines(known[kept], y[kept], y[zeros], method)[0]
+    if rises(line, known[kept]):
+        lowest = known[kept].min()
+        allowed = np.fmax(CARRY_OVER * lowest, regression.limits(line, noise, lowest)[1])
+        miss = np.abs(y[zeros] - line.intercept) / regression.sensitivity(line, lowest)
+        off[zeros] = (miss > allowed) & measured.detected[zeros, component]
+    sound = y[zeros[~off[zeros]]]
+    if len(sound) > 1:  # a neighbour may leak into some of them
+        noise = max(noise, float(sound.std(ddof=1)))
+    line, *rivals = _lines(known[kept], y[kept], sound, method)
     standards = (
         Standard(samples[k], float(known[k]), float(y[k]), bool(off[k]))
         for k in sorted([*above, *zeros])
     )
-    return Calibration(component, unit, line, tuple(standards))
+    rising = (rival for rival in rivals if rises(rival, known[kept]))
+    return Calibration(component, "", line, tuple(standards), tuple(rising), noise)
+
+
+def _lines(x: Array, y: Array, zeros: Array, method: Method) -> list[Line]:
+    """The curve to use, and its rivals. `zeros` are the responses of standards that hold none."""
+    if method.weights != weighting.AUTO:
+        options = [weighting.PRESCRIBED[method.weights]]
+    else:
+        options = weighting.plausible(x, y, method.degree)
+        # There are often many, which agree so well that they would hide the scatter of the rest.
+        zeros = np.sort(zeros)[(len(zeros) - 1) // 2 :][:1]
+    if len(x) > 1:
+        x, y = np.r_[x, np.zeros(len(zeros))], np.r_[y, zeros]
+    return [fit_line(x, y, weights, method.degree).line for weights in options]
 
 
 def points(calibration: Calibration) -> tuple[Array, Array]:
-    """The concentrations and responses of the standards above zero that the line rests on."""
+    """The concentrations and responses of the standards above zero that the curve rests on."""
     kept = [s for s in calibration.standards if s.concentration > 0 and not s.outlier]
     return np.array([s.concentration for s in kept]), np.array([s.response for s in kept])
+
+
+def limits(calibration: Calibration) -> tuple[float, float]:
+    """Of detection and quantification."""
+    lowest = points(calibration)[0].min(initial=np.inf)
+    return regression.limits(calibration.line, calibration.noise, lowest)
+
+
+def tolerance(x: Array | float, lowest: float) -> Array:
+    """The share by which a standard or a control at `x` may read off."""
+    return np.where(x <= lowest * (1 + 1e-9), AT_LOWEST, ACCURACY)
+
+
+def is_bent(calibration: Calibration, method: Method) -> bool:
+    """Whether a quadratic fits a straight line's standards better, by Mandel's test.
+
+    Those that were left out count too, if the quadratic reads every one back well.
+    """
+    every = [(s.concentration, s.response) for s in calibration.standards if s.concentration > 0]
+    for x, y in (points(calibration), np.transpose(every)):
+        curve = _lines(x, y, y[:0], Method(2, method.weights))[0]
+        if not (curve.dof and curve.quadratic_error and rises(curve, x)):
+            continue
+        allowed = tolerance(x, x.min())
+        before, after = (back_calculated(own, y) / x - 1 for own in (calibration.line, curve))
+        mends = (np.abs(before) > allowed).any() and (np.abs(after) <= allowed).all()
+        if len(x) > len(points(calibration)[0]) and not mends:
+            continue
+        chance = 2 * stdtr(curve.dof, -abs(curve.quadratic) / curve.quadratic_error)
+        change = np.abs(back_calculated(calibration.line, predicted(curve, x)) / x - 1).max()
+        if chance < (_BENT_IF_POOR if mends else _BENT) and change > _NOTICEABLE:
+            return True
+    return False

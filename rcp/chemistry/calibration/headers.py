@@ -1,9 +1,10 @@
-"""A header in a standards table: a name, a unit and a time, as in "caffeine (mg/L) @ 3.2 min"."""
+"""A header in a sample sheet: a name, a unit and a time, as in "caffeine (mg/L) @ 3.2 min"."""
 
 import re
 from dataclasses import dataclass
 
 from rcp._errors import InputError
+from rcp.chemistry.typed_tables import time_scale
 from rcp.readers import labels
 from rcp.readers.tables.cells import quoted
 
@@ -50,12 +51,6 @@ def parse_header(text: str, time_unit: str) -> Header:
         rest, scale = word[2], time_scale(typed, time_unit)
     rounding = 0.5 * 10.0 ** -len(number.partition(".")[2])
     return Header(name, _unit(rest, text) or unit, float(number) * scale, rounding * scale)
-
-
-def time_scale(typed: str, wanted: str) -> float:
-    """The factor from one unit of time to another; 1 unless both are known."""
-    seconds = labels.SECONDS
-    return seconds[typed] / seconds[wanted] if {typed, wanted} <= seconds.keys() else 1.0
 
 
 def _unit(rest: str, text: str) -> str:

@@ -1,4 +1,4 @@
-"""Which component each compound of a standards table is.
+"""Which component each compound of a sample sheet is.
 
 Every component near the typed time whose responses rise with the standards is a candidate, at a
 cost like a negative log-likelihood. The compounds are then assigned together, so that neighbours
@@ -14,9 +14,10 @@ from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.chemistry import peaks
-from rcp.chemistry.calibration.curves import Responses, calibrate, points
+from rcp.chemistry.calibration.curves import Method, calibrate, points
 from rcp.chemistry.calibration.headers import Header
-from rcp.chemistry.calibration.regression import back_calculated
+from rcp.chemistry.calibration.regression import back_calculated, predicted, rises
+from rcp.chemistry.calibration.responses import Responses
 from rcp.chemistry.calibration.sheet import Compound
 from rcp.model import Model
 
@@ -27,6 +28,8 @@ _LARGEST_INTERCEPT = 2  # times the rise up to the highest standard
 _ALIKE = 0.05  # misfits below this are the standards' own errors, and tell nothing
 _ALIKE_INJECTIONS = 0.25  # the same for an internal standard, which is there because they vary
 _MINOR, _MINOR_COST = 0.1, 1.0  # an impurity of a standard follows it too, but is far smaller
+_POWERS = 0.6, 1.6  # of the concentration, between which a curved response grows
+_CURVED_LEVELS = 4  # the fewest that tell a curve from chance
 _CLEAR = np.log(2)  # the best assignment must be twice as likely as any other
 _BARRED = 1e6
 
@@ -111,24 +114,35 @@ class Matcher:
             return False
         if self.internal:
             return True
-        calibration = calibrate(r, known, self.measured, self.model.samples, "")
+        if np.isnan(self.measured.values[known > 0, r]).all():
+            return False
+        return any(self._has_curve(known, r, degree) for degree in (1, 2))
+
+    def _has_curve(self, known: Array, r: int, degree: int) -> bool:
+        if degree > 1 and len(np.unique(known[known > 0])) < _CURVED_LEVELS:
+            return False
+        calibration = calibrate(r, known, self.measured, self.model.samples, Method(degree))
         line, (x, y) = calibration.line, points(calibration)
-        if not line.slope > 0 or line.intercept > _LARGEST_INTERCEPT * line.slope * x.max():
+        rise = predicted(line, x.max()) - line.intercept
+        if not rises(line, x) or line.intercept > _LARGEST_INTERCEPT * rise:
             return False
         scatter = np.linalg.norm(back_calculated(line, y) - x) / np.linalg.norm(x)
-        return bool(scatter <= _WORST_SCATTER)
+        return bool(scatter <= _WORST_SCATTER / degree)
 
     def _misfit(self, known: Array, r: int) -> float:
-        """How far the responses are from proportional to the concentrations, as a share."""
+        """How far the responses are from a multiple of the concentrations or of a power of them."""
         y = self.measured.values[:, r]
         above, zeros = (known > 0) & ~np.isnan(y), (known == 0) & ~np.isnan(y)
-        x = known[above]
-        found = y / max(np.median(y[above] / x), 1e-100)
-        typical = np.median(x)
-        return max(
-            _trimmed_mean(np.abs(found[above] - x) / np.maximum(x, typical)),
-            _trimmed_mean(np.abs(found[zeros]) / typical),
-        )
+        x, misfits = known[above], []
+        if not len(x):
+            return 1.0
+        for power in {1.0, 1.0 if self.internal else _power(x, y[above])}:
+            found = y / max(np.median(y[above] / x**power), 1e-100)
+            found = np.sign(found) * np.abs(found) ** (1 / power)
+            typical = np.median(x)
+            errors = np.abs(found[above] - x) / np.maximum(x, typical)
+            misfits.append(max(map(_trimmed_mean, (errors, np.abs(found[zeros]) / typical))))
+        return min(misfits)
 
     def _refusal(self, compound: Compound, cause: str, candidates: Iterable[int]) -> InputError:
         header = compound.header
@@ -149,7 +163,7 @@ class Matcher:
         if not self.measured.detected[known > 0, r].any():
             return "not detected in the standards"
         area, misfit = np.median(self.model.areas[known > 0, r]), self._misfit(known, r)
-        return f"median area {area:.3g}, {misfit:.0%} from proportional to the standards"
+        return f"median area {area:.3g}, {misfit:.0%} off the standards"
 
     def _number(self, r: int) -> str:
         number = f"component {r + 1}"
@@ -157,6 +171,15 @@ class Matcher:
 
     def _time(self, time: float) -> str:
         return f"{time:.5g} {self.model.time_unit}".strip()
+
+
+def _power(x: Array, y: Array) -> float:
+    """The power of `x` as which `y` grows, by Theil and Sen's slope."""
+    x, y = x[y > 0], y[y > 0]
+    if len(np.unique(x)) < _CURVED_LEVELS:
+        return 1.0
+    across, up = (np.subtract.outer(z, z) for z in np.log([x, y]))
+    return float(np.clip(np.median(up[across > 0] / across[across > 0]), *_POWERS))
 
 
 def _cheapest(costs: Array) -> tuple[list[int], float]:

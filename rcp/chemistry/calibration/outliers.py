@@ -1,44 +1,59 @@
-"""Which standards lie far off the line of the others."""
+"""Which standards lie far off the curve of the others."""
 
 import numpy as np
-from scipy.special import comb, stdtrit
+from scipy.special import comb, stdtr
 
 from rcp._typing import Array
-from rcp.chemistry.calibration.regression import fit_line, prediction_error
+from rcp.chemistry.calibration.regression import fit_line, predicted, prediction_error, rises
+from rcp.chemistry.calibration.weighting import candidates
 
-_FALSE_ALARMS = 0.01  # the share of sound calibrations that may lose a standard
+FALSE_ALARMS = 0.01  # the share of sound calibrations that may lose a standard
+_RULED_OUT = 100  # the likelihood ratio beyond which weights cannot excuse a standard
 _PIPETTING = 0.01  # standards that agree better than this do so by luck
-_FAR = 15  # standard deviations, which suffice even where Student's t has no power
+# Where Student's t has no power, so many standard deviations suffice for such a share off.
+_FAR, _GROSS = 15, 0.4
 _MOST_ANCHORS = 40
 
 
-def outliers(x: Array, y: Array, errors: Array) -> Array:
-    """(n,) marks, on fewer than half of the standards.
+def outliers(x: Array, y: Array, errors: Array, degree: int = 1) -> Array:
+    """(n,) marks, on fewer than half of the standards `x`, which are above zero.
 
-    As in Rosner's test, the worst are all set aside first, so that one cannot hide another. They
-    come back one by one, until one is too far from the line of those that are in.
+    This is a forward search, so that one cannot hide another. It starts from the majority that
+    agrees best, and takes in the nearest of the rest until that is too far.
     """
     n = len(x)
-    marked = np.zeros(n, bool)
+    out = np.zeros(n, bool)
     if n < 3:
-        return marked
-    order = np.argsort(_robust_residuals(x, y), kind="stable")
-    for count in range(n // 2 + 1, n):
-        kept, suspect = order[:count], order[count]
-        if not x[kept].any():
-            continue
-        # Replicates share their solution's error, which so does not average out.
-        replicates = np.sum(x[kept] == x[kept, None], axis=1)
-        least = _PIPETTING * np.abs(y[kept]) * np.sqrt(replicates)
-        line = fit_line(x[kept], y[kept], np.fmax(errors[kept], least))
-        expected = line.intercept + line.slope * x[suspect]
-        error = np.fmax(errors[suspect], _PIPETTING * expected)
-        limit = min(-stdtrit(line.dof, _FALSE_ALARMS / comb(n, count) / 2), _FAR * (n - count))
-        far = abs(y[suspect] - expected) > limit * prediction_error(line, x[suspect], error)
-        if far and line.slope > 0:
-            marked[order[count:]] = True
+        return out
+    out[np.argsort(_robust_residuals(x, y), kind="stable")[n // 2 + 1 :]] = True
+    while count := int(out.sum()):
+        chances = _chances(x, y, errors, out, degree)
+        # Bonferroni's bound, over every set of this size, and over the sizes.
+        if chances.max() < FALSE_ALARMS / 2**count / comb(n, count):
             break
-    return marked
+        out[np.flatnonzero(out)[chances.argmax()]] = False
+    return out
+
+
+def _chances(x: Array, y: Array, errors: Array, out: Array, degree: int) -> Array:
+    """For each standard that is `out`, the p-value of its distance from the curve of the others.
+
+    It is the largest under any weights that the others allow, since the wrong ones would condemn
+    sound standards at one end of the range.
+    """
+    fits = [fit_line(x[~out], y[~out], weights, degree) for weights in candidates(x)]
+    least, chances = max(fit.likelihood for fit in fits) - np.log(_RULED_OUT), []
+    for line in (fit.line for fit in fits if fit.likelihood >= least):
+        expected = predicted(line, x[out])
+        miss = np.abs(y[out] - expected)
+        # Replicates share their solution's error, which so does not average out.
+        known = np.fmax(errors[out], _PIPETTING * np.hypot(expected, y[~out].min()))
+        z = miss / np.fmax(prediction_error(line, x[out]), np.fmax(known, 1e-300))
+        chance = 2 * stdtr(line.dof, -z) if line.dof else np.ones(len(z))
+        gross = (z > _FAR * len(z)) & (miss > _GROSS * np.abs(expected))
+        sound = line.dof and rises(line, x[~out])
+        chances.append(np.where(gross, 0, chance) if sound else np.ones(len(z)))
+    return np.max(chances, axis=0)
 
 
 def _robust_residuals(x: Array, y: Array) -> Array:

@@ -1,23 +1,19 @@
-"""`rcp.quantify`: read the standards, match them to components, calibrate."""
+"""`rcp.quantify`: read the sample sheet, match its compounds to components, calibrate."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from rcp._errors import FitWarning, InputError
-from rcp._text import listed
-from rcp.chemistry import exports, remarks
+from rcp.chemistry.calibration import tables
+from rcp.chemistry.calibration.batch import apply_sheet
 from rcp.chemistry.calibration.concentrations import concentrations
-from rcp.chemistry.calibration.curves import calibrate, responses
-from rcp.chemistry.calibration.headers import parse_header
-from rcp.chemistry.calibration.matching import Matcher
-from rcp.chemistry.calibration.sheet import Compound, read_standards, resolved
-from rcp.chemistry.typed_tables import Source, naming, plain
+from rcp.chemistry.calibration.curves import Method
+from rcp.chemistry.calibration.remarks import calibration_doubts
+from rcp.chemistry.typed_tables import Source, naming
 from rcp.fitting import Decomposition
-from rcp.model.annotations import InternalStandard
-from rcp.model.names import component_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +23,16 @@ class Quantification:
     Attributes
     ----------
     concentrations : DataFrame
-        In each compound's unit. 0 where no peak is detected.
+        In each compound's unit, before dilution. 0 where no peak is detected, and NaN where
+        nothing could be measured.
     lower, upper : DataFrame
         The 95% interval, which includes the calibration's own error.
     marks : DataFrame
-        "n.d.", "below LOD", "below LOQ", "below range", "above range", "no internal standard",
-        or "".
+        Such as "n.d.", "below LOQ", "above range" or "no internal standard", or "".
     calibration : DataFrame
         A row to a compound, with the columns of calibration.csv.
+    qc : DataFrame
+        A row to each compound in each control, blank and standard, as in qc.csv.
     """
 
     concentrations: pd.DataFrame
@@ -42,31 +40,43 @@ class Quantification:
     upper: pd.DataFrame
     marks: pd.DataFrame
     calibration: pd.DataFrame
+    qc: pd.DataFrame
 
 
 def quantify(
-    model: Decomposition, standards: Source | None = None, internal_standard: str | None = None
+    model: Decomposition,
+    standards: Source | None = None,
+    internal_standard: str | Sequence[str] | None = None,
+    *,
+    curve: str = "linear",
+    weights: str = "auto",
 ) -> Quantification:
-    """Turn areas into concentrations, by a calibration line for each compound.
+    """Turn areas into concentrations, by a calibration curve for each compound.
 
-    The names and lines are kept in `model`, in place of any earlier lines. They are saved with it,
-    and `Decomposition.transform` hands them on.
+    The names and curves are kept in `model`, in place of any earlier curves. They are saved with
+    it, and `Decomposition.transform` hands them on.
 
     Parameters
     ----------
     model : Decomposition
     standards : path or DataFrame, optional
-        The first column, or a DataFrame's index, names samples. Each other header is a compound
-        with its approximate retention time, such as ``"caffeine (mg/L) @ 3.2"``. An empty cell
-        means unknown. Without a table, the lines that `model` already has are used.
-    internal_standard : str, optional
-        The compound by whose area all others are divided: a name from the table or the model, or
-        ``"name @ time"``.
+        The sample sheet. The column ``sample``, or else the first or a DataFrame's index, names
+        samples. ``type`` (standard, QC, blank, unknown) and ``dilution`` (20 or 1:20) are optional.
+        Each other header is a compound with its approximate retention time, such as
+        ``"caffeine (mg/L) @ 3.2"``. An empty cell means unknown. Without a sheet, or with one
+        that has no standard, the curves that `model` already has are used.
+    internal_standard : str or list of str, optional
+        The compound by whose area the others are divided: a name from the sheet or the model, or
+        ``"name @ time"``. Of several, each compound takes the nearest in time.
+    curve : {"linear", "quadratic"}
+    weights : {"auto", "none", "1/x", "1/x2"}
+        With "auto", the scatter of the standards decides.
 
     Returns
     -------
     Quantification
-        With the DataFrames ``concentrations``, ``lower``, ``upper``, ``marks``, ``calibration``.
+        With the DataFrames ``concentrations``, ``lower``, ``upper``, ``marks``, ``calibration``
+        and ``qc``.
 
     Raises
     ------
@@ -76,7 +86,7 @@ def quantify(
     Warns
     -----
     FitWarning
-        If a result needs care, as when a standard is far off its line.
+        If a result needs care, as when a standard is far off its curve or a control fails.
 
     Examples
     --------
@@ -91,93 +101,26 @@ def quantify(
     """
     if not isinstance(model, Decomposition):
         raise InputError("model must come from rcp.fit or rcp.load_model")
+    method = Method.of(curve, weights)
+    if isinstance(internal_standard, list | tuple):
+        internals = list(map(str, internal_standard))
+    else:
+        internals = [] if internal_standard is None else [str(internal_standard)]
     if standards is not None:
         with naming(standards, "the standards"):
-            _calibrate(model, standards, internal_standard)
-    elif internal_standard is not None:
+            apply_sheet(model, standards, internals, method)
+    elif internals:
         raise InputError("an internal standard needs the standards too")
+    elif method != Method():
+        raise InputError("another curve or other weights need the standards too")
     if (found := concentrations(model)) is None:
         raise InputError("the model has no calibration yet, so it needs a table of standards")
-    for doubt in remarks.calibration_doubts(model):
+    for doubt in calibration_doubts(model):
         warnings.warn(doubt, FitWarning, stacklevel=2)
     index = pd.Index(model.samples, name="sample")
     values, lower, upper, marks = (
         pd.DataFrame(cells, index, found.names)
         for cells in (found.values, found.lower, found.upper, found.marks)
     )
-    return Quantification(values, lower, upper, marks, exports.calibration_table(model))
-
-
-def _calibrate(model: Decomposition, standards: Source, internal_name: str | None) -> None:
-    notes: list[str] = []
-    compounds = read_standards(standards, model, notes)
-    internal, names = None, {}
-    if internal_name is not None:
-        reference = _take_internal(compounds, plain(str(internal_name)), model)
-        internal = _internal_standard(reference, compounds, model, notes)
-        names[internal.component] = reference.header.name
-    measured = responses(model, internal)
-    unusable = np.isnan(measured.values).all(axis=1)
-    for compound in compounds:
-        if not (compound.known[~unusable] > 0).any():
-            lack = " that holds the internal standard" * bool((compound.known > 0).any())
-            raise InputError(f"{compound.header.name!r} has no standard above zero{lack}")
-
-    matcher, calibrations = Matcher(model, measured), []
-    for compound, r in zip(compounds, matcher.assign(compounds, taken=names), strict=True):
-        name = names[r] = compound.header.name
-        calibration = calibrate(r, compound.known, measured, model.samples, compound.header.unit)
-        if not calibration.line.slope > 0:
-            raise InputError(f"the areas of component {r + 1} do not rise with those of {name!r}")
-        calibrations.append(calibration)
-        notes += filter(None, [matcher.doubt(compound, r)])
-    model._annotate(
-        given_names=_merged_names(model, names),
-        lines=tuple(calibrations),
-        internal_standard=internal,
-        calibration_notes=tuple(notes),
-    )
-
-
-def _take_internal(compounds: list[Compound], title: str, model: Decomposition) -> Compound:
-    """The internal standard, which is removed from `compounds` if it is among them."""
-    keys = title.casefold(), parse_header(title, model.time_unit).name.casefold()
-    own = next((c for c in compounds if c.header.name.casefold() in keys), None)
-    if own is None:
-        try:
-            return Compound(resolved(title, model), np.full(len(model.samples), np.nan))
-        except InputError as error:
-            columns = listed(repr(compound.header.name) for compound in compounds)
-            raise InputError(f"the internal standard is none of {columns}, and {error}") from None
-    compounds.remove(own)
-    if not compounds:
-        raise InputError("it holds no compound but the internal standard")
-    return own
-
-
-def _internal_standard(
-    reference: Compound, compounds: list[Compound], model: Decomposition, notes: list[str]
-) -> InternalStandard:
-    known = reference.known
-    given = known[known > 0]
-    amounts = known / (np.median(given) if len(given) else 1)
-    standards = np.any([compound.known > 0 for compound in compounds], axis=0)
-    expected = replace(reference, known=np.where(np.isnan(amounts) & standards, 1, amounts))
-    if not (expected.known > 0).any():
-        raise InputError(f"no standard holds the internal standard {reference.header.name!r}")
-    matcher = Matcher(model, responses(model, None), internal=True)
-    (r,) = matcher.assign([expected])
-    notes += filter(None, [matcher.doubt(expected, r)])
-    stated = {k: amount for k, amount in enumerate(amounts.tolist()) if amount >= 0}
-    return InternalStandard(r, len(set(given)) > 1, stated)
-
-
-def _merged_names(model: Decomposition, new: dict[int, str]) -> dict[int, str]:
-    """Earlier names stay, unless one has moved to another component."""
-    numbered = component_names(len(model.names))
-    for r, name in new.items():
-        if name.casefold() in numbered and name.casefold() != numbered[r]:
-            raise InputError(f"{name!r} matches {numbered[r]}; give it a name of its own")
-    keys = {name.casefold() for name in new.values()}
-    earlier = model._annotations.given_names
-    return {r: name for r, name in earlier.items() if name.casefold() not in keys} | new
+    curves, qc = tables.calibration_table(model), tables.qc_table(model, found)
+    return Quantification(values, lower, upper, marks, curves, qc)

@@ -1,11 +1,10 @@
-"""A weighted calibration line, and what it says of a response.
+"""Weighted least squares for a calibration curve, and what the curve says of a response."""
 
-Responses scatter by a constant plus a share of the signal (Rocke and Lorenzato's two components).
-The usual weights, 1 and 1/x², are its two ends, and the standards decide where between them it is.
-"""
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax, stdtrit
+from scipy.special import stdtrit
 
 from rcp._typing import Array
 from rcp.model.annotations import Line
@@ -13,76 +12,125 @@ from rcp.model.annotations import Line
 CONFIDENCE = 0.95
 DETECTION, QUANTIFICATION = 3.3, 10  # ICH Q2's multiples of σ / slope
 _LEAST_SPAN = 1.2  # highest over lowest level, below which the standards are one level
-_ROUNDING = 1e-9  # of the largest response: the scatter of standards that lie on a line exactly
+_ROUNDING = 1e-9  # of the responses: the scatter of standards that lie on a curve exactly
 
 
-def fit_line(x: Array, y: Array, errors: Array) -> Line:
-    """The line through (n,) concentrations `x` and responses `y`, whose own `errors` may be NaN.
+class Weights(NamedTuple):
+    """The inverse of `constant` + `linear` × x + `square` × x²."""
 
-    With fewer than three levels nothing would check an intercept, so it is then 0.
+    name: str
+    constant: float = 0.0
+    linear: float = 0.0
+    square: float = 0.0
+
+
+class Fit(NamedTuple):
+    line: Line
+    likelihood: float  # the logarithm of the restricted one, which compares weights
+
+
+def fit_line(x: Array, y: Array, weights: Weights, degree: int = 1) -> Fit:
+    """The curve through (n,) concentrations `x` and responses `y`.
+
+    Zeros are left out if their weight is infinite. Too few levels lower the `degree`, and the
+    intercept is 0 unless a level is left to check it.
     """
+    variances = weights.constant + weights.linear * x + weights.square * x**2
+    x, y, sigmas = (z[variances > 0] for z in (x, y, np.sqrt(variances)))
     top = x.max()
-    free = len(np.unique(x)) > 2 and top > _LEAST_SPAN * x.min()
-    design = np.column_stack([np.ones(len(x)), x / top])[:, 0 if free else 1 :]
-    dof = len(x) - design.shape[1]
-    constant, growing = _variance_terms(design, y) if dof else (0.0, 0.0)
-    own = np.nan_to_num(errors) ** 2
-    constant = max(constant, own.min(), (_ROUNDING * np.abs(y).max()) ** 2, 1e-300)
-    variances = np.maximum(constant + growing * (x / top) ** 2, own)
+    levels = len(set(x.tolist())) if top > _LEAST_SPAN * x.min() else 1
+    degree = degree if levels > degree else 1
+    powers = np.arange(0 if levels > degree + 1 else 1, degree + 1)
+    design, targets = (x / top)[:, None] ** powers / sigmas[:, None], y / sigmas
+    solver, dof = np.linalg.pinv(design), len(x) - len(powers)
+    found, unscaled = solver @ targets, solver @ solver.T
+    squares = max(np.sum((targets - design @ found) ** 2), _ROUNDING**2 * targets @ targets, 1e-300)
+    scale = squares / dof if dof else 0.0
+    likelihood = (np.linalg.slogdet(unscaled)[1] - dof * np.log(squares)) / 2 - np.log(sigmas).sum()
 
-    solver = np.linalg.pinv(design / np.sqrt(variances)[:, None])
-    if not free:
-        solver = np.vstack([np.zeros(len(x)), solver])
-    solver[1] /= top
-    intercept, slope = (solver @ (y / np.sqrt(variances))).tolist()
-    covariance = solver @ solver.T
-    return Line(
-        intercept=intercept,
-        slope=slope,
-        intercept_error=float(np.sqrt(covariance[0, 0])),
-        slope_error=float(np.sqrt(covariance[1, 1])),
+    units = np.eye(3)[:, powers] / top**powers
+    coefs, covariance = (units @ found).tolist(), scale * units @ unscaled @ units.T
+    errors = np.sqrt(np.diag(covariance)).tolist()
+    floor, root, spread = np.sqrt(scale * np.array(weights[1:])).tolist()
+    line = Line(
+        intercept=coefs[0],
+        slope=coefs[1],
+        quadratic=coefs[2],
+        intercept_error=errors[0],
+        slope_error=errors[1],
+        quadratic_error=errors[2],
         covariance=float(covariance[0, 1]),
-        floor=float(np.sqrt(constant)),
-        spread=float(np.sqrt(growing) / top),
+        quadratic_covariances=tuple(covariance[2, :2].tolist()),
+        floor=floor,
+        root=root,
+        spread=spread,
         dof=dof,
+        weights=weights.name,
     )
+    return Fit(line, float(likelihood))
 
 
-def _variance_terms(design: Array, y: Array) -> tuple[float, float]:
-    """c and g of the variance c + g u², with u the last column of `design`.
+def predicted(line: Line, x: Array) -> Array:
+    return line.intercept + (line.slope + line.quadratic * x) * x
 
-    A few standards hardly tell where the two terms cross. Taking the likeliest place would make
-    intervals too narrow at one end, so all places are averaged by their restricted likelihood.
-    """
-    u, dof = design[:, -1], len(y) - design.shape[1]
-    crossings = np.geomspace(u[u > 0].min() / 10, 3, 25)
-    weights = 1 / (crossings[:, None] ** 2 + u**2)
-    normal = np.einsum("gn,np,nq->gpq", weights, design, design)
-    coefs = np.linalg.solve(normal, ((weights * y) @ design)[:, :, None])[:, :, 0]
-    scales = np.sum(weights * (y - coefs @ design.T) ** 2, axis=1) / dof + 1e-300
-    deviance = dof * np.log(scales) - np.log(weights).sum(axis=1) + np.linalg.slogdet(normal)[1]
-    shares = softmax(-deviance / 2)
-    return float(shares @ (scales * crossings**2)), float(shares @ scales)
+
+def sensitivity(line: Line, x: Array | float) -> Array:
+    """The slope at `x`."""
+    return np.asarray(line.slope + 2 * line.quadratic * x)
+
+
+def rises(line: Line, x: Array) -> bool:
+    """Whether it does so at all the standards `x` above zero."""
+    return bool((sensitivity(line, x[x > 0]) > 0).all())
 
 
 def back_calculated(line: Line, responses: Array) -> Array:
-    return (responses - line.intercept) / line.slope
+    """On the rising branch. NaN for a response that a parabola never reaches."""
+    rise = responses - line.intercept
+    if not line.quadratic:
+        return rise / line.slope
+    square = line.slope**2 + 4 * line.quadratic * rise
+    slopes = np.sqrt(np.where(square > 0, square, np.nan))
+    if line.slope > 0:  # of the two forms of the root, the one without cancellation
+        return 2 * rise / (slopes + line.slope)
+    return (slopes - line.slope) / (2 * line.quadratic)
 
 
-def prediction_error(line: Line, x: Array, errors: Array | float = 0.0) -> Array:
-    """The standard deviation of a new response at `x` from the line, the line's own included."""
-    scatter = np.fmax(line.floor**2 + (line.spread * x) ** 2, np.square(errors))
+def prediction_error(line: Line, x: Array) -> Array:
+    """The standard deviation of a new response at `x` from the curve, the curve's own included."""
+    scatter = line.floor**2 + line.root**2 * np.abs(x) + (line.spread * x) ** 2
+    with_intercept, with_slope = line.quadratic_covariances
     own = line.intercept_error**2 + 2 * x * line.covariance + (x * line.slope_error) ** 2
+    own = own + x**2 * (2 * with_intercept + 2 * x * with_slope + (x * line.quadratic_error) ** 2)
     return np.sqrt(scatter + np.maximum(own, 0))
 
 
-def half_width(line: Line, x: Array, errors: Array | float = 0.0) -> Array:
-    """Of the interval about a concentration `x`. NaN if the standards do not show their scatter."""
-    student = stdtrit(line.dof, (1 + CONFIDENCE) / 2) if line.dof else np.nan
-    return student * prediction_error(line, x, errors) / line.slope
+def interval(
+    lines: Sequence[Line], responses: Array, errors: Array | float = 0.0
+) -> tuple[Array, Array]:
+    """The bounds that span each line's interval for the concentrations behind `responses`.
+
+    None is narrower than the responses' own standard `errors` allow. They are NaN if the
+    standards do not show their scatter.
+    """
+    tail = (1 + CONFIDENCE) / 2
+    least, bounds = stdtrit(np.inf, tail) * np.asarray(errors), []
+    for line in lines:
+        x = back_calculated(line, responses)
+        half = np.fmax(stdtrit(line.dof, tail) * prediction_error(line, x), least)
+        half = half / sensitivity(line, x) if line.dof else np.nan
+        bounds += [x - half, x + half]
+    return np.fmin.reduce(bounds), np.fmax.reduce(bounds)
 
 
-def limits(line: Line) -> tuple[float, float]:
-    """Of detection and quantification, with σ the standard deviation of a response at zero."""
-    unit = float(np.hypot(line.floor, line.intercept_error)) / line.slope
-    return (DETECTION * unit, QUANTIFICATION * unit) if line.dof else (np.nan, np.nan)
+def limits(line: Line, noise: float = 0.0, lowest: float = 0.0) -> tuple[float, float]:
+    """Of detection and quantification, with the slope at the `lowest` standard.
+
+    σ is the standard deviation of a response at zero, less the intercept. Weights of 1/x or 1/x²
+    say that a blank does not scatter, so the `noise` that is known stands in.
+    """
+    if not line.dof:
+        return np.nan, np.nan
+    sigma = np.hypot(max(line.floor, noise), line.intercept_error)
+    unit = float(sigma / sensitivity(line, lowest))
+    return DETECTION * unit, QUANTIFICATION * unit

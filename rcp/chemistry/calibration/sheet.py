@@ -1,26 +1,33 @@
-"""The standards table: a row to a sample, and a column of known concentrations to a compound."""
+"""The sample sheet: each sample's type, its dilution and its known concentrations."""
 
-import difflib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import PureWindowsPath
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
-from rcp.chemistry.calibration.headers import UNIT, Header, parse_header
-from rcp.chemistry.typed_tables import Source, plain, read_table
+from rcp.chemistry.calibration.columns import WITH_UNIT, Columns, read_columns
+from rcp.chemistry.calibration.headers import UNIT, Header
+from rcp.chemistry.calibration.sample_types import (
+    BLANK,
+    NOTHING,
+    STANDARD,
+    UNKNOWN,
+    dilution_parts,
+    sample_type,
+)
+from rcp.chemistry.calibration.samples import likeliest, samples_called
+from rcp.chemistry.typed_tables import Source
 from rcp.model import Model
-from rcp.readers.tables.cells import Numbers, Row, Table, is_comment, is_number, is_summary, quoted
+from rcp.readers.tables.cells import Numbers, Row, Table, quoted
 
-_UNKNOWN = {"-", "–", "—", "?", "unknown"}
-_PLACED = re.compile(r"@ ?(\D{0,10}\d)")
-_WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})")
 _UNIT_ALONE = re.compile(rf"[(\[]?({UNIT})[)\]]?")
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,169 +36,121 @@ class Compound:
     known: Array  # (K,) concentrations in the model's samples; NaN where unknown
 
 
-def read_standards(source: Source, model: Model, notes: list[str]) -> list[Compound]:
-    names_compound = partial(_names_compound, names=set(map(_folded, model.names)))
-    if isinstance(source, pd.DataFrame) and len(source.columns):
-        first = source.iloc[:, 0]
-        if names_compound(str(first.name)):
-            source = source.rename_axis("sample") if source.index.nlevels == 1 else source
-        elif not pd.api.types.is_float_dtype(first):  # it names the samples, whatever the index is
-            source = source.reset_index(drop=True)
-
-    def header_rows(table: Table) -> list[int]:
-        return [n for n, (_, cells) in enumerate(table) if any(map(names_compound, cells[1:]))]
-
-    table = read_table(source, lambda table: bool(header_rows(table)))
-    if not (starts := header_rows(table)):
-        raise InputError(
-            "no header names a compound with its retention time, as in "
-            f"'sample,caffeine @ 3.2', or by a name that the fit has: {listed(model.names, 8)}"
-        )
-    line, titles = table.row(starts[0])
-    rows = [row for row in table.part(starts[0] + 1) if _is_entry(row[1], titles, model.samples)]
-    for _, cells in rows:
-        cells += [""] * (len(titles) - len(cells))  # people leave out the last empty cells
-    headers = {}
-    for column in range(1, max(len(cells) for _, cells in [(line, titles), *rows])):
-        title = titles[column] if column < len(titles) else ""
-        # A column of remarks does no harm, but one of numbers was meant for something.
-        if names_compound(title) or any(_is_amount(_cell(row, column)) for row in rows):
-            headers[column] = _header(title, model, table.place(line, column), table.separator)
-    _check_distinct([header.name for header in headers.values()])
-    rows = [row for row in rows if any(_cell(row, column) for column in headers)]
-    rows = _without_units(rows, headers, table)
-    known = _concentrations(replace(table, lines=rows, margin=0), list(headers), model, notes)
-    return [Compound(*pair) for pair in zip(headers.values(), known.T, strict=True)]
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    compounds: list[Compound]  # as typed, and so before dilution
+    types: Array  # (K,) "" where the sheet gives none
+    dilutions: Array  # (K,)
 
 
-def _is_entry(cells: list[str], titles: list[str], samples: list[str]) -> bool:
-    aside = is_comment(cells) or is_summary(cells) or cells == titles
-    return any(cells[1:]) and (not aside or bool(_samples_called(cells[0], samples)))
+def read_sheet(source: Source, model: Model, notes: list[str]) -> Sheet:
+    body, columns = read_columns(source, model)
+    headers, rows = dict(columns.compounds), list(body)
+    _move_units(rows, headers, body)
+    kinds = _parsed(sample_type, rows, columns.type, body)
+    numbers = _numbers(rows, columns, body, notes)
+
+    count, absent = len(model.samples), []
+    known, types = np.full((count, len(headers)), np.nan), np.full(count, "", object)
+    dilutions = np.full(count, np.nan)
+    for (line, cells), kind, values in zip(rows, kinds, numbers, strict=True):
+        name, dilution, amounts = cells[columns.sample], values[0], values[1:]
+        found = samples_called(name, model.samples)
+        if len(found) != 1 and dilution == 1 and np.isnan(amounts).all():
+            absent += [name] * bool(kind and name)  # nothing is lost with such a row
+            continue
+        if len(found) != 1:
+            candidates = [model.samples[k] for k in found] or model.samples
+            raise InputError(
+                f"{body.place(line)}: {'several samples match' if found else 'no sample matches'} "
+                f"{quoted(name)}; the nearest are {likeliest(name, candidates)}"
+            )
+        if (amounts < 0).any():
+            raise InputError(f"{body.place(line)}: a concentration is negative")
+        k = found[0]
+        clashes = {
+            "other concentrations": (np.abs(amounts - known[k]) > 0).any(),
+            "another type": kind and types[k] and kind != types[k],
+            "another dilution": abs(dilution - dilutions[k]) > 0,
+        }
+        for what in filter(clashes.get, clashes):
+            raise InputError(f"{body.place(line)}: {quoted(name)} has {what} further up")
+        known[k], types[k], dilutions[k] = np.fmax(amounts, known[k]), kind or types[k], dilution
+    if absent:
+        notes.append(f"the sheet has samples that the fit lacks: {listed(map(repr, absent))}")
+    compounds = [Compound(*pair) for pair in zip(headers.values(), known.T, strict=True)]
+    return Sheet(compounds, types, np.nan_to_num(dilutions, nan=1))
 
 
-def _is_amount(cell: str) -> bool:
-    return is_number(match[1] if (match := _WITH_UNIT.fullmatch(cell)) else cell)
+def sample_types(sheet: Sheet, compounds: list[Compound], model: Model, notes: list[str]) -> Array:
+    """(K,) with none empty. A sample with a concentration of the `compounds` is a standard."""
+    known = np.reshape([c.known for c in compounds], (-1, len(model.samples)))
+    given, samples = ~np.isnan(known).all(axis=0), np.array(model.samples, object)
+    blank = np.isin(samples, model._annotations.blanks)
+    guessed = np.select([given, blank], [STANDARD, BLANK], UNKNOWN)
+    types = np.where(sheet.types == "", guessed, sheet.types)
+    holds = (known > 0).any(axis=0)
+    for chosen, remark in (
+        ((sheet.types == "") & holds & sheet.types.any(), "no type, so a standard is assumed, for"),
+        (np.isin(types, [BLANK, UNKNOWN]) & holds, "a concentration, which is not used, for"),
+        (~np.isin(types, [BLANK, UNKNOWN]) & ~given, "no concentration for the standard or QC"),
+        (sheet.dilutions < 1, "a dilution under 1, which is taken as a concentration step, for"),
+    ):
+        if chosen.any():
+            notes.append(f"the sheet gives {remark} {listed(map(repr, samples[chosen]))}")
+    return types
 
 
-def _cell(row: Row, column: int) -> str:
-    return row[1][column] if column < len(row[1]) else ""
+def _parsed(parse: Callable[[str], T], rows: list[Row], column: int | None, body: Table) -> list[T]:
+    """A column's cells, which are empty if it is not there."""
+    found = []
+    for line, cells in rows:
+        try:
+            found.append(parse("" if column is None else cells[column]))
+        except InputError as error:
+            raise InputError(f"{body.place(line, column)}: {error}") from None
+    return found
 
 
-def _names_compound(title: str, names: set[str]) -> bool:
-    if _PLACED.search(title) or title.casefold() in names:
-        return True
-    return bool(title) and "@" not in title and parse_header(title, "").name.casefold() in names
+def _numbers(rows: list[Row], columns: Columns, body: Table, notes: list[str]) -> Array:
+    """(rows, 1 + compounds): the dilution, and then the concentrations."""
+    parts, column = _parsed(dilution_parts, rows, columns.dilution, body), columns.dilution
+    typed = [cells[column] if column is not None else "" for _, cells in rows]
+    for (_, cells), part in zip(rows, parts, strict=True):
+        if column is not None:
+            cells[column] = part[0]
+    wanted = [*columns.compounds, *([] if column is None else [column])]
+    numbers = Numbers(replace(body, lines=[(n, [""] * body.margin + c) for n, c in rows]), wanted)
+    out = np.ones((len(rows), 1 + len(columns.compounds)))
+    for row, (_, added, divisor), text, own in zip(rows, parts, typed, out, strict=True):
+        values = numbers.parse(row) if wanted else []
+        if column is not None:
+            own[0] = (values.pop() + added) / divisor
+        if own[0] <= 0 or (own[0] < 1 and divisor > 1):
+            place = body.place(row[0], column)
+            raise InputError(f"{place}: {quoted(text)} is no dilution; write it as 20 or 1:20")
+        own[1:] = values
+    notes += numbers.notes
+    return out
 
 
-def _header(title: str, model: Model, place: str, separator: str) -> Header:
-    if not title:
-        hint = "; with decimal commas, separate by semicolons" * (separator == ",")
-        raise InputError(f"{place}: a column of numbers has no header{hint}")
-    try:
-        header = resolved(title, model)
-    except InputError as error:
-        hint = "; put a header that holds a comma in quotes" * (separator == ",")
-        raise InputError(f"{place}: {error}{hint}") from None
-    return header
-
-
-def resolved(title: str, model: Model) -> Header:
-    """A header that has a time or a component."""
-    names = [_folded(name) for name in model.names]
-    if title.casefold() in names:  # whatever in it looks like a unit
-        return Header(title, component=names.index(title.casefold()))
-    header = parse_header(title, model.time_unit)
-    if header.component is not None and not 0 <= header.component < len(names):
-        raise InputError(f"{quoted(title)}: the fit has components 1 to {len(names)}")
-    if header.time is not None or header.component is not None:
-        return header
-    if header.name.casefold() not in names:
-        raise InputError(
-            f"no component is named {quoted(header.name)}; add its retention time, as in "
-            f"{quoted(f'{header.name} @ 3.2')}. The names are {_likeliest(title, model.names)}"
-        )
-    return replace(header, component=names.index(header.name.casefold()))
-
-
-def _check_distinct(names: list[str]) -> None:
-    keys = [name.casefold() for name in names]
-    for name, key in zip(names, keys, strict=True):
-        if keys.count(key) > 1:
-            raise InputError(f"two columns are named {quoted(name)}; give each its own name")
-
-
-def _without_units(rows: list[Row], headers: dict[int, Header], table: Table) -> list[Row]:
+def _move_units(rows: list[Row], headers: dict[int, Header], table: Table) -> None:
     """Move units from the cells, or from a row of their own, to the `headers`."""
     for line, cells in rows:
         for column, header in headers.items():
             cell, unit = cells[column], ""
             if match := _UNIT_ALONE.fullmatch(cell):
                 cell, unit = "", match[1]
-            elif match := _WITH_UNIT.fullmatch(cell):
+            elif match := WITH_UNIT.fullmatch(cell):
                 cell, unit = match[1], match[2]
-            if unit and header.unit and _spelling(unit) != _spelling(header.unit):
+            if unit and header.unit and spelling(unit) != spelling(header.unit):
                 raise InputError(
                     f"{table.place(line, column)}: {quoted(cells[column])} is not in "
                     f"{header.unit}; keep to one unit in a column"
                 )
             headers[column] = replace(header, unit=header.unit or unit)
-            cells[column] = "" if cell.casefold() in _UNKNOWN else cell
-    return [row for row in rows if any(row[1][column] for column in headers)]
+            cells[column] = "" if cell.casefold() in NOTHING else cell
 
 
-def _spelling(unit: str) -> str:
+def spelling(unit: str) -> str:
     return unit.replace("u", "µ").replace(" ", "").casefold()
-
-
-def _concentrations(body: Table, columns: list[int], model: Model, notes: list[str]) -> Array:
-    """(K, compounds)."""
-    known = np.full((len(model.samples), len(columns)), np.nan)
-    numbers = Numbers(body, columns)
-    for line, cells in body:
-        found = _samples_called(cells[0], model.samples)
-        if len(found) != 1:
-            candidates = [model.samples[k] for k in found] or model.samples
-            raise InputError(
-                f"{body.place(line)}: {'several samples match' if found else 'no sample matches'} "
-                f"{quoted(cells[0])}; the nearest are {_likeliest(cells[0], candidates)}"
-            )
-        values, earlier = np.array(numbers.parse((line, cells))), known[found[0]]
-        if (values < 0).any():
-            raise InputError(f"{body.place(line)}: a concentration is negative")
-        if (np.abs(values - earlier) > 0).any():
-            raise InputError(
-                f"{body.place(line)}: {quoted(cells[0])} has other concentrations further up"
-            )
-        known[found[0]] = np.fmax(values, earlier)
-    notes += numbers.notes
-    return known
-
-
-def _samples_called(typed: str, samples: list[str]) -> list[int]:
-    """By the strictest spelling that finds any: as typed, in any case, as a file, as a number."""
-    for spelling in (plain, _folded, _as_number):
-        for text in (typed, typed.removeprefix("'"), *_as_file(typed)):
-            if found := [k for k, name in enumerate(samples) if spelling(name) == spelling(text)]:
-                return found
-    return []
-
-
-def _as_file(text: str) -> list[str]:
-    path = PureWindowsPath(text)
-    return [path.stem] if path.suffix[1:2].isalpha() else []
-
-
-def _folded(text: str) -> str:
-    return plain(text).casefold()
-
-
-def _as_number(text: str) -> object:
-    """A spreadsheet turns 007 into 7, and pandas 7 into 7.0."""
-    return int(match[1]) if (match := re.fullmatch(r"(\d{1,18})(\.0)?", text)) else text
-
-
-def _likeliest(typed: str, names: list[str]) -> str:
-    def likeness(name: str) -> float:
-        return difflib.SequenceMatcher(None, _folded(typed)[:200], _folded(name)[:200]).ratio()
-
-    return listed(map(repr, sorted(names, key=likeness, reverse=True)), 6)

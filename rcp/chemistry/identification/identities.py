@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp._text import printable, tidy
 from rcp._typing import Array
-from rcp.chemistry import msp
+from rcp.chemistry.identification.records import facts
 from rcp.chemistry.identification.search import Match
 from rcp.chemistry.identification.spectra import nominal_spectra
 from rcp.model import Model
@@ -16,6 +16,7 @@ from rcp.model.names import component_names
 HITS = 5  # to a component
 GOOD_SCORE = 0.85  # its square is about 0.7, where NIST's guide puts a fair match
 INDEX_TOLERANCE = 30
+_LARGEST_INDEX = 20_000  # beyond any alkane: such an index is on another scale, as Fiehn's are
 CLOSE = 0.02  # scores this near do not tell two compounds apart
 _STAND_IN = 0.05  # how far below a rejected best hit another may score and give the name
 _LEAST_PEAKS, _LEAST_COVERAGE = 3, 0.1
@@ -61,11 +62,12 @@ def _hit(r: int, match: Match, spectrum: Array, index: float) -> Hit:
     record = match.spectrum
     shared = int(np.count_nonzero(spectrum * match.measured))
     coverage = min(float(match.measured.sum() / record.intensities.sum()), 1.0)
-    listed_index = msp.retention_index(record)
+    known = facts(record)
+    comparable = 0 < (listed := known.retention_index or 0) < _LARGEST_INDEX
     marks = {
         WEAK: match.score < GOOD_SCORE,
         FEW_PEAKS: shared < _LEAST_PEAKS or coverage < _LEAST_COVERAGE,
-        INDEX_DISAGREES: listed_index and abs(listed_index - index) > INDEX_TOLERANCE,
+        INDEX_DISAGREES: comparable and abs(listed - index) > INDEX_TOLERANCE,
     }
     return Hit(
         component=r,
@@ -75,10 +77,7 @@ def _hit(r: int, match: Match, spectrum: Array, index: float) -> Hit:
         matched_peaks=shared,
         coverage=coverage,
         record=match.record,
-        formula=msp.field(record, "formula"),
-        cas=msp.cas_number(record),
-        inchikey=msp.field(record, "inchikey"),
-        retention_index=listed_index,
+        **known._asdict(),
         mark="; ".join(mark for mark, applies in marks.items() if applies),
     )
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.chemistry.calibration.headers import time_scale
-from rcp.chemistry.typed_tables import Source, naming, read_table
+from rcp.chemistry.typed_tables import Source, naming, read_table, time_scale
 from rcp.readers import labels
 from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted
 
@@ -51,7 +50,7 @@ def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
     if len(found := _rungs(table)) < 2:
         raise InputError("a ladder needs two or more rows of an alkane and its time, as 'C10,5.32'")
     start = found[0]
-    while start and _is_mistyped(table.row(start - 1)[1]):
+    while start and _is_alkane_s(table.row(start - 1)[1]):
         start -= 1
     titles = table.row(start - 1)[1] if start else []
     rows = [
@@ -112,13 +111,14 @@ def _rungs(table: Table) -> list[int]:
     ]
 
 
-def _is_mistyped(cells: list[str]) -> bool:
-    """Whether a row above the first sound one is meant for an alkane too, and is no header."""
-    return (
-        len(cells) > 1
-        and not is_comment(cells)
-        and (bool(_carbons(cells[0])) or is_number(cells[1]))
-    )
+def _is_alkane_s(cells: list[str]) -> bool:
+    """Whether a row above the first sound one is no header, but mistyped or without a time."""
+    if is_comment(cells):
+        return False
+    filled = list(filter(None, cells))
+    if len(filled) == 1:
+        return bool(_carbons(filled[0]))
+    return bool(_carbons(cells[0])) or is_number(cells[1])
 
 
 def _columns(titles: list[str], rows: list[list[str]]) -> tuple[int, int]:

@@ -1,17 +1,19 @@
 """`rcp.identify`: search a library with a model's spectra, and name its components."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from rcp._errors import InputError
-from rcp.chemistry import exports
+from rcp._errors import FitWarning, InputError
+from rcp._text import listed
 from rcp.chemistry.identification import identities
 from rcp.chemistry.identification.ladder import retention_indices
 from rcp.chemistry.identification.search import search
 from rcp.chemistry.identification.spectra import nominal_spectra
+from rcp.chemistry.identification.tables import identities_table
 from rcp.chemistry.msp import read_msp
 from rcp.chemistry.peaks import usual_times
 from rcp.chemistry.typed_tables import Source
@@ -49,6 +51,11 @@ def identify(
     ValueError
         If the model's channels are no masses, or the library or the ladder cannot be read.
 
+    Warns
+    -----
+    FitWarning
+        If damaged records were skipped.
+
     Examples
     --------
     >>> import pathlib, tempfile, numpy as np, rcp
@@ -73,13 +80,19 @@ def identify(
     if ladder is not None:
         indices = retention_indices(usual_times(model), ladder, model.time_unit)
     masses, spectra = nominal_spectra(model)
-    matches = search(masses, spectra, read_msp(library), RECORDS)
+    faults: list[str] = []
+    matches = search(masses, spectra, read_msp(library, faults), RECORDS)
+    skipped = "a damaged record was" if len(faults) == 1 else f"{len(faults)} damaged records were"
+    notes = [f"{Path(library).name}: {skipped} skipped: {listed(faults, 3)}"] * bool(faults)
     model._annotate(
         library=Path(library).name,
+        library_notes=tuple(notes),
         hits=identities.hits(matches, masses, spectra, indices),
         retention_indices={r: i for r, i in enumerate(indices.tolist()) if not np.isnan(i)},
     )
-    return exports.identities_table(model)
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return identities_table(model)
 
 
 def _check_masses(model: Decomposition) -> None:

@@ -11,7 +11,7 @@ from string import Template
 
 from rcp._text import listed
 from rcp._version import __version__
-from rcp.chemistry import exports
+from rcp.chemistry import remarks
 from rcp.model import Model
 from rcp.outputs import summary
 from rcp.outputs.compounds import Compound, compounds
@@ -56,7 +56,7 @@ def report(model: Model, traces: Traces, figures: Iterable[Path]) -> str:
     lost = f"{summary.count(len(tops), 'peak')} in no compound"
     doubts = {
         "Warnings": [*dict.fromkeys(model.warnings), *summary.unsearched(model)],
-        "Calibration and names": exports.doubts(model),
+        "Calibration and names": remarks.doubts(model),
         "Flagged samples": summary.flagged(model),
         "Compounds": _by_doubt(found),
     }
@@ -82,7 +82,7 @@ def report(model: Model, traces: Traces, figures: Iterable[Path]) -> str:
         else element("p", "The fit gave no warning, and flagged no sample and no compound."),
         figures=images,
         commands="\n".join(element("pre", command) for command in traces.commands),
-        notes="\n".join(element("p", line) for line in (*traces.notes, *exports.methods(model))),
+        notes="\n".join(element("p", line) for line in (*traces.notes, *remarks.methods(model))),
         facts=definitions(facts | _provenance(model)),
     )
 

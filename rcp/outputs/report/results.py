@@ -6,11 +6,13 @@ from html import escape
 
 import numpy as np
 
+from rcp._text import rounded
 from rcp.chemistry.calibration.concentrations import Concentrations, concentrations
+from rcp.chemistry.calibration.controls import controls
 from rcp.chemistry.identification.identities import mirrors
 from rcp.model import Model
 from rcp.model.names import area_unit, with_unit
-from rcp.outputs import summary
+from rcp.outputs import answers, summary
 from rcp.outputs.compounds import NOT_DETECTED, Compound, absences, detected
 from rcp.outputs.report.markup import Cell, element, filled, number, table
 
@@ -40,8 +42,14 @@ class Results:
             yield (
                 "Concentration",
                 self._concentrations(found),
-                "In brackets is the 95% interval, which includes the calibration's own error.",
+                "In brackets is the 95% interval, which includes the calibration's own error."
+                + " Values are those before dilution."
+                * any(e.dilution != 1 for e in found.entries),
             )
+            yield "Calibration", _plain(answers.calibration_columns(model)), answers.CALIBRATION
+            shown = {model.samples[k] for k in self.samples}
+            if checks := [c for c in controls(model, found) if c.sample in shown]:
+                yield "Controls", _plain(answers.control_columns(checks)), answers.CONTROLS
         errors = (
             "This solver gives no standard errors. n.d.: under 1% of the compound's largest area."
             if np.isnan(model.area_errors).all()
@@ -148,8 +156,13 @@ class Results:
 
     def _samples(self) -> Rows:
         model, shares = self.model, self.model._residuals.shares
+        sheet = answers.sheet_columns(model)
         columns = {
             "sample": [self._sample(k) for k in self.samples],
+            **{
+                title: [_plain_cell(cells[k]) for k in self.samples]
+                for title, cells in sheet.items()
+            },
             "compounds found": [number(self.detected[k].sum()) for k in self.samples],
             "unexplained": [Cell(summary.percent(shares[k]), shares[k]) for k in self.samples],
             "flag": [Cell(model.flags[k], kind="words") for k in self.samples],
@@ -166,3 +179,13 @@ class Results:
 
     def _time(self, time: float) -> Cell:
         return number(time, self.decimals)
+
+
+def _plain(columns: answers.Columns) -> Rows:
+    return filled({title: list(map(_plain_cell, cells)) for title, cells in columns.items()})
+
+
+def _plain_cell(value: answers.Value) -> Cell:
+    if isinstance(value, str):
+        return Cell(value, kind="marked" if value == answers.FAILS else "")
+    return Cell("" if math.isnan(value) else rounded(value, answers.DIGITS), value)
