@@ -6,6 +6,12 @@ it out.
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from rcp._dataset import Dataset
+
+_HEAVIEST = 10_000  # m/z, beyond any scan window that a library search meets
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -62,6 +68,7 @@ class Calibration:
     noise: float = 0.0  # the least standard deviation of a response
     lowest_area: float = 0.0  # of the lowest standard, against which carry-over is judged
     internal_standard: InternalStandard | None = None
+    pieces: tuple[int, ...] = ()  # further components of the same peak, whose areas are added
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,17 @@ class Annotations:
     blanks: tuple[str, ...] = ()  # the samples against which `background` was judged
     background: tuple[int, ...] = ()
     sheet: tuple[Entry, ...] = ()  # one to a sample, or none
-    silent_masses: tuple[int, ...] = ()  # whole masses that were scanned, but are no channel
+    scanned_masses: tuple[int, ...] = ()  # whole ones, of which those with no signal are no channel
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Annotations":
+        """What the data tell, before any chemist does: the scan window, if their files state it."""
+        masses = np.arange(_HEAVIEST + 1)
+        scanned = np.ones(len(masses), bool)
+        for low, high in data._unmeasured:
+            scanned &= (masses + 2 / 3 < low) | (masses - 1 / 3 > high)  # the edges of a unit bin
+        stated = data.channel_unit == "m/z" and not scanned[-1]
+        return cls(scanned_masses=tuple(masses[scanned].tolist()) if stated else ())
 
     def internal_standard_of(self, calibration: Calibration) -> InternalStandard | None:
         return calibration.internal_standard or self.internal_standard

@@ -1,6 +1,7 @@
 """From a sample sheet to a model's names, curves and entries."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from rcp._typing import Array
 from rcp.chemistry.calibration import internal_standards
 from rcp.chemistry.calibration.curves import Method, calibrate, is_bent, points
 from rcp.chemistry.calibration.matching import Matcher
+from rcp.chemistry.calibration.pieces import split_peaks
 from rcp.chemistry.calibration.regression import rises
 from rcp.chemistry.calibration.responses import Responses, responses
 from rcp.chemistry.calibration.sample_types import BLANK, QC, STANDARD
@@ -35,7 +37,20 @@ def apply_sheet(model: Model, source: Source, internal_names: list[str], method:
                 "it has no standard, so the model's calibration stays as it is; "
                 "leave out the curve, the weights and the internal standard"
             )
-        return _keep_curves(model, sheet, types, notes)
+        _keep_curves(model, sheet, types, notes)
+    else:
+        _calibrate(model, sheet, types, compounds, references, method, notes)
+
+
+def _calibrate(
+    model: Model,
+    sheet: Sheet,
+    types: Array,
+    compounds: list[Compound],
+    references: list[Compound],
+    method: Method,
+    notes: list[str],
+) -> None:
     if not compounds:
         raise InputError("no header names a compound with its retention time, as 'caffeine @ 3.2'")
 
@@ -52,17 +67,30 @@ def apply_sheet(model: Model, source: Source, internal_names: list[str], method:
     internals = internal_standards.locate(references, standards, model, notes)
     names = {own.component: c.header.name for own, c in zip(internals, references, strict=True)}
     serving = internal_standards.nearest(internals, model)
-    measured = responses(model, serving, (types == BLANK) | ((types == STANDARD) & ~standards))
+    blank = (types == BLANK) | ((types == STANDARD) & ~standards)
+    measured = responses(model, serving, blank)
     for compound in injected:
         _check_standards(compound, measured, model, bool(internals))
+    split = split_peaks(injected, model, measured, names)
+    pieces = {r: tuple(rest) for r, *rest in split.values()}
+    injected = [_pinned(c, split[n][0]) if n in split else c for n, c in enumerate(injected)]
+    measured = responses(model, serving, blank, split.values())
 
     matcher, calibrations = Matcher(model, measured), []
-    components = matcher.assign(injected, taken=names)
+    components = matcher.assign(injected, taken=[*names, *chain(*pieces.values())])
     for compound, r in zip(injected, components, strict=True):
         names[r] = compound.header.name
         calibration = _curve(compound, r, measured, model, method, notes)
         unit, internal = compound.header.unit, serving.get(r)
-        calibrations.append(replace(calibration, unit=unit, internal_standard=internal))
+        calibrations.append(
+            replace(calibration, unit=unit, internal_standard=internal, pieces=pieces.get(r, ()))
+        )
+        if r in pieces:
+            numbers = listed(sorted(n + 1 for n in (r, *pieces[r])), 12)
+            notes.append(
+                f"{names[r]}: components {numbers} share a spectrum and follow the standards "
+                "only together, so their areas are added"
+            )
         notes += filter(None, [matcher.doubt(compound, r)])
     model._annotate(
         given_names=_merged_names(model, names),
@@ -71,15 +99,18 @@ def apply_sheet(model: Model, source: Source, internal_names: list[str], method:
         calibration_notes=tuple(notes),
         sheet=_entries(sheet, types, dict(zip(components, compounds, strict=True))),
     )
-    return None
 
 
 def _if_listed(compound: Compound, model: Model) -> Compound:
     """A component that has its name, but that no run shows, has no time to be found by."""
     for r, name in enumerate(model.names):
         if name.casefold() == compound.header.name.casefold() and _is_unseen(r, model):
-            return replace(compound, header=replace(compound.header, time=None, component=r))
+            return _pinned(compound, r)
     return compound
+
+
+def _pinned(compound: Compound, r: int) -> Compound:
+    return replace(compound, header=replace(compound.header, time=None, component=r))
 
 
 def _is_unseen(r: int | None, model: Model) -> bool:
@@ -119,7 +150,7 @@ def _curve(
     # Of the lowest level that shows a peak, scaled down if a lower one does not.
     kept = shown & ~np.isin(model.samples, [s.sample for s in calibration.standards if s.outlier])
     level = known[kept if kept.any() else shown].min()
-    area = np.median(model.areas[shown & (known == level), r]) * x.min() / level
+    area = np.median(measured.areas[shown & (known == level), r]) * x.min() / level
     return replace(calibration, lowest_area=float(area))
 
 

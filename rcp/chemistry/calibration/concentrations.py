@@ -32,6 +32,7 @@ class Concentrations:
     lower: Array
     upper: Array
     marks: Array
+    areas: Array  # 0 where nothing is detected, and NaN where the peak was not measured
 
 
 def concentrations(model: Model) -> Concentrations | None:
@@ -45,7 +46,8 @@ def concentrations(model: Model) -> Concentrations | None:
         c.component: own for c in calibrations if (own := annotations.internal_standard_of(c))
     }
     blank = np.array([is_empty(entry) for entry in entries])
-    measured, names = responses(model, internals, blank), model.names
+    split = [(c.component, *c.pieces) for c in calibrations if c.pieces]
+    measured, names = responses(model, internals, blank, split), model.names
     columns = zip(*(_column(calibration, measured) for calibration in calibrations), strict=True)
     *numbers, marks = map(np.column_stack, columns)
     values, lower, upper = np.array(numbers) * [[entry.dilution] for entry in entries]
@@ -54,17 +56,18 @@ def concentrations(model: Model) -> Concentrations | None:
         for flag, failed in zip(model.flags, failed_runs(model, internals, blank), strict=True)
     ]
     components = [calibration.component for calibration in calibrations]
-    units = [calibration.unit for calibration in calibrations]
+    unmeasured = np.isinf(model.area_errors[:, components])
     return Concentrations(
-        components,
-        [names[r] for r in components],
-        units,
-        entries,
-        flags,
-        values,
-        lower,
-        upper,
-        marks,
+        components=components,
+        names=[names[r] for r in components],
+        units=[calibration.unit for calibration in calibrations],
+        entries=entries,
+        flags=flags,
+        values=values,
+        lower=lower,
+        upper=upper,
+        marks=marks,
+        areas=np.where(unmeasured, np.nan, measured.areas[:, components]),
     )
 
 

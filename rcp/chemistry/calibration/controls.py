@@ -10,7 +10,6 @@ from rcp.chemistry.calibration.concentrations import Concentrations
 from rcp.chemistry.calibration.curves import CARRY_OVER, points, tolerance
 from rcp.chemistry.calibration.sample_types import BLANK, QC, STANDARD
 from rcp.model import Model
-from rcp.model.apexes import present
 
 
 class Control(NamedTuple):
@@ -43,9 +42,6 @@ def _of_compound(model: Model, found: Concentrations, n: int, kind: str) -> Iter
     calibration = model._annotations.lines[n]
     r, lowest = calibration.component, points(calibration)[0].min(initial=np.inf)
     left_out = {s.sample for s in calibration.standards if s.outlier}
-    # Areas, and not their ratios, since a blank often has no internal standard.
-    areas = np.where(present(model.areas, model.area_errors), model.areas, 0)[:, r]
-    areas[np.isinf(model.area_errors[:, r])] = np.nan
     for k, (sample, entry) in enumerate(zip(model.samples, found.entries, strict=True)):
         expected = 0.0 if kind == BLANK else entry.expected.get(r)
         if entry.type != kind or expected is None:
@@ -56,7 +52,8 @@ def _of_compound(model: Model, found: Concentrations, n: int, kind: str) -> Iter
             limit = float(tolerance(expected / entry.dilution, lowest))
             passed = abs(recovery - 1) <= limit
         elif calibration.lowest_area:
-            recovery, carry_over = math.nan, float(areas[k] / calibration.lowest_area)
+            # Areas, and not their ratios, since a blank often has no internal standard.
+            recovery, carry_over = math.nan, float(found.areas[k, n] / calibration.lowest_area)
             limit, passed = CARRY_OVER, carry_over <= CARRY_OVER
         else:
             continue

@@ -29,6 +29,7 @@ class Header:
     time: float | None = None  # in the model's unit
     rounding: float = 0.0  # half of the time's last digit
     component: int | None = None  # from 0, where the header gives it in place of a time
+    numbered: bool = False  # whether the component was chosen by its number, and not by its name
 
 
 def parse_header(text: str, time_unit: str) -> Header:
@@ -43,7 +44,9 @@ def parse_header(text: str, time_unit: str) -> Header:
     if not place:
         return Header(name, unit)
     if match := _COMPONENT.fullmatch(place):
-        return Header(name, _unit(match[2], text) or unit, component=int(match[1]) - 1)
+        return Header(
+            name, _unit(match[2], text) or unit, component=int(match[1]) - 1, numbered=True
+        )
     if not (match := _TIME.fullmatch(place)):
         raise InputError(f"in {quoted(text)}, a retention time must follow the @")
     number, rest, scale = match[1].replace(",", "."), match[2], 1.0

@@ -1,6 +1,6 @@
 """What is calibrated: each area, or its ratio to an internal standard's."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,16 +20,33 @@ _FAILED_INJECTION = 0.05  # of the same
 class Responses:
     """All are (K, R). A value is NaN if it cannot be measured, and its mark then says why."""
 
+    areas: Array  # 0 where nothing is detected
     values: Array
     errors: Array
     detected: Array
     marks: Array  # reasons to doubt a value, or ""
 
 
-def responses(model: Model, internals: Mapping[int, InternalStandard], blank: Array) -> Responses:
-    """`internals` are by the component that each serves. (K,) `blank` runs may hold nothing."""
+def responses(
+    model: Model,
+    internals: Mapping[int, InternalStandard],
+    blank: Array,
+    split: Iterable[Sequence[int]] = (),
+) -> Responses:
+    """`internals` are by the component that each serves. (K,) `blank` runs may hold nothing.
+
+    The first component of each `split` peak gets the sum of all.
+    """
     values, errors, marks = model.areas.copy(), model.area_errors.copy(), model._marks
-    detected, damage = present(values, errors), marks.copy()
+    detected = present(values, errors)
+    for pieces in map(list, split):
+        r = pieces[0]
+        values[:, r], errors[:, r] = (
+            values[:, pieces].sum(axis=1),
+            np.hypot.reduce(errors[:, pieces], axis=1),
+        )
+        detected[:, r], marks[:, r] = detected[:, pieces].any(axis=1), marks[:, pieces].max(axis=1)
+    areas, damage = np.where(detected, values, 0), marks.copy()
     # A run that lacks some of a peak, or every peak, cannot say that a compound is absent.
     marks[failed_runs(model, internals, blank)[:, None] & (marks == "")] = FAILED_RUN
     values[np.isinf(errors) | ((marks != "") & ~detected)] = np.nan
@@ -41,7 +58,7 @@ def responses(model: Model, internals: Mapping[int, InternalStandard], blank: Ar
         values[:, r] /= each
         theirs = map(_internal_mark, damage[:, own], each, recovery)
         marks[:, r] = [mine or other for mine, other in zip(marks[:, r], theirs, strict=True)]
-    return Responses(values, errors, detected, marks)
+    return Responses(areas, values, errors, detected, marks)
 
 
 def failed_runs(model: Model, internals: Mapping[int, InternalStandard], blank: Array) -> Array:

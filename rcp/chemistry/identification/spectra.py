@@ -27,7 +27,7 @@ def mass_spectra(model: Model) -> Array:
 def nominal_spectra(model: Model) -> tuple[Array, Array]:
     """The (M,) whole masses that were measured, in order, and the (R, M) spectra on them."""
     own = nominal_masses(model.channels.astype(float))
-    masses = np.union1d(own, model._annotations.silent_masses)
+    masses = np.union1d(own, model._annotations.scanned_masses)
     rows = np.searchsorted(masses, own)
     spectra = np.zeros((len(masses), model.A.shape[1]))
     np.add.at(spectra, rows, mass_spectra(model))
