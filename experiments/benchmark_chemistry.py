@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import chain, combinations
+from itertools import chain, combinations, product
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
 from typing import Any
@@ -15,6 +15,9 @@ import rcp
 from experiments import real_data
 from experiments.measuring import fit, print_table, timed
 from rcp._typing import Array
+from rcp.chemistry.calibration import curves, regression
+from rcp.chemistry.calibration.responses import Responses
+from rcp.chemistry.calibration.weighting import PRESCRIBED
 from rcp.chemistry.identification.naming import RECORDS
 from rcp.chemistry.identification.search import search
 from rcp.chemistry.msp import read_msp, record_text
@@ -23,6 +26,19 @@ from rcp.chemistry.peaks import usual_times
 ALDEHYDE_TIMES = (0.808, 0.818, 0.828)  # min, in the fast gradient
 MIXTURES, STANDARDS = 12, 6
 LIBRARY, QUERIES = 300_000, 500
+DESIGNS = {
+    "5 levels, 1 to 20": np.array([1, 2, 5, 10, 20.0]),
+    "7 levels, 1 to 100": np.array([1, 2, 5, 10, 20, 50, 100.0]),
+    "10 levels, 1 to 10": np.arange(1, 11.0),
+    "6 levels × 4, 1 to 3125": np.repeat(5.0 ** np.arange(6), 4),
+}
+# The standard deviation's constant part, as a concentration, its share, and the weights that suit.
+SCATTERS = {
+    "constant": (0.1, 0, "none"),
+    "proportional": (0, 0.05, "1/x2"),
+    "both": (0.2, 0.03, ""),
+}
+CALIBRATIONS = 4000
 
 
 def load(path: Path) -> dict[str, Array]:
@@ -90,6 +106,49 @@ def standard_rows(path: Path) -> Iterator[list[object]]:
     yield [f"`{path.stem}`: intervals that hold a level left out", *shares]
 
 
+def simulated_calibration(rng: np.random.Generator, x: Array, scatter: str) -> dict[str, Any]:
+    """Whether it lost a standard, whether a new response at each level is held, and its LOD.
+
+    The last two are under `auto`, and under the weights that suit the scatter. The LOD is a share
+    of what the same formula gives with the true scatter.
+    """
+    constant, share, suited = SCATTERS[scatter]
+    levels = np.unique(x)
+    y, new = (rng.normal(z, np.hypot(constant, share * z)) for z in (x, levels))
+    shown, names = np.ones((len(x), 1), bool), [""] * len(x)
+    measured = Responses(y[:, None], y[:, None], 0.0 * shown, shown, np.full(shown.shape, ""))
+    calibration = curves.calibrate(0, x, measured, names, curves.Method())
+    kept = curves.points(calibration)
+    options = {"auto": [calibration.line, *calibration.rivals]}
+    if suited:
+        options["suited"] = [regression.fit_line(*kept, PRESCRIBED[suited]).line]
+    design = np.c_[np.ones(len(x)), x] / np.hypot(constant, share * x)[:, None]
+    true_lod = 3.3 * np.sqrt(constant**2 + np.linalg.inv(design.T @ design)[0, 0])
+    found: dict[str, Any] = {"lost": len(kept[0]) < len(x)}
+    for name, lines in options.items():
+        lower, upper = regression.interval(lines, new)
+        found[name] = (lower <= levels) & (levels <= upper)
+        found[f"{name} LOD"] = regression.limits(lines[0])[0] / true_lod
+    return found
+
+
+def statistics_rows() -> Iterator[list[object]]:
+    for (design, x), scatter in product(DESIGNS.items(), SCATTERS):
+        rng = np.random.default_rng(0)
+        runs = pd.DataFrame(simulated_calibration(rng, x, scatter) for _ in range(CALIBRATIONS))
+        cells = []
+        for name in ("suited", "auto"):
+            if name not in runs:
+                cells += ["", ""]
+                continue
+            held = np.mean(runs[name].tolist(), axis=0)
+            cells += [
+                f"{held.min():.1%} to {held.max():.1%}",
+                f"{runs[f'{name} LOD'].median():.2f}",
+            ]
+        yield [design, scatter, *cells, f"{runs['lost'].mean():.1%}"]
+
+
 def name_rows(folder: Path) -> Iterator[list[object]]:
     path, library = folder / "runs" / "gcms_simulated.npz", folder / "ei_library.msp"
     model, names = fit(rcp.load(path)), set(load(path)["compounds"].tolist())
@@ -133,6 +192,8 @@ def speed_rows() -> Iterator[list[object]]:
 
 
 def main() -> None:
+    header = ["Held, suited", "LOD, suited", "Held, `auto`", "LOD, `auto`", "Lose a standard"]
+    print_table("Simulated calibrations", ["Standards", "Scatter", *header], statistics_rows())
     print_table("Library search", ["Question", "Result"], speed_rows())
     if folder := real_data.data_folder():
         print_table("Names", ["Question", "Result"], name_rows(folder))

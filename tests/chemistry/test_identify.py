@@ -12,6 +12,7 @@ from rcp.chemistry.identification.identities import mirrors
 from rcp.chemistry.identification.tables import msp_text
 from rcp.chemistry.msp import read_msp, record_text
 from rcp.chemistry.remarks import doubts
+from rcp.model.annotations import Annotations
 from tests.chemistry.models import model_of
 
 MASSES = np.arange(40, 150)
@@ -99,6 +100,36 @@ def test_only_measured_masses_count_and_exact_ones_are_made_whole(library):
     hits = rcp.identify(model_with(ALKANE, masses=MASSES[MASSES != 57]), library({"it": exact}))
     assert hits["score"][0] == pytest.approx(1) and hits["matched_peaks"][0] == 6
     assert hits["coverage"][0] == pytest.approx(1 - 5620 / sum(exact.values()))
+
+
+def test_a_scanned_mass_with_no_signal_counts_as_zero(library):
+    model = model_with(ALKANE, masses=np.array([*ALKANE]))
+    path = library({"heavy": ALKANE | {170: 900, 172: 880}})
+    window = ((-np.inf, 34.9), (350.1, np.inf))
+    scores = []
+    for unmeasured in (window, (*window, (170, 170), (172, 172)), ((-np.inf, np.inf),), ()):
+        data = rcp.Dataset(np.ones((1, 2, 1)), channel_unit="m/z", _unmeasured=unmeasured)
+        scores.append(
+            rcp.identify(replace(model, _annotations=Annotations.of(data)), path)["score"][0]
+        )
+    weights = np.array([mass**2 * value for mass, value in ALKANE.items()]).sum()
+    cosine = np.sqrt(weights / (weights + 170**2 * 900 + 172**2 * 880))
+    assert scores == pytest.approx([cosine, 1, 1, 1])
+
+
+def test_a_damaged_record_is_skipped_with_a_warning(library):
+    model, path = model_with(ALKANE), library({"far": LIBRARY["far"], "it": ALKANE})
+    path.write_text(path.read_text().replace("Peaks: 4", "Peaks: 5"))
+    with pytest.warns(rcp.FitWarning, match="skipped: line 3: the spectrum 'far'"):
+        assert rcp.identify(model, path)["record"].tolist() == [2]
+    assert model.names == ["it"] and "skipped" in doubts(model)[0]
+
+
+def test_an_index_on_another_scale_is_shown_but_not_compared(library):
+    ladder = pd.DataFrame({"alkane": ["C9", "C10", "C11"], "time (s)": [None, 60, 180]})
+    hit = rcp.identify(model_with(ALKANE), library({"it": ALKANE}, it=487220), ladder).iloc[0]
+    assert hit["retention_index"] == pytest.approx(1050) and hit["library_index"] == 487220
+    assert hit["accepted"]
 
 
 @pytest.mark.parametrize(

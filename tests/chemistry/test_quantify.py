@@ -26,7 +26,7 @@ def components(model, columns, **options):
 
 
 def test_values_intervals_and_marks():
-    truth = np.array([3, 0, 0.01, 0.1, 0.6, 20])
+    truth = np.array([3, 0, 0.01, 0.2, 0.8, 20])
     model = model_of(10 * np.r_[LEVELS * SCATTER, truth], [3])
     with pytest.warns(rcp.FitWarning, match="a: above the highest standard.*'s11'"):
         result = rcp.quantify(model, table({"a (mM) @ 3": LEVELS}))
@@ -142,7 +142,7 @@ def test_an_internal_standard_s_amount_may_vary():
     with pytest.warns(rcp.FitWarning, match="median was assumed for 's7'"):
         result = rcp.quantify(model, standards, "IS")
     np.testing.assert_allclose(result.concentrations["a"], [*LEVELS, 3, 5])
-    assert not model._annotations.for_new_samples().internal_standard.amounts
+    assert not model._annotations.for_new_samples().lines[0].internal_standard.amounts
 
 
 def test_the_calibration_is_saved_and_goes_on_to_new_runs(tmp_path):

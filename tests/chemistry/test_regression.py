@@ -1,53 +1,68 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
+from experiments.benchmark_chemistry import DESIGNS, simulated_calibration
 from rcp.chemistry.calibration.outliers import outliers
-from rcp.chemistry.calibration.regression import back_calculated, fit_line, half_width, limits
+from rcp.chemistry.calibration.regression import back_calculated, fit_line, interval, limits
+from rcp.chemistry.calibration.weighting import NONE, PRESCRIBED, SQUARE, plausible
 
 X = np.array([1, 2, 4, 6, 8, 10.0])
 UNKNOWN = np.full(len(X), np.nan)
+POWERS = {"none": 0, "1/x": 1, "1/x2": 2}
 
 
 def noisy(x, rng, constant=0.01, share=0.01):
     return 0.3 + 7 * rng.normal(x, np.hypot(constant, share * x))
 
 
-def test_the_line_is_numpy_s_under_the_same_weights():
-    y = noisy(X, np.random.default_rng(0))
-    line = fit_line(X, y, UNKNOWN)
-    coefs, cov = np.polyfit(X, y, 1, w=1 / np.hypot(line.floor, line.spread * X), cov="unscaled")
-    assert [line.slope, line.intercept] == pytest.approx(coefs)
-    own = [line.slope_error**2, line.covariance, line.intercept_error**2]
-    assert own == pytest.approx([cov[0, 0], cov[0, 1], cov[1, 1]])
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("weights", POWERS)
+def test_curves_and_intervals_are_numpy_s(weights, degree):
+    y, power = noisy(X, np.random.default_rng(0)) - 0.1 * X**2, POWERS[weights]
+    line = fit_line(X, y, PRESCRIBED[weights], degree).line
+    coefs, cov = np.polyfit(X, y, degree, w=X ** (-power / 2), cov=True)
+    assert [line.quadratic, line.slope, line.intercept][-degree - 1 :] == pytest.approx(coefs)
+    curve, dof = np.poly1d(coefs), len(X) - degree - 1
+    x = optimize.brentq(lambda x: curve(x) - 20, 0, 10)
+    scatter, row = np.sum((y - curve(X)) ** 2 / X**power) / dof, np.vander([x], degree + 1)[0]
+    half = stats.t(dof).ppf(0.975) * np.sqrt(scatter * x**power + row @ cov @ row)
+    half /= curve.deriv()(x)
+    assert interval([line], np.array(20.0)) == pytest.approx((x - half, x + half))
 
 
-def test_with_equal_errors_the_interval_and_limits_are_the_textbook_s():
-    y = 0.3 + 7 * X
-    line = fit_line(X, y, np.full(len(X), 0.5))
-    leverage = 1 / len(X) + (np.array([5, 0]) - X.mean()) ** 2 / np.sum((X - X.mean()) ** 2)
-    at_five, at_zero = 0.5 / 7 * np.sqrt(1 + leverage)
-    assert half_width(line, np.array(5.0)) == pytest.approx(stats.t(4).ppf(0.975) * at_five)
-    assert limits(line) == pytest.approx((3.3 * at_zero, 10 * at_zero))
+@pytest.mark.parametrize("coefs", [(1, 5, -0.2), (0, 1e-12, 1), (9, -2, 1.5), (0, 3, 1e-14)])
+def test_a_parabola_is_read_on_its_rising_branch(coefs):
+    line = fit_line(X, np.polyval(coefs[::-1], X), NONE, 2).line
+    assert back_calculated(line, np.polyval(coefs[::-1], X)) == pytest.approx(X)
 
 
-@pytest.mark.parametrize(("constant", "share"), [(0.1, 0), (0, 0.03), (0.05, 0.05)])
-def test_intervals_hold_the_truth_and_sound_standards_stay(constant, share):
-    rng, truth, held, lost = np.random.default_rng(1), np.array([1, 3, 10.0]), [], []
-    for _ in range(100):
-        y = noisy(X, rng, constant, share)
-        lost.append(outliers(X, y, UNKNOWN).any())
-        line = fit_line(X, y, UNKNOWN)
-        found = back_calculated(line, noisy(truth, rng, constant, share))
-        held.append(np.abs(found - truth) < half_width(line, found))
-    assert 0.9 < np.mean(held) < 0.985 and np.mean(held, axis=0).min() > 0.8
-    assert np.mean(lost) < 0.04
+@pytest.mark.parametrize("scatter", ["constant", "proportional"])
+def test_intervals_hold_the_truth_and_sound_standards_stay(scatter):
+    """The benchmark measures this more closely."""
+    rng, x = np.random.default_rng(1), DESIGNS["7 levels, 1 to 100"]
+    runs = [simulated_calibration(rng, x, scatter) for _ in range(300)]
+    for name in ("auto", "suited"):
+        held = np.mean([run[name] for run in runs], axis=0)
+        assert 0.93 < held.mean() < 0.97 and held.min() > 0.88
+        assert np.median([run[f"{name} LOD"] for run in runs]) == pytest.approx(1, abs=0.15)
+    assert np.mean([run["lost"] for run in runs]) < 0.02
+
+
+def test_many_standards_show_their_scatter_and_few_leave_it_open():
+    x, rng = np.repeat([1, 10, 100, 1000.0], 8), np.random.default_rng(0)
+    assert plausible(x, noisy(x, rng, 0.1, 0), 1)[0] == NONE
+    assert plausible(x, noisy(x, rng, 0, 0.05), 1)[0] == SQUARE
+    assert not {NONE, SQUARE} & {*plausible(x, noisy(x, rng, 1, 0.05), 1)}
+    assert plausible(X[:3], noisy(X[:3], rng), 1) == [NONE, SQUARE]
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12])
 def test_units_do_not_matter(unit):
     y = noisy(X, np.random.default_rng(2))
-    plain, scaled = fit_line(X, y, UNKNOWN), fit_line(X * unit, y / unit, UNKNOWN)
+    plain, scaled = (
+        fit_line(X * u, y / u, plausible(X * u, y / u, 2)[0], 2).line for u in (1, unit)
+    )
     assert np.divide(limits(scaled), unit) == pytest.approx(limits(plain))
 
 

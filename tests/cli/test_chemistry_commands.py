@@ -43,6 +43,14 @@ def test_names_and_concentrations_are_added_to_the_folder():
     assert "Name: decane" in Path("fit/spectra.msp").read_text()
 
 
+def test_the_method_s_options_reach_the_calibration():
+    options = "--curve Quadratic --weights 1/X --internal-standard 'a @ 5'"
+    Path("standards.csv").write_text(STANDARDS.replace("s4;6", "s4;60"))
+    assert "5 of 5 in standards" in run(f"quantify fit --standards standards.csv {options}").stdout
+    line = pd.read_csv("fit/calibration.csv").iloc[0]
+    assert line[["curve", "weights", "internal_standard"]].tolist() == ["quadratic", "1/x", "a"]
+
+
 def test_a_new_run_beyond_the_standards_is_warned_of():
     peak = np.outer([1, 2], np.exp(-(((np.arange(60) - 30) / 5) ** 2)))
     noise = np.random.default_rng(0).normal(0, 0.03, (2, 60, 4))

@@ -78,7 +78,7 @@ def _with_samples(frame: pd.DataFrame, names: set[str], samples: list[str]) -> p
     roles = [_role(str(title), names) for title in frame.columns]
     if not roles or frame.index.nlevels > 1:
         return frame
-    if _SAMPLE in roles:
+    if _SAMPLE in roles or _role(str(frame.index.name), names) in (_SAMPLE, "file"):
         return frame if frame.index.name else frame.reset_index(drop=True)
     if roles[0] in ("compound", _TYPE, _DILUTION):
         counts_rows = frame.index.equals(pd.RangeIndex(len(frame)))

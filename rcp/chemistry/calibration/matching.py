@@ -27,6 +27,7 @@ _WORST_SCATTER = 0.25  # of the standards' concentrations, for a line to count a
 _LARGEST_INTERCEPT = 2  # times the rise up to the highest standard
 _ALIKE = 0.05  # misfits below this are the standards' own errors, and tell nothing
 _ALIKE_INJECTIONS = 0.25  # the same for an internal standard, which is there because they vary
+_ALIKE_CURVED = 0.075  # so that at one time, a straight response is taken over a curved one
 _MINOR, _MINOR_COST = 0.1, 1.0  # an impurity of a standard follows it too, but is far smaller
 _POWERS = 0.6, 1.6  # of the concentration, between which a curved response grows
 _CURVED_LEVELS = 4  # the fewest that tell a curve from chance
@@ -141,7 +142,10 @@ class Matcher:
             found = np.sign(found) * np.abs(found) ** (1 / power)
             typical = np.median(x)
             errors = np.abs(found[above] - x) / np.maximum(x, typical)
-            misfits.append(max(map(_trimmed_mean, (errors, np.abs(found[zeros]) / typical))))
+            least = _ALIKE_CURVED * (power != 1)
+            misfits.append(
+                max(least, *map(_trimmed_mean, (errors, np.abs(found[zeros]) / typical)))
+            )
         return min(misfits)
 
     def _refusal(self, compound: Compound, cause: str, candidates: Iterable[int]) -> InputError:

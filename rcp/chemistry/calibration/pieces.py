@@ -52,12 +52,12 @@ def split_peaks(
 
 
 def _is_mended(x: Array, pieces: Array) -> bool:
-    """Whether the sum of the (n, pieces) responses follows the standards, as the first does not."""
+    """Whether the sum of the (n, pieces) responses lies on a line, as the first does not."""
     usable = ~np.isnan(pieces).any(axis=1)
     x, y = x[usable], np.c_[pieces[usable, 0], pieces[usable].sum(axis=1)]
     if len(np.unique(x)) < _FEWEST_LEVELS or not y.any(axis=0).all():
         return False
-    design = (x / x.max())[:, None] ** [1, 2]
+    design = (x / x.max())[:, None] ** [0, 1]
     misses = y - design @ np.linalg.lstsq(design, y)[0]
     alone, together = np.linalg.norm(misses, axis=0) / np.linalg.norm(y, axis=0)
-    return bool(alone > _POOR and together < min(_POOR, _MENDED * alone))
+    return bool(alone > _POOR and together < _MENDED * alone)

@@ -35,10 +35,12 @@ class Facts(NamedTuple):
 
 
 def facts(spectrum: Spectrum) -> Facts:
-    fields = list(_fields(spectrum))
+    own = [(_key(key), value) for key, value in spectrum.fields.items()]
+    inner = [pair for key, text in own if key in _INNER for pair in _INNER[key].findall(text)]
+    tiers = list(_filled(own)), list(_filled(inner))
 
     def values(*keys: str) -> Iterator[str]:
-        return (value for wanted in keys for key, value in fields if key == wanted)
+        return (text for fields in tiers for key in keys for name, text in fields if name == key)
 
     # NIST puts its own number on the line of the CAS number, and writes 0 for none.
     numbers = (
@@ -52,11 +54,9 @@ def facts(spectrum: Spectrum) -> Facts:
     )
 
 
-def _fields(spectrum: Spectrum) -> Iterator[tuple[str, str]]:
-    """The filled ones, however their words are joined. The record's own come before inner ones."""
-    own = [(_key(key), value) for key, value in spectrum.fields.items()]
-    inner = [pair for key, text in own if key in _INNER for pair in _INNER[key].findall(text)]
-    for key, value in own + inner:
+def _filled(fields: list[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    """Their first lines, under keys that do not depend on how their words are joined."""
+    for key, value in fields:
         if (line := printable(value.partition("\n")[0]).strip()).casefold() not in _NONE:
             yield _key(key), line
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import rcp
 from rcp._errors import InputError
 from rcp.chemistry.calibration.headers import Header, parse_header
-from rcp.chemistry.calibration.sheet import read_standards
+from rcp.chemistry.calibration.sheet import read_sheet
 from tests.chemistry.models import model_of
 
 MODEL = model_of(np.ones((4, 2)), [2.5, 6], samples=["low", "Höhe 2", "007", "tea"])
@@ -27,7 +27,7 @@ def write(tmp_path_factory):
 
 
 def check(source):
-    first, second = read_standards(source, MODEL, [])
+    first, second = read_sheet(source, MODEL, []).compounds
     assert (first.header.name, first.header.unit, first.header.time) == ("caféine", "µM", 2.5)
     np.testing.assert_array_equal([first.known, second.known], KNOWN)
 
@@ -61,11 +61,39 @@ def test_tables_as_people_type_them(write, changes):
     check(write(text))
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [3, 2, 0, 4, 1]])
+def test_columns_are_found_by_name(write, order):
+    rows = [
+        ["No.", "SAMPLE NAME", "Sample_Type", "Dilution factor", "a @ 2.5"],
+        ["1", "low", "Cal 1", "", "0,5"],
+        ["2", "Höhe 2", "check standard", "1:2,5", "3"],
+        ["3", "007", "Solvent Blank", "-", ""],
+        ["4", "tea", "Sample", "20", ""],
+        ["5", "later", "unknown", "", ""],
+    ]
+    path, notes = write("\n".join(";".join(row[n] for n in order) for row in rows)), []
+    frame = pd.DataFrame(rows[1:], columns=rows[0]).iloc[:, order]
+    for source in (path, frame, frame.set_index("SAMPLE NAME")):
+        sheet = read_sheet(source, MODEL, notes)
+        assert sheet.types.tolist() == ["standard", "QC", "blank", "unknown"]
+        assert sheet.dilutions.tolist() == [1, 2.5, 1, 20]
+        np.testing.assert_array_equal(sheet.compounds[0].known, [0.5, 3, np.nan, np.nan])
+        assert notes.pop() == "the sheet has samples that the fit lacks: 'later'"
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["20.0", "1 : 20", "1/20", "1 in 20", "2:40", "1+19", "20x", "×20", "20-fold", "01:20:00"],
+)
+def test_dilutions_as_people_and_excel_write_them(write, cell):
+    sheet = read_sheet(write(f"sample,dilution,a @ 2.5\nlow,,1\ntea,{cell}\n"), MODEL, [])
+    assert sheet.dilutions.tolist() == [1, 1, 1, 20]
+
+
 def test_data_frames_and_workbooks(write, tmp_path):
     frame = pd.read_csv(write(CLEAN), dtype={"sample": str})
     check(frame)
     check(frame.set_index("sample"))
-    pytest.importorskip("openpyxl")
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"weighed": [1.2]}).to_excel(book, sheet_name="notes")
         frame.to_excel(book, sheet_name="standards", index=False, startrow=2, startcol=1)
@@ -104,6 +132,23 @@ def test_headers(text, name, unit):
         ("b @ 6", "b @ component 3", "components 1 to 2"),
         ("b @ 6", "CAFÉINE @ 6", "two columns are named"),
         ("@", "at", "no header names a compound"),
+        (CLEAN, "", "the file is empty"),
+        (CLEAN, " \n,,\n", "is empty"),
+        (CLEAN, "a @ 2.5\n1\n2\n", "no column names the samples"),
+        (CLEAN, "a @ 2.5,b @ 6\n1,2\n2,3\n", "no column names the samples"),
+        (CLEAN, "type,a @ 2.5,remark\nstandard,1,fresh\n", "no column names the samples"),
+        (CLEAN, "sample,type,a @ 2.5\nlow,spike,1\n", "line 2, column 2: 'spike' is no type"),
+        (CLEAN, "sample,type,a @ 2.5\nlow,QC,1\n", "'a' has no standard above zero"),
+        (CLEAN, "sample,type,a @ 2.5\nlow,std,1\nlow,QC,\n", "line 3: 'low' has another type"),
+        (CLEAN, "sample,dilution,a @ 2.5\nlow,,1\ntee,5,\n", "line 3: no sample matches 'tee'"),
+        *(
+            (
+                CLEAN,
+                f"sample,dilution,a @ 2.5\nlow,{cell},1\n",
+                f"column 2: '{cell}' is no dilution",
+            )
+            for cell in ("0", "-2", "20:1", "20-Jan", "some")
+        ),
     ],
 )
 def test_mistakes_are_named_with_their_place(write, clean, typed, message):
