@@ -17,8 +17,8 @@ CALIBRATION = (
     "limits hold for a sample as it was injected."
 )
 CONTROLS = (
-    "A recovery passes within the limit of 100%. Carry-over is a share of the lowest standard's "
-    "area, and passes up to the limit."
+    "A recovery passes if it differs from 100% by no more than the limit. Carry-over is a share "
+    "of the lowest standard's area, and passes up to the limit."
 )
 
 

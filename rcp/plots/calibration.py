@@ -17,6 +17,7 @@ from rcp.plots.style import COLOURS, save, style
 _MOST = 48  # compounds; calibration.csv has them all
 _WIDE_RANGE = 50  # highest over lowest standard, from which the axes are logarithmic
 _MOST_NAMED = 3
+_WIDEST_BAND = 40  # per cent: a wider one is cut off, or it would hide the standards' errors
 _BLUE, _RED = COLOURS[0], COLOURS[5]
 
 
@@ -69,13 +70,16 @@ def _draw(calibration: Calibration, top: Axes, bottom: Axes) -> None:
         top.plot(np.zeros(len(zeros)), zeros, "o", color=_BLUE, ms=4)
 
     bottom.axhline(0, color=_BLUE, lw=1)
-    bottom.plot(x, 100 * (back_calculated(line, y) / x - 1), "o", color=_BLUE, ms=4)
+    errors = 100 * (back_calculated(line, y) / x - 1)
+    bottom.plot(x, errors, "o", color=_BLUE, ms=4)
     if line.dof:
         inside = np.geomspace(0.95 * x.min(), 1.05 * x.max(), 100)
         bounds = interval((line, *calibration.rivals), predicted(line, inside), calibration.noise)
         low, high = 100 * (np.array(bounds) / inside - 1)
         label = f"{CONFIDENCE:.0%} interval"
         bottom.fill_between(inside, low, high, color=_BLUE, alpha=0.15, lw=0, label=label)
+        reach = np.fmax(_WIDEST_BAND, 1.2 * np.fmax.reduce(np.abs(errors)))
+        bottom.set_ylim(np.clip(bottom.get_ylim(), -reach, reach))
     bottom.set(xlabel=axis_label(with_unit("Concentration", calibration.unit)), ylabel="Error (%)")
     _draw_outliers(calibration, top)
 

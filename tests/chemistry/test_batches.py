@@ -65,7 +65,7 @@ def test_new_runs_lose_the_old_sheet_and_take_one_without_standards():
     assert result.qc["passed"].tolist() == [True] and result.calibration["weights"][0] == "1/x"
 
 
-@pytest.mark.parametrize("power", [0.8, 1.3])
+@pytest.mark.parametrize("power", [0.85, 1.3])
 def test_a_curved_response_is_matched_beside_a_straight_one_and_a_quadratic_is_advised(power):
     truth = np.r_[WIDE, 1.5, 15, 80]
     model = model_of(np.c_[truth**power, truth], [3, 3.2])

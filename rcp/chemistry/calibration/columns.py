@@ -20,7 +20,7 @@ _SAMPLE, _TYPE, _DILUTION = "sample", "type", "dilution"
 _ROLES = {
     _SAMPLE: r"samples?(name|id)?|probe(nname)?",
     "file": r"(data|raw)?file(name)?|run(name|id)?|injection(name)?|name|id",
-    _TYPE: r"(sample)?(type|typ|kind|role)",
+    _TYPE: r"(sample)?type?",
     _DILUTION: r"(sample)?(dilution|dil|verdünnung)s?(fa[ck]tor)?(x|fold)?|df",
     "count": r"no|nr|n|number|index|row|line|vial|pos(ition)?|order",
 }

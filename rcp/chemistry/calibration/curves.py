@@ -17,7 +17,8 @@ DEGREES = {"linear": 1, "quadratic": 2}
 # ICH M10: how near its label a standard or a control must read, and at the lowest level.
 ACCURACY, AT_LOWEST = 0.15, 0.2
 CARRY_OVER = 0.2  # of the lowest standard: what ICH M10 allows a blank to show
-_BENT, _BENT_IF_POOR = 0.01, 0.05  # levels of Mandel's test
+_BENT = 0.01  # the level of Mandel's test
+_MENDED = 0.75  # of the worst miss of a poor line, the most that a quadratic may leave
 _NOTICEABLE = 0.03  # of a concentration: a bend that changes less is not worth a warning
 _OWN_NAMES = {"1/x^2": "1/x2", "1/x²": "1/x2", "1/x**2": "1/x2"}
 
@@ -65,8 +66,7 @@ def calibrate(
         Standard(samples[k], float(known[k]), float(y[k]), bool(off[k]))
         for k in sorted([*above, *zeros])
     )
-    rising = (rival for rival in rivals if rises(rival, known[kept]))
-    return Calibration(component, "", line, tuple(standards), tuple(rising), noise)
+    return Calibration(component, "", line, tuple(standards), tuple(rivals), noise)
 
 
 def _lines(x: Array, y: Array, zeros: Array, method: Method) -> list[Line]:
@@ -79,7 +79,8 @@ def _lines(x: Array, y: Array, zeros: Array, method: Method) -> list[Line]:
         zeros = np.sort(zeros)[(len(zeros) - 1) // 2 :][:1]
     if len(x) > 1:
         x, y = np.r_[x, np.zeros(len(zeros))], np.r_[y, zeros]
-    return [fit_line(x, y, weights, method.degree).line for weights in options]
+    lines = [fit_line(x, y, weights, method.degree).line for weights in options]
+    return [line for line in lines if rises(line, x)] or lines[:1]
 
 
 def points(calibration: Calibration) -> tuple[Array, Array]:
@@ -100,22 +101,23 @@ def tolerance(x: Array | float, lowest: float) -> Array:
 
 
 def is_bent(calibration: Calibration, method: Method) -> bool:
-    """Whether a quadratic fits a straight line's standards better, by Mandel's test.
+    """Whether a quadratic suits a straight line's standards better.
 
-    Those that were left out count too, if the quadratic reads every one back well.
+    It does if it reads all back well where the line does not, or else by Mandel's test.
     """
-    every = [(s.concentration, s.response) for s in calibration.standards if s.concentration > 0]
-    for x, y in (points(calibration), np.transpose(every)):
-        curve = _lines(x, y, y[:0], Method(2, method.weights))[0]
-        if not (curve.dof and curve.quadratic_error and rises(curve, x)):
-            continue
-        allowed = tolerance(x, x.min())
-        before, after = (back_calculated(own, y) / x - 1 for own in (calibration.line, curve))
-        mends = (np.abs(before) > allowed).any() and (np.abs(after) <= allowed).all()
-        if len(x) > len(points(calibration)[0]) and not mends:
-            continue
+    line, (x, y) = calibration.line, points(calibration)
+    weights = weighting.PRESCRIBED.get(line.weights) or weighting.plausible(x, y, 1)[0]
+    curve = fit_line(x, y, weights, 2).line
+    if curve.quadratic_error and rises(curve, x):
         chance = 2 * stdtr(curve.dof, -abs(curve.quadratic) / curve.quadratic_error)
-        change = np.abs(back_calculated(calibration.line, predicted(curve, x)) / x - 1).max()
-        if chance < (_BENT_IF_POOR if mends else _BENT) and change > _NOTICEABLE:
+        change = np.abs(back_calculated(line, predicted(curve, x)) / x - 1).max()
+        if chance < _BENT and change > _NOTICEABLE:
             return True
-    return False
+    # Those that were left out may only have followed the bend.
+    x, y = np.transpose(
+        [(s.concentration, s.response) for s in calibration.standards if s.concentration]
+    )
+    curve = fit_line(x, y, weighting.SQUARE, 2).line
+    allowed = tolerance(x, x.min()) * np.maximum(np.abs(y), 1e-100)
+    before, after = (np.max(np.abs(predicted(own, x) - y) / allowed) for own in (line, curve))
+    return bool(curve.dof > 1 and before > 1 and after < min(1, _MENDED * before))

@@ -8,7 +8,7 @@ from rcp.chemistry.calibration.regression import fit_line, predicted, prediction
 from rcp.chemistry.calibration.weighting import candidates
 
 FALSE_ALARMS = 0.01  # the share of sound calibrations that may lose a standard
-_RULED_OUT = 100  # the likelihood ratio beyond which weights cannot excuse a standard
+_RULED_OUT = 20  # the likelihood ratio beyond which weights cannot excuse a standard
 _PIPETTING = 0.01  # standards that agree better than this do so by luck
 # Where Student's t has no power, so many standard deviations suffice for such a share off.
 _FAR, _GROSS = 15, 0.4

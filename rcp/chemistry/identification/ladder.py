@@ -9,7 +9,7 @@ from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.chemistry.typed_tables import Source, naming, read_table, time_scale
 from rcp.readers import labels
-from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted
+from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, is_summary, quoted
 
 _UNITS = ["", "hen", "do", "tri", "tetra", "penta", "hexa", "hepta", "octa", "nona"]
 _STEMS = {
@@ -54,7 +54,9 @@ def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
         start -= 1
     titles = table.row(start - 1)[1] if start else []
     rows = [
-        (line, c) for line, c in table.part(start) if sum(map(bool, c)) > 1 and not is_comment(c)
+        (line, c)
+        for line, c in table.part(start)
+        if sum(map(bool, c)) > 1 and not (is_comment(c) or is_summary(c))
     ]
     width = max(len(cells) for _, cells in rows)
     for line, cells in rows:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rcp._text import rounded
 from rcp.chemistry.calibration.concentrations import Concentrations, concentrations
-from rcp.chemistry.calibration.controls import controls
+from rcp.chemistry.calibration.controls import Control, controls
 from rcp.chemistry.identification.identities import mirrors
 from rcp.model import Model
 from rcp.model.names import area_unit, with_unit
@@ -46,10 +46,10 @@ class Results:
                 + " Values are those before dilution."
                 * any(e.dilution != 1 for e in found.entries),
             )
-            yield "Calibration", _plain(answers.calibration_columns(model)), answers.CALIBRATION
+            yield "Calibration", self._calibration(found), answers.CALIBRATION
             shown = {model.samples[k] for k in self.samples}
             if checks := [c for c in controls(model, found) if c.sample in shown]:
-                yield "Controls", _plain(answers.control_columns(checks)), answers.CONTROLS
+                yield "Controls", self._controls(checks), answers.CONTROLS
         errors = (
             "This solver gives no standard errors. n.d.: under 1% of the compound's largest area."
             if np.isnan(model.area_errors).all()
@@ -112,6 +112,16 @@ class Results:
 
         return self._by_peak(dict(zip(columns, found.units, strict=True)), cell)
 
+    def _calibration(self, found: Concentrations) -> Rows:
+        columns = _plain(answers.calibration_columns(self.model))
+        return filled(columns | {"compound": list(map(self._compound, found.components))})
+
+    def _controls(self, checks: list[Control]) -> Rows:
+        samples = {self.model.samples[k]: self._sample(k) for k in self.samples}
+        numbers = {compound.name: r for r, compound in enumerate(self.compounds)}
+        heads = [samples[c.sample]._replace(compound=numbers[c.compound]) for c in checks]
+        return filled(_plain(answers.control_columns(checks)) | {"sample": heads})
+
     def _area(self, k: int, r: int) -> Cell:
         area, error = self.model.areas[k, r], self.model.area_errors[k, r]
         return self._absent(k, r) or Cell(summary.with_error(area, error), area)
@@ -156,13 +166,10 @@ class Results:
 
     def _samples(self) -> Rows:
         model, shares = self.model, self.model._residuals.shares
-        sheet = answers.sheet_columns(model)
+        sheet = _plain(answers.sheet_columns(model))
         columns = {
             "sample": [self._sample(k) for k in self.samples],
-            **{
-                title: [_plain_cell(cells[k]) for k in self.samples]
-                for title, cells in sheet.items()
-            },
+            **{title: [cells[k] for k in self.samples] for title, cells in sheet.items()},
             "compounds found": [number(self.detected[k].sum()) for k in self.samples],
             "unexplained": [Cell(summary.percent(shares[k]), shares[k]) for k in self.samples],
             "flag": [Cell(model.flags[k], kind="words") for k in self.samples],
@@ -181,8 +188,8 @@ class Results:
         return number(time, self.decimals)
 
 
-def _plain(columns: answers.Columns) -> Rows:
-    return filled({title: list(map(_plain_cell, cells)) for title, cells in columns.items()})
+def _plain(columns: answers.Columns) -> dict[str, list[Cell]]:
+    return {title: list(map(_plain_cell, cells)) for title, cells in columns.items()}
 
 
 def _plain_cell(value: answers.Value) -> Cell:

@@ -52,7 +52,7 @@ function markCells({ sample, compound }) {
   return tabs.flatMap((tab) => {
     const heads = [`[data-sample="${sample}"]`, `[data-compound="${compound}"]`].join();
     const [column, row] = tab.querySelectorAll(heads);
-    if (!row) return [];
+    if (!row || !column.closest("thead")) return [];
     const cell = row.parentElement.cells[column.cellIndex];
     cell.classList.add("chosen");
     const unit = column.dataset.unit ?? row.dataset.unit;
