@@ -33,10 +33,11 @@ def test_the_examples_of_massart_et_al():
     assert [*values, *halves] == pytest.approx([6.1, 43.9, 4.9, 4.9], abs=0.05)
 
 
-def test_a_noisy_lowest_level_of_a_wide_range_is_kept():
-    """Rocke and Lorenzato's design for toluene, with a scatter of 5.7 and 10%."""
-    x, rng = np.repeat([4.6, 23, 116, 580, 3000, 15000], 4), np.random.default_rng(0)
-    y = rng.normal(11.5 + 1.5 * x, np.hypot(5.7, 0.15 * x))
-    y[:4] = 30, 17, 17, 19
-    line = read(x, y, [], "auto")[2]
-    assert line["standards"] == 24 and 10 < line["lod"] < 20
+def test_the_toluene_of_rocke_and_lorenzato_keeps_its_noisy_lowest_level():
+    y = [29.80, 16.85, 16.68, 19.52, 44.60, 48.13, 42.27, 34.78, 207.70, 222.40, 172.88, 207.51]
+    y += [894.67, 821.30, 773.40, 936.93, 5350.65, 4942.63, 4315.79, 3879.28]
+    y += [20718.14, 24781.61, 22405.76, 24863.91]
+    line = read(np.repeat([4.6, 23, 116, 580, 3000, 15000], 4), y, [], "auto")[2]
+    # What the scatter of the lowest level alone gives.
+    assert line["lod"] == pytest.approx(3.3 * np.std(y[:4], ddof=1) / line["slope"], rel=0.25)
+    assert line["standards"] == 24

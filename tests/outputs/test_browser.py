@@ -138,6 +138,9 @@ def test_concentrations_come_first_and_a_hit_has_a_mirror_plot(show, tmp_path):
     expect(column(page, 2).nth(int(RUNS.C[:, 0].argmin()))).to_have_text("n.d.")
     expect(page.locator("#numbers")).to_contain_text("Concentration (mM): 1.0")
     assert page.evaluate("document.images[0].naturalWidth") > 300
+    page.get_by_role("button", name="Controls").click()
+    column(page, 2).nth(int(RUNS.C[:, 0].argmin())).click()
+    expect(page.locator("#numbers")).to_contain_text("Concentration (mM): n.d.")
     page.get_by_role("button", name="Library hits").click()
     page.locator(".tab:visible th[data-compound='1']").click()
     expect(page.locator("#hit")).to_contain_text("</script>cresol")

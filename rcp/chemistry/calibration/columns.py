@@ -21,7 +21,7 @@ _ROLES = {
     _SAMPLE: r"samples?(name|id)?|probe(nname)?",
     "file": r"(data|raw)?file(name)?|run(name|id)?|injection(name)?|name|id",
     _TYPE: r"(sample)?type?",
-    _DILUTION: r"(sample)?(dilution|dil|verdünnung)s?(fa[ck]tor)?(x|fold)?|df",
+    _DILUTION: r"(sample)?(dilution|verdünnung).*|dil(fa[ck]tor)?1?[xn]?|df",
     "count": r"no|nr|n|number|index|row|line|vial|pos(ition)?|order",
 }
 

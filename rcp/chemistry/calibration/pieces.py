@@ -40,6 +40,8 @@ def split_peaks(
         header, above = compound.header, compound.known > 0
         own = np.isfinite(distances[n]) & (distances.argmin(axis=0) == n)
         own &= measured.detected[above].any(axis=0)
+        for other, name in model._annotations.given_names.items():  # it is a compound of its own
+            own[other] &= other == header.component or name.casefold() == header.name.casefold()
         near = own & (distances[n] <= (header.rounding + widths if header.time is not None else 0))
         if header.numbered or not near.any():
             continue

@@ -27,7 +27,7 @@ _STYLES = ("vendor/uPlot.min.css", "report.css")
 _SCRIPTS = ("vendor/uPlot.iife.min.js", "fit.js", "charts.js", "tables.js", "viewer.js")
 _LIBRARIES = ("numpy", "scipy", "tensorly", "matcouply", "matplotlib")
 _CAPTIONS = {
-    "calibration": "The standards, and the line through them.",
+    "calibration": "The standards, and the curve through them.",
     "residuals": "What the model leaves unexplained. Noise is even in time. A spot is a compound "
     "that the model lacks, or a peak or a background that it fits badly.",
 }
