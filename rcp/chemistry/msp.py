@@ -172,6 +172,8 @@ def _two_to_a_line(block: str) -> list[str]:
     lines = [line.split() for line in block.replace(",", ".").split("\n")]
     if any(len(words) > 3 and "".join(words).replace(".", "").isdecimal() for words in lines):
         raise ValueError("several pairs to a line")
+    if any(len(words) == 1 for words in lines):
+        raise ValueError("a comma parts a pair")
     return [word for words in lines for word in words[:2]]
 
 

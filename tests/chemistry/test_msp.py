@@ -64,6 +64,7 @@ def test_encodings_and_line_ends_do_not_matter(read, encoding, newline):
         ("Name", "CH$NAME"),
         ("Num Peaks: 3\n", "Num Peaks: 3\nSMILES: CCC(C)=O\nMW: 72\n"),
         ("Num Peaks: 3\n", ""),
+        (f"Num Peaks: 3\n{PEAKS}", "41,10\n43.5,999\n57,20\n"),
         ("Num Peaks: 1\n18 1e2\n", "18 1e2"),
         (f"Num Peaks: 3\n{PEAKS}", "41 10; 43.5 999;\n57 20;\n"),
         ("Synon: two", "Comment: of\n2,4-dinitro 12 and so on"),
