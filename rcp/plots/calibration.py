@@ -79,7 +79,7 @@ def _draw(calibration: Calibration, top: Axes, bottom: Axes) -> None:
         label = f"{CONFIDENCE:.0%} interval"
         bottom.fill_between(inside, low, high, color=_BLUE, alpha=0.15, lw=0, label=label)
         reach = np.fmax(_WIDEST_BAND, 1.2 * np.fmax.reduce(np.abs(errors)))
-        bottom.set_ylim(np.clip(bottom.get_ylim(), -reach, reach))
+        bottom.set_ylim(*np.clip(bottom.get_ylim(), -reach, reach))
     bottom.set(xlabel=axis_label(with_unit("Concentration", calibration.unit)), ylabel="Error (%)")
     _draw_outliers(calibration, top)
 
