@@ -13,6 +13,7 @@ from rcp.fitting.checks.damaged import damage_flags
 from rcp.fitting.checks.flags import flags
 from rcp.fitting.checks.residuals import split
 from rcp.model import Model
+from rcp.model.annotations import Annotations
 from rcp.model.apexes import presence
 from rcp.model.noise import Noise
 from rcp.model.residuals import Residuals
@@ -115,6 +116,7 @@ def finish(
         history=np.array(solution.history),
         warnings=solution.warnings,
         flags=(),
+        _annotations=Annotations.of(data),
         noise=noise,
         _residuals=replace(residuals, reference=fitted._residuals.reference if fitted else levels),
         _registration=solution.registration,
@@ -137,7 +139,12 @@ def finish(
             if model._run:  # where no top was left out, the residual is misfit or background
                 curves = curves * foreign.near_unassigned(times, model._run, len(curves))
             lacking = foreign.foreign_peaks(times, curves, usual, sizes, model.time_unit)
-    reasons = zip(damage_flags(model, fitted or model), flags(model, levels), lacking, strict=True)
+    reasons = zip(
+        damage_flags(model, fitted or model, solution.failed),
+        flags(model, levels),
+        lacking,
+        strict=True,
+    )
     return replace(model, flags=tuple("; ".join(filter(None, own)) for own in reasons))
 
 

@@ -6,6 +6,12 @@ it out.
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from rcp._dataset import Dataset
+
+_HEAVIEST = 10_000  # m/z, beyond any scan window that a library search meets
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -19,9 +25,9 @@ class Standard:
 
 @dataclass(frozen=True)
 class Line:
-    """response = `intercept` + `slope` × concentration.
+    """response = `intercept` + `slope` × x + `quadratic` × x², at the concentration x.
 
-    A response at concentration x scatters about it with the variance `floor`² + (`spread` × x)².
+    A response scatters about it with the variance `floor`² + `root`² × x + (`spread` × x)².
     """
 
     intercept: float
@@ -32,16 +38,11 @@ class Line:
     floor: float
     spread: float
     dof: int  # of the scatter; with 0, it is unknown
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Of one component. Its response is its area, over the internal standard's if there is one."""
-
-    component: int
-    unit: str
-    line: Line
-    standards: tuple[Standard, ...]
+    root: float = 0.0
+    quadratic: float = 0.0
+    quadratic_error: float = 0.0
+    quadratic_covariances: tuple[float, ...] = (0.0, 0.0)  # with the intercept and the slope
+    weights: str = ""  # their name, which the first releases did not keep
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,34 @@ class InternalStandard:
     component: int
     varies: bool = False  # whether the samples were given different amounts of it
     amounts: dict[int, float] = field(default_factory=dict)  # by sample, over the usual amount
+    usual_area: float = 0.0  # in the standards; 0 if that is not known
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Of one component. Its response is its area, over the internal standard's if there is one.
+
+    It has no `standards` if none of them shows the compound, and its `line` then means nothing.
+    """
+
+    component: int
+    unit: str
+    line: Line
+    standards: tuple[Standard, ...]
+    rivals: tuple[Line, ...] = ()  # under other weights that the standards do not rule out
+    noise: float = 0.0  # the least standard deviation of a response
+    lowest_area: float = 0.0  # of the lowest standard, against which carry-over is judged
+    internal_standard: InternalStandard | None = None
+    pieces: tuple[int, ...] = ()  # further components of the same peak, whose areas are added
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the sample sheet says of a sample."""
+
+    type: str  # "standard", "QC", "blank" or "unknown"
+    dilution: float = 1.0
+    expected: dict[int, float] = field(default_factory=dict)  # by component, before dilution
 
 
 @dataclass(frozen=True)
@@ -77,14 +106,34 @@ class Hit:
 class Annotations:
     given_names: dict[int, str] = field(default_factory=dict)  # from the standards
     lines: tuple[Calibration, ...] = ()
-    internal_standard: InternalStandard | None = None
+    internal_standard: InternalStandard | None = None  # the first releases had one for all lines
     calibration_notes: tuple[str, ...] = ()  # doubts that arose in reading and matching
     library: str = ""  # the file's name
+    library_notes: tuple[str, ...] = ()  # doubts that arose in reading it
     hits: tuple[Hit, ...] = ()  # by component, the best first
     retention_indices: dict[int, float] = field(default_factory=dict)
     blanks: tuple[str, ...] = ()  # the samples against which `background` was judged
     background: tuple[int, ...] = ()
+    sheet: tuple[Entry, ...] = ()  # one to a sample, or none
+    scanned_masses: tuple[int, ...] = ()  # whole ones, of which those with no signal are no channel
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Annotations":
+        """What the data tell, before any chemist does: the scan window, if their files state it."""
+        masses = np.arange(_HEAVIEST + 1)
+        scanned = np.ones(len(masses), bool)
+        for low, high in data._unmeasured:
+            scanned &= (masses + 2 / 3 < low) | (masses - 1 / 3 > high)  # the edges of a unit bin
+        stated = data.channel_unit == "m/z" and not scanned[-1]
+        return cls(scanned_masses=tuple(masses[scanned].tolist()) if stated else ())
+
+    def internal_standard_of(self, calibration: Calibration) -> InternalStandard | None:
+        return calibration.internal_standard or self.internal_standard
 
     def for_new_samples(self) -> "Annotations":
-        internal = self.internal_standard
-        return replace(self, internal_standard=internal and replace(internal, amounts={}))
+        lines = []
+        for calibration in self.lines:
+            internal = self.internal_standard_of(calibration)
+            internal = internal and replace(internal, amounts={})
+            lines.append(replace(calibration, internal_standard=internal))
+        return replace(self, lines=tuple(lines), internal_standard=None, sheet=())

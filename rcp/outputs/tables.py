@@ -11,6 +11,7 @@ import numpy as np
 from rcp._files import as_text
 from rcp._typing import Array
 from rcp.chemistry import exports
+from rcp.chemistry.identification.tables import msp_text
 from rcp.model import Model
 from rcp.model.names import area_unit, component_names, with_unit
 from rcp.model.signals import peak
@@ -39,7 +40,7 @@ def write_tables(model: Model, folder: Path) -> None:
         _write_csv(folder / f"{name}.csv", [text], text.isascii())
     plain = all(text.isascii() for text in (*model.samples, model.time_unit))
     _write_csv(folder / "fitted_peaks.csv", _fitted_peaks(model), plain)
-    if (library := exports.msp_text(model)) is not None:
+    if (library := msp_text(model)) is not None:
         (folder / LIBRARY).write_bytes(library.encode("utf-8", "backslashreplace"))
 
 

@@ -62,7 +62,8 @@ def read_table(source: Source, wanted: Callable[[Table], bool]) -> Table:
     text = decode(raw).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is neither text nor an .xlsx workbook; save it as CSV or .xlsx")
-    lines = list(delimited.filled_lines(text))
+    if not (lines := list(delimited.filled_lines(text))):
+        raise InputError("the file is empty")
     tables = [_cleaned(delimited.split_at(lines, separator)) for separator in "\t;|, "]
     counts = [sum(len(cells) > 1 for _, cells in table) for table in tables]
     # Commas and spaces also stand in names and numbers, so the others come first.

@@ -12,6 +12,7 @@ from rcp.model.method import Method, Selection, within
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
 from rcp.runs.method import known
+from rcp.runs.peaks import CLEAR
 from rcp.runs.resolving import Compound
 
 EVERYWHERE = np.array([[-np.inf, np.inf]])
@@ -21,6 +22,7 @@ _DRIFT = 6, 0.04  # likewise for all the peaks of a batch together
 _EXACT = 0.02  # widths: no typed time says more
 _SIZE = 0.25  # the weight of a peak's log height, against that of its log squared distance
 _CLEAR = np.log(4)  # a peak twice as far is no rival
+_COMMON = 0.6  # of the runs
 _BARRED = 1e6
 
 
@@ -124,6 +126,17 @@ def absent(selection: Selection, compounds: list[Compound]) -> list[Compound]:
         new = replace(new, time=time, spectrum=selection.spectra[r], known=len(compounds) + r)
         out.append(replace(new, ratio=0.0, proven=False))
     return out
+
+
+def failed(method: Method, compounds: list[Compound], times: list[Array]) -> Array:
+    """(K,) whether each run lacks nearly all those of the method's `compounds` that most show."""
+    common = np.flatnonzero(method.prevalence > _COMMON)
+    places, ratios = (
+        np.array([getattr(c, x) for c in compounds])[common] for x in ("places", "ratios")
+    )
+    first, last = np.array([t[[0, -1]] for t in times]).T
+    count = np.sum((places > first) & (places < last), axis=0)
+    return np.asarray((np.sum(ratios > CLEAR, axis=0) <= count // 5) & (count > 1))
 
 
 def shows(spectra: Array, channel: int) -> Array:

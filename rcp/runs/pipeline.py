@@ -51,7 +51,7 @@ def find(
         return None
     # A top that the compounds do not account for, in any run, is one more.
     for _, batch in series.trays():
-        compounds, batch, _ = _matched(method_of(found), batch, span, watched)
+        compounds, batch = _near(_matched(method_of(found), batch, span)[0], batch, span, watched)
         asked = [c for own in touching(compounds) if any(c.known is None for c in own) for c in own]
         more = _by_cluster("seeking further peaks", lacking, asked, batch, workers)
         found = sorted([*found, *(c for c in more if c.ratio >= threshold)], key=lambda c: c.time)
@@ -99,18 +99,23 @@ def _learnt(
     return sorted([*near, *far], key=lambda c: c.time), watched
 
 
-def _matched(
-    method: Method, batch: Batch, span: Span, watched: Array, selection: Selection | None = None
-) -> tuple[list[Compound], Batch, Clock]:
-    """The method's compounds within the `watched` stretches, and any others that show there."""
+def _matched(method: Method, batch: Batch, span: Span) -> tuple[list[Compound], Clock]:
+    """The method's compounds, and then any others that the runs show."""
     report(f"matching peaks{batch.title}")
     matches, R = match(batch.runs, span, CLEAR, known(method)), len(method.times)
     compounds = as_measured(matches, batch.runs)
     compounds[:R] = [applied(method, r, own) for r, own in enumerate(compounds[:R])]
-    absent = listing.absent(selection, compounds[:R]) if selection else []
-    compounds = [c for c in compounds if listing.reaches(c, watched)]
-    lowered = bridged(batch, [c for c in compounds if c.known is not None])
-    return assessed([*compounds, *absent], batch, span), lowered, matches.clock
+    return compounds, matches.clock
+
+
+def _near(
+    compounds: list[Compound], batch: Batch, span: Span, watched: Array
+) -> tuple[list[Compound], Batch]:
+    """Those in the `watched` stretches, with their damage; and the runs, bridged under them."""
+    near = [c for c in compounds if listing.reaches(c, watched)]
+    return assessed(near, batch, span), bridged(
+        batch, [c for c in near if c.known is not None and c.ratio]
+    )
 
 
 def _quantified(
@@ -125,7 +130,12 @@ def _quantified(
     """A peak that reaches the `threshold` but is not in the method is listed with this `reason`."""
     table, watched = Table(method, selection, series, span), listing.stretches(selection)
     for runs, batch in series.trays():
-        compounds, batch, clock = _matched(method, batch, span, watched, selection)
+        compounds, clock = _matched(method, batch, span)
+        if selection:
+            given = compounds[: len(method.times)]
+            table.failed[runs] = listing.failed(method, given, batch.data.times)
+            compounds += listing.absent(selection, given)
+        compounds, batch = _near(compounds, batch, span, watched)
         resolved = _by_cluster("resolving peaks", resolve, compounds, batch, workers)
         own, others = {}, []
         doubts = baseline_errors(batch, [one.compound for one in resolved])

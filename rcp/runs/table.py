@@ -97,6 +97,7 @@ class Table:
         self.cells, self.whole = list[_Cells](), list[_Cells]()
         self.traits: list[Array] = []  # (4, R) each: parted, failed, share and misfit
         self.tops: dict[int, tuple[Peaks, list[str]]] = {}
+        self.failed = np.zeros(len(series.order), bool)
         self.floors = np.zeros((len(series.order), len(series.data.channels)))
 
     def add(
@@ -180,6 +181,7 @@ class Table:
             noise=_noise(self.floors, self.series.detector),
             run=run,
             whole=whole if selection else None,
+            failed=self.failed.tolist() if selection else None,
         )
 
     def _unassigned(self) -> Unassigned:

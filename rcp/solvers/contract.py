@@ -29,6 +29,7 @@ class Solution:
     run: Run | None = None  # in place of the registration and baseline, for whole runs
     # A, B and C with the neighbours of listed compounds, which are fitted but have no column.
     whole: tuple[Array, Sequence[Array], Array] | None = None
+    failed: list[bool] | None = None  # which runs did, where the columns are too few to tell
     noise: Noise | None = None
     signal_to_noise: Array | None = None  # (K, R) each peak's norm, over the noise beneath it
     warnings: tuple[str, ...] = ()

@@ -6,9 +6,13 @@ import pytest
 
 import rcp
 from rcp._errors import InputError
-from rcp.chemistry import exports, search
-from rcp.chemistry.identities import mirrors
+from rcp.chemistry import exports
+from rcp.chemistry.identification import search
+from rcp.chemistry.identification.identities import mirrors
+from rcp.chemistry.identification.tables import msp_text
 from rcp.chemistry.msp import read_msp, record_text
+from rcp.chemistry.remarks import doubts
+from rcp.model.annotations import Annotations
 from tests.chemistry.models import model_of
 
 MASSES = np.arange(40, 150)
@@ -65,7 +69,7 @@ def test_matchms_reads_the_spectra_and_gives_the_same_scores(library, tmp_path):
     ]
     model, path = model_with(*spectra[:3]), library({f"α{n}": s for n, s in enumerate(spectra)})
     hits = rcp.identify(model, path, pd.DataFrame({"alkane": ["C8", "C9"], "time": [1, 9]}))
-    (tmp_path / "spectra.msp").write_text(exports.msp_text(model), "utf-8", newline="")
+    (tmp_path / "spectra.msp").write_text(msp_text(model), "utf-8", newline="")
     ours, theirs = (list(importing.load_from_msp(str(p))) for p in (tmp_path / "spectra.msp", path))
     assert [spectrum.get("compound_name") for spectrum in ours] == model.names
     assert [spectrum.get("retention_time") for spectrum in ours] == pytest.approx([2, 3, 4])
@@ -77,12 +81,12 @@ def test_matchms_reads_the_spectra_and_gives_the_same_scores(library, tmp_path):
 def test_written_spectra_are_in_nist_s_layout_and_read_back(tmp_path):
     model = model_with(ALKANE, LIBRARY["far"], masses=MASSES[::-1])
     model._annotate(given_names={1: "two\nNum Peaks: 0"})
-    text = exports.msp_text(model)
+    text = msp_text(model)
     assert text.startswith("Name: component 1\r\n") and "\r\nNum Peaks: 7\r\n41 300\r\n" in text
     (tmp_path / "spectra.msp").write_text(text, newline="")
     peaks = [[*zip(s.mz, s.intensities, strict=True)] for s in read_msp(tmp_path / "spectra.msp")]
     assert peaks == [[*ALKANE.items()], [*LIBRARY["far"].items()]]
-    assert exports.msp_text(replace(model, channel_unit="nm")) is None
+    assert msp_text(replace(model, channel_unit="nm")) is None
 
 
 def test_noise_in_empty_channels_does_not_spoil_a_match(library):
@@ -98,6 +102,36 @@ def test_only_measured_masses_count_and_exact_ones_are_made_whole(library):
     assert hits["coverage"][0] == pytest.approx(1 - 5620 / sum(exact.values()))
 
 
+def test_a_scanned_mass_with_no_signal_counts_as_zero(library):
+    model = model_with(ALKANE, masses=np.array([*ALKANE]))
+    path = library({"heavy": ALKANE | {170: 900, 172: 880}})
+    window = ((-np.inf, 34.9), (350.1, np.inf))
+    scores = []
+    for unmeasured in (window, (*window, (170, 170), (172, 172)), ((-np.inf, np.inf),), ()):
+        data = rcp.Dataset(np.ones((1, 2, 1)), channel_unit="m/z", _unmeasured=unmeasured)
+        scores.append(
+            rcp.identify(replace(model, _annotations=Annotations.of(data)), path)["score"][0]
+        )
+    weights = np.array([mass**2 * value for mass, value in ALKANE.items()]).sum()
+    cosine = np.sqrt(weights / (weights + 170**2 * 900 + 172**2 * 880))
+    assert scores == pytest.approx([cosine, 1, 1, 1])
+
+
+def test_a_damaged_record_is_skipped_with_a_warning(library):
+    model, path = model_with(ALKANE), library({"far": LIBRARY["far"], "it": ALKANE})
+    path.write_text(path.read_text().replace("Peaks: 4", "Peaks: 5"))
+    with pytest.warns(rcp.FitWarning, match="skipped: line 3: the spectrum 'far'"):
+        assert rcp.identify(model, path)["record"].tolist() == [2]
+    assert model.names == ["it"] and "skipped" in doubts(model)[0]
+
+
+def test_an_index_on_another_scale_is_shown_but_not_compared(library):
+    ladder = pd.DataFrame({"alkane": ["C9", "C10", "C11"], "time (s)": [None, 60, 180]})
+    hit = rcp.identify(model_with(ALKANE), library({"it": ALKANE}, it=487220), ladder).iloc[0]
+    assert hit["retention_index"] == pytest.approx(1050) and hit["library_index"] == 487220
+    assert hit["accepted"]
+
+
 @pytest.mark.parametrize(
     ("spectrum", "marks"),
     [
@@ -109,7 +143,7 @@ def test_only_measured_masses_count_and_exact_ones_are_made_whole(library):
 def test_a_weak_best_hit_is_no_name(library, spectrum, marks):
     model = model_with(spectrum)
     assert rcp.identify(model, library({"far": LIBRARY["far"]}))["mark"].tolist() == marks
-    assert model.names == ["component 1"] and "matches well enough" in exports.doubts(model)[0]
+    assert model.names == ["component 1"] and "matches well enough" in doubts(model)[0]
 
 
 def test_a_name_goes_to_the_component_that_it_fits_best_and_replicates_count_once(library):
@@ -138,9 +172,9 @@ def test_a_ladder_tells_isomers_apart(library, tmp_path):
 def test_a_tie_is_a_doubt_and_the_standards_name_outranks_the_library_s(library):
     model = model_with(ALKANE)
     rcp.identify(model, library({"one": ALKANE, "other": ALKANE}))
-    assert model.names == ["one"] and "about as good as 'one'" in exports.doubts(model)[0]
+    assert model.names == ["one"] and "about as good as 'one'" in doubts(model)[0]
     model._annotate(given_names={0: "mine"})
-    assert model.names == ["mine"] and "takes mine for 'one'" in exports.doubts(model)[1]
+    assert model.names == ["mine"] and "takes mine for 'one'" in doubts(model)[1]
 
 
 def test_batches_keep_the_best_of_the_whole_library(library, monkeypatch):

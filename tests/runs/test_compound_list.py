@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import rcp
 from rcp.cli import main
+from rcp.model.damage import FAILED
 from rcp.runs.resolving import steps
 from tests.runs.peaks import peaks
 
@@ -114,3 +115,10 @@ def test_a_fits_own_table_of_compounds_is_a_list_that_gives_the_same(truth, tmp_
     again = rcp.fit(rcp.load(tmp_path / "runs.npz"), compounds=tmp_path / "a" / "compounds.csv")
     assert again.names == first.names
     np.testing.assert_allclose(again.areas, first.areas, rtol=0.005)
+
+
+def test_a_run_has_failed_if_it_lacks_all_peaks_and_not_just_the_listed(truth):
+    areas = truth.areas.copy()
+    areas[0, :2] = areas[1] = 0
+    model = rcp.fit(truth.but(areas=areas).data(), compounds=listed(("a", 50), ("b", 110)))
+    assert [FAILED in flag for flag in model.flags] == [False, True, False, False, False]

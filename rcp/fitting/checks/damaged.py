@@ -12,9 +12,12 @@ _TRACE = 0.01  # of a compound's least area in those: less is carry-over
 _FEWEST_RUNS, _FEWEST_COMPOUNDS = 3, 2  # one compound may simply be absent
 
 
-def damage_flags(model: Model, fitted: Model) -> list[str]:
-    """For each run of `model`. It is judged against those of `fitted`, which may be the same."""
-    failed = _failed(model, fitted)
+def damage_flags(model: Model, fitted: Model, known: list[bool] | None) -> list[str]:
+    """For each run of `model`. It is judged against those of `fitted`, which may be the same.
+
+    Where the columns are a few listed compounds, which runs failed is `known` from all the peaks.
+    """
+    failed = known or _failed(model, fitted)
     return [
         "; ".join([FAILED] * (failed[k] and "blank" not in name.casefold()) + _marks(model, k))
         for k, name in enumerate(model.samples)

@@ -7,10 +7,9 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._typing import Array
-from rcp.chemistry.headers import time_scale
 from rcp.readers import labels
-from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, quoted
-from rcp.readers.typed_tables import Source, naming, read_table
+from rcp.readers.tables.cells import Numbers, Table, is_comment, is_number, is_summary, quoted
+from rcp.readers.typed_tables import Source, naming, read_table, time_scale
 
 _UNITS = ["", "hen", "do", "tri", "tetra", "penta", "hexa", "hepta", "octa", "nona"]
 _STEMS = {
@@ -51,11 +50,13 @@ def read_ladder(source: Source, time_unit: str) -> tuple[Array, Array]:
     if len(found := _rungs(table)) < 2:
         raise InputError("a ladder needs two or more rows of an alkane and its time, as 'C10,5.32'")
     start = found[0]
-    while start and _is_mistyped(table.row(start - 1)[1]):
+    while start and _is_alkane_s(table.row(start - 1)[1]):
         start -= 1
     titles = table.row(start - 1)[1] if start else []
     rows = [
-        (line, c) for line, c in table.part(start) if sum(map(bool, c)) > 1 and not is_comment(c)
+        (line, c)
+        for line, c in table.part(start)
+        if sum(map(bool, c)) > 1 and not (is_comment(c) or is_summary(c))
     ]
     width = max(len(cells) for _, cells in rows)
     for line, cells in rows:
@@ -112,13 +113,14 @@ def _rungs(table: Table) -> list[int]:
     ]
 
 
-def _is_mistyped(cells: list[str]) -> bool:
-    """Whether a row above the first sound one is meant for an alkane too, and is no header."""
-    return (
-        len(cells) > 1
-        and not is_comment(cells)
-        and (bool(_carbons(cells[0])) or is_number(cells[1]))
-    )
+def _is_alkane_s(cells: list[str]) -> bool:
+    """Whether a row above the first sound one is no header, but mistyped or without a time."""
+    if is_comment(cells):
+        return False
+    filled = list(filter(None, cells))
+    if len(filled) == 1:
+        return bool(_carbons(filled[0]))
+    return bool(_carbons(cells[0])) or is_number(cells[1])
 
 
 def _columns(titles: list[str], rows: list[list[str]]) -> tuple[int, int]:
