@@ -30,7 +30,7 @@ def errors(folder: Path) -> Array:
     data = of_runs(data, range(min(len(data.samples), RUNS)))
     plain = fit(data, jobs=1)
     assert plain._run
-    taken, widths, added = plain._run.times, plain._run.widths, []
+    taken, widths, added = plain._run.times, plain._run.widths, list[float]()
     width = np.median(widths[plain._run.signal_to_noise >= np.median(plain._run.signal_to_noise)])
     first, last = max(t[0] for t in data.times), min(t[-1] for t in data.times)
     for time in np.random.default_rng(0).uniform(first + ROOM * width, last - ROOM * width, 300):

@@ -20,7 +20,7 @@ _FOREIGN = 0.4  # likewise, for a channel that holds none of it
 _JAG = 0.05  # of a peak: a lower top under it, if far narrower, is noise
 _NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
 _REACH = 2  # widths to each side of its apex, over which a profile is compared
-_NEIGHBOURS = 5  # the most profiles, the nearest, that share a trace
+_NEIGHBOURS = 5  # the most profiles that share a trace
 POOLED = 3  # channels that count towards a peak's ratio: a quantifier and two qualifiers
 
 
@@ -64,6 +64,7 @@ def grouped(
     # A channel that two peaks share may have led before either of them.
     for n in ranked[owners[ranked] == ranked].tolist():
         others = [s for s in fit.near(n)[1:] if fit.widths[s] < 1.1 * fit.widths[n]]
+        others = [s for s in others if tops.heights[s] > _JAG * tops.heights[n]]
         if len(others) > 1 and (heir := fit.owners(np.array([n]), n, others, _BLEND)[0]) >= 0:
             fit.leads[n], owners[owners == n] = False, heir
     leaders = np.flatnonzero(fit.leads)
@@ -83,7 +84,7 @@ class _Profiles:
         self.step = float(np.median(np.diff(times)))
         reach = _REACH * self.widths[:, None] * [-1, 1] + 1.5 * self.step * np.r_[-1, 1]
         self.scans = np.searchsorted(times, tops.times[:, None] + reach)
-        self.leads = np.zeros(len(tops), bool)
+        self.leads, self.widest = np.zeros(len(tops), bool), 0.0
         self.profiles: dict[int, Array] = {}
 
     def lead(self, n: int) -> None:
@@ -98,15 +99,18 @@ class _Profiles:
             shares = tops.heights[same, None] / (1 + z * z / 5) ** 4
             profile = profile * shares[same == n][0] / shares.sum(axis=0)
         self.leads[n], self.profiles[n] = True, profile
+        self.widest = max(self.widest, self.widths[n])
 
     def near(self, n: int) -> list[int]:
-        """The leaders that reach it: itself, and then the nearest."""
-        times = self.tops.times
-        first, stop = np.searchsorted(times, times[n] + 5 * self.widths[n] * np.r_[-1, 1])
+        """The leaders that reach it: itself, and then those that are highest there."""
+        times, reach = self.tops.times, 0.75 * _REACH * (self.widths[n] + self.widest)
+        first, stop = np.searchsorted(times, (times[n] - reach, times[n] + reach))
         near = first + np.flatnonzero(self.leads[first:stop])
-        gaps = np.abs(times[near] - times[n]) / (self.widths[near] + self.widths[n]) - (near == n)
-        order = np.argsort(gaps, kind="stable")[:_NEIGHBOURS]
-        return list(near[order[gaps[order] < 0.75 * _REACH]].tolist())
+        gaps = np.abs(times[near] - times[n]) / (self.widths[near] + self.widths[n])
+        # The jags on a high peak's flank must not crowd it out, or they would take its spectrum.
+        sizes = np.where(near == n, np.inf, self.tops.heights[near] / (1 + gaps**2) ** 4)
+        near, sizes = (x[gaps < 0.75 * _REACH] for x in (near, sizes))
+        return list(near[np.argsort(-sizes, kind="stable")[:_NEIGHBOURS]].tolist())
 
     def _design(self, n: int, leaders: list[int]) -> Array:
         """(R, J) their profiles, over the scans of top `n`."""
