@@ -27,7 +27,7 @@ def from_json(text: str, rank: int) -> Annotations:
         *found.retention_indices,
         *found.background,
         *(hit.component for hit in found.hits),
-        *(r for own in found.lines for r in (own.component, *own.pieces)),
+        *(own.component for own in found.lines),
         *(own.component for own in map(found.internal_standard_of, found.lines) if own),
     ]
     if not all(0 <= r < rank for r in components):

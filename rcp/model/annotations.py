@@ -68,7 +68,6 @@ class Calibration:
     noise: float = 0.0  # the least standard deviation of a response
     lowest_area: float = 0.0  # of the lowest standard, against which carry-over is judged
     internal_standard: InternalStandard | None = None
-    pieces: tuple[int, ...] = ()  # further components of the same peak, whose areas are added
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _DRIFT = 6, 0.04  # likewise for all the peaks of a batch together
 _EXACT = 0.02  # widths: no typed time says more
 _SIZE = 0.25  # the weight of a peak's log height, against that of its log squared distance
 _CLEAR = np.log(4)  # a peak twice as far is no rival
+_TRACE = 0.05  # of a peak: nor is a lower one, right under it
 _COMMON = 0.6  # of the runs
 _BARRED = 1e6
 
@@ -184,7 +185,9 @@ def _assigned(rows: list[Listed], peaks: Known, free: Array, notes: list[str]) -
             notes.append(f"{about} is not detected, as the only peak near it went to {other!r}")
         if n < 0:
             continue
-        rivals = np.where(np.isin(np.arange(len(own)), chosen), np.inf, own)
+        under = np.abs(peaks.times - peaks.times[n]) < peaks.widths[n] / 2
+        under &= peaks.heights < _TRACE * peaks.heights[n]
+        rivals = np.where(np.isin(np.arange(len(own)), chosen) | under, np.inf, own)
         if rivals.min() < own[n] + _CLEAR:
             notes.append(
                 f"{about} could be the peak at {peaks.times[n]:.5g}, which is taken, or that at "

@@ -1,7 +1,6 @@
 """From a sample sheet to a model's names, curves and entries."""
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from rcp._typing import Array
 from rcp.chemistry.calibration import internal_standards
 from rcp.chemistry.calibration.curves import Method, calibrate, is_bent, points
 from rcp.chemistry.calibration.matching import Matcher
-from rcp.chemistry.calibration.pieces import split_peaks
 from rcp.chemistry.calibration.regression import rises
 from rcp.chemistry.calibration.responses import Responses, responses
 from rcp.chemistry.calibration.sample_types import BLANK, QC, STANDARD
@@ -71,26 +69,14 @@ def _calibrate(
     measured = responses(model, serving, blank)
     for compound in injected:
         _check_standards(compound, measured, model, bool(internals))
-    split = split_peaks(injected, model, measured, names)
-    pieces = {r: tuple(rest) for r, *rest in split.values()}
-    injected = [_pinned(c, split[n][0]) if n in split else c for n, c in enumerate(injected)]
-    measured = responses(model, serving, blank, split.values())
 
     matcher, calibrations = Matcher(model, measured), []
-    components = matcher.assign(injected, taken=[*names, *chain(*pieces.values())])
+    components = matcher.assign(injected, taken=names)
     for compound, r in zip(injected, components, strict=True):
         names[r] = compound.header.name
         calibration = _curve(compound, r, measured, model, method, notes)
         unit, internal = compound.header.unit, serving.get(r)
-        calibrations.append(
-            replace(calibration, unit=unit, internal_standard=internal, pieces=pieces.get(r, ()))
-        )
-        if r in pieces:
-            numbers = listed(sorted(n + 1 for n in (r, *pieces[r])), 12)
-            notes.append(
-                f"{names[r]}: components {numbers} share a spectrum and follow the standards "
-                "only together, so their areas are added"
-            )
+        calibrations.append(replace(calibration, unit=unit, internal_standard=internal))
         notes += filter(None, [matcher.doubt(compound, r)])
     model._annotate(
         given_names=_merged_names(model, names),
@@ -105,12 +91,8 @@ def _if_listed(compound: Compound, model: Model) -> Compound:
     """A component that has its name, but that no run shows, has no time to be found by."""
     for r, name in enumerate(model.names):
         if name.casefold() == compound.header.name.casefold() and _is_unseen(r, model):
-            return _pinned(compound, r)
+            return replace(compound, header=replace(compound.header, time=None, component=r))
     return compound
-
-
-def _pinned(compound: Compound, r: int) -> Compound:
-    return replace(compound, header=replace(compound.header, time=None, component=r))
 
 
 def _is_unseen(r: int | None, model: Model) -> bool:

@@ -46,8 +46,7 @@ def concentrations(model: Model) -> Concentrations | None:
         c.component: own for c in calibrations if (own := annotations.internal_standard_of(c))
     }
     blank = np.array([is_empty(entry) for entry in entries])
-    split = [(c.component, *c.pieces) for c in calibrations if c.pieces]
-    measured, names = responses(model, internals, blank, split), model.names
+    measured, names = responses(model, internals, blank), model.names
     columns = zip(*(_column(calibration, measured) for calibration in calibrations), strict=True)
     *numbers, marks = map(np.column_stack, columns)
     values, lower, upper = np.array(numbers) * [[entry.dilution] for entry in entries]

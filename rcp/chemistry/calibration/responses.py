@@ -1,6 +1,6 @@
 """What is calibrated: each area, or its ratio to an internal standard's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,25 +27,10 @@ class Responses:
     marks: Array  # reasons to doubt a value, or ""
 
 
-def responses(
-    model: Model,
-    internals: Mapping[int, InternalStandard],
-    blank: Array,
-    split: Iterable[Sequence[int]] = (),
-) -> Responses:
-    """`internals` are by the component that each serves. (K,) `blank` runs may hold nothing.
-
-    The first component of each `split` peak gets the sum of all.
-    """
+def responses(model: Model, internals: Mapping[int, InternalStandard], blank: Array) -> Responses:
+    """`internals` are by the component that each serves. (K,) `blank` runs may hold nothing."""
     values, errors, marks = model.areas.copy(), model.area_errors.copy(), model._marks
     detected = present(values, errors)
-    for pieces in map(list, split):
-        r = pieces[0]
-        values[:, r], errors[:, r] = (
-            values[:, pieces].sum(axis=1),
-            np.hypot.reduce(errors[:, pieces], axis=1),
-        )
-        detected[:, r], marks[:, r] = detected[:, pieces].any(axis=1), marks[:, pieces].max(axis=1)
     areas, damage = np.where(detected, values, 0), marks.copy()
     # A run that lacks some of a peak, or every peak, cannot say that a compound is absent.
     marks[failed_runs(model, internals, blank)[:, None] & (marks == "")] = FAILED_RUN

@@ -16,7 +16,6 @@ _COLUMNS = [
     *("name", "component", "retention_time", "unit", "slope", "slope_error", "intercept"),
     *("intercept_error", "r_squared", "residual_sd", "residual_cv", "lod", "loq", "lowest"),
     *("highest", "standards", "outliers", "internal_standard", "curve", "weights", "quadratic"),
-    *("quadratic_error", "residual_root", "added_components"),
 ]
 
 
@@ -54,7 +53,6 @@ def calibration_table(model: Model) -> pd.DataFrame:
                 "internal_standard": names[internal.component] if internal else "",
                 "curve": ("quadratic" if line.quadratic_error else "linear") * calibrated,
                 "weights": line.weights,
-                "added_components": "; ".join(str(piece + 1) for piece in calibration.pieces),
                 **(_numbers(calibration) if calibrated else {}),
             }
         )
