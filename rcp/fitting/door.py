@@ -13,7 +13,6 @@ from rcp.fitting.decomposition import Decomposition, public
 from rcp.fitting.finishing import finish, scaled, standardise
 from rcp.fitting.registry import SOLVERS, check_options, check_solver, option_defaults
 from rcp.model.blanks import blank_samples, with_background
-from rcp.readers.compound_list import read_compound_list
 
 MAX_RANK = 50
 
@@ -95,7 +94,7 @@ def fit(
     if rank is None:
         settings = whole_runs.Settings.of(solver, own, given)
         whole_runs.check_size(data)
-        wanted = read_compound_list(own["compounds"], data) if "compounds" in own else None
+        wanted = whole_runs.compound_list(own.get("compounds"), data)
     elif own:
         raise InputError(f"{next(iter(own))} applies only to a fit with no rank")
     else:

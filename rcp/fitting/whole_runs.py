@@ -64,6 +64,14 @@ def check_size(data: Dataset) -> None:
             )
 
 
+def compound_list(source: Any, data: Dataset) -> CompoundList | None:
+    if source is None:
+        return None
+    from rcp.readers.compound_list import read_compound_list  # pandas is slow to import
+
+    return read_compound_list(source, data)
+
+
 @one_thread
 def solve(
     data: Dataset, settings: Settings, noise: Array | None, wanted: CompoundList | None

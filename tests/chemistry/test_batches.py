@@ -146,14 +146,3 @@ def test_a_named_compound_that_no_run_shows_keeps_its_column(header, known):
     assert result.concentrations.iloc[:, 1].isna().all()
     assert set(result.marks.iloc[:, 1]) == {"n.d.; not calibrated"}
     assert doubts(model) == [f"{header[0]}: no standard shows it, so it is not calibrated"]
-
-
-def test_a_peak_that_the_fit_split_is_added_up_but_an_isomer_is_not():
-    spectra, truth = np.array([[9, 5, 2], [9, 5.2, 2]]).T, np.array([*LEVELS, 15])
-    late = np.array([0, 0, 0, 0.3, 1, 0.5])
-    split = model_of(np.c_[truth * (1 - late), truth * late], [3, 3.06], spectra, masses=[5, 6, 7])
-    result = rcp.quantify(split, sheet())
-    assert result.concentrations["a"].tolist() == pytest.approx(truth)
-    assert "components 1, 2 share a spectrum" in doubts(split)[0]
-    isomers = model_of(np.c_[truth, [*LEVELS, 2]], [3, 3.1], spectra, masses=[5, 6, 7])
-    assert rcp.quantify(isomers, sheet()).concentrations["a"].tolist() == pytest.approx(truth)

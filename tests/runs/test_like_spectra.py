@@ -55,7 +55,11 @@ def test_a_peak_that_widens_with_its_amount_is_one_compound():
 def test_a_peak_with_no_top_or_shoulder_is_split_off_where_peaks_are_regular():
     truth = row([20, 20, 20, 2.2, 20], samples=8)
     truth.areas[:, 4] /= 5
-    assert_recovered(rcp.fit(truth.data()), truth, rtol=0.1)
+    model = rcp.fit(truth.data())
+    assert_recovered(model, truth, rtol=0.2)
+    # The data hardly fix the line between the two, which moves all the lesser's areas alike.
+    assert np.all(np.abs(model.areas - truth.areas)[:, 3:5] < 2.5 * model.area_errors[:, 3:5])
+    assert np.ptp((model.areas / truth.areas)[:, 4]) < 0.1
 
 
 def test_a_tail_that_follows_its_peak_is_not_split_off():

@@ -23,7 +23,7 @@ def one_channel(times, sigma, heights, scans, samples=4):
 
 
 def test_widths_may_differ_sixteenfold_in_one_run():
-    truth = one_channel([100, 200, 500, 1300], [2, 3, 12, 32], [900, 600, 400, 300], 2000)
+    truth = one_channel([100, 200, 500, 1300], [2, 3, 12, 32], [900, 600, 400, 300], 2000, 60)
     assert_recovered(rcp.fit(truth.data()), truth)
 
 

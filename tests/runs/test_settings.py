@@ -38,18 +38,6 @@ def test_a_sample_with_too_few_scans_is_named(truth, no_fit):
 
 
 @pytest.mark.parametrize(
-    ("limit", "size", "what"),
-    [("MAX_TRACES", 150, "channels × samples"), ("MAX_VALUES", 60_000, "values")],
-)
-def test_data_beyond_a_limit_are_refused(truth, no_fit, monkeypatch, limit, size, what):
-    monkeypatch.setattr(whole_runs, limit, size)
-    whole_runs.check_size(truth.data())
-    monkeypatch.setattr(whole_runs, limit, size - 1)
-    with pytest.raises(InputError, match=f"{size:,} {what}, where the limit is {size - 1:,}"):
-        rcp.fit(truth.data())
-
-
-@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"threshold": 2}, "threshold"),

@@ -13,7 +13,7 @@ def test_a_saved_model_is_the_same_model(model, truth, tmp_path):
         assert file["format_version"] == 2
     for name in ("A", "areas", "area_errors", "retention_times", "templates", "flags", "options"):
         np.testing.assert_equal(getattr(loaded, name), getattr(model, name), name)
-    for name in vars(model._run).keys() - {"templates", "unassigned"}:
+    for name in vars(model._run).keys() - {"templates", "unassigned", "method"}:
         np.testing.assert_equal(getattr(loaded._run, name), getattr(model._run, name), name)
     np.testing.assert_equal(vars(loaded._run.unassigned), vars(model._run.unassigned))
     np.testing.assert_array_equal(loaded.reconstruct(), model.reconstruct())

@@ -22,6 +22,7 @@ _LEVEL = 0.03  # likewise, for the valley between two tops of a flat one
 _FLANK = 0.2  # of a shoulder's bend: the trace must bend back this much on either side
 _SHOULDER = 15  # times the noise
 _WIDTH = 1.6  # points of a peak's own level
+_CREST = 10  # likewise: a top so wide at half its prominence belongs on a coarser level
 _TELLING = 20  # traces, the highest, from which the peaks' width is read
 
 
@@ -175,16 +176,17 @@ class Search:
             np.add.at(inside, low[jagged], 1)
             np.add.at(inside, high[jagged], -1)
             found, keys = (x[inside.cumsum()[:-1] == 0] for x in (found, keys))
-        rows, places = rows[(low == high) | jagged], places[0, (low == high) | jagged]
+        free = (low == high) | jagged
+        rows, places, widths = rows[free], places[0, free], (places[2] - places[1])[free]
         if not len(rows):
             return found
         order = np.argsort(np.r_[keys, rows * span + places], kind="stable")
         room = gaps(np.r_[found.rows, rows][order], np.r_[found.places, places][order]).min(axis=1)
-        new, kept = self._sized(rows, places, level, room[order >= len(found)], shoulders)
+        new, kept = self._sized(rows, places, widths, level, room[order >= len(found)], shoulders)
         return Tops.joined([found, new])[order[np.r_[np.ones(len(found), bool), kept][order]]]
 
     def _sized(
-        self, rows: Array, places: Array, first: int, room: Array, shoulders: bool
+        self, rows: Array, places: Array, widths: Array, first: int, room: Array, shoulders: bool
     ) -> tuple[Tops, Array]:
         """Each on the level where its bend stops growing, and whether it is clear there."""
         count, n = len(self.traces.levels), np.arange(len(rows))
@@ -196,6 +198,8 @@ class Search:
         clear &= bends > size * np.where(levels > self.narrow - 2, _RIPPLE * shoulders, _JAG)
         ends = np.r_[bends[1:] < _STILL_RISING * bends[:-1], [n >= 0]]
         sure = ends & clear & (bends > FAINT * self._jags(size, levels))
+        # Noise on the crest of a broad peak must not pass for its width.
+        sure &= (bends > 2 * FAINT * noises) | (widths < _CREST * 2.0**levels)
         best = np.where(sure.any(axis=0), sure.argmax(axis=0), ends.argmax(axis=0))
         best = np.minimum(best, np.log2(room / 1.5 + 1e-9).clip(first, count).astype(int) - first)
         marks = np.full(len(rows), shoulders)
