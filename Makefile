@@ -20,7 +20,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	grep -v '^matlab =' pyproject.toml | $(AS_PINS) >$(OLDEST)/pins.txt
 	echo 'pyparsing<3.3' >>$(OLDEST)/pins.txt
-	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/pins.txt -e '.[matcouply,dask,excel,vendor]' hypothesis pytest
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/pins.txt -e '.[matcouply,dask,vendor]' hypothesis pytest
 	$(OLDEST)/bin/pytest -q
 	grep '^matlab =' pyproject.toml | $(AS_PINS) | xargs $(OLDEST)/bin/pip install --quiet
 	$(OLDEST)/bin/pytest -q tests/readers
