@@ -13,20 +13,22 @@ from rcp._text import listed
 from rcp._typing import Array
 from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.readers import labels
-from rcp.readers.tables.cells import Table, quoted
+from rcp.readers.tables.cells import MISSING, Table, quoted
 from rcp.readers.typed_tables import Source, naming, read_table, time_scale
 
 _COLUMNS = {
     "name": "name|compound|analyte|(compound|analyte|peak) name",
     "use": "use",
-    "channel": "channel|ion|mass|m/z|wavelength|quantifier",
+    "channel": r"channel|((quant\w*\.?|target) )?(ion|mass|m/?z)|wavelength|quantifier|transition",
     "main channels": "main channels",
     "range": "range",
 }
-_USES = {"": False, "quantify": False, "keep": False, "yes": False, "ignore": True}
-_NUMBER = r"-?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
+_KEPT, _IGNORED = ("", "quantify", "keep", "yes"), ("ignore", "no")
+_NUMBER = r"-?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d\d?)?"
 _TIME = re.compile(rf"({_NUMBER}) ?([a-z]*)", re.I)
-_RANGE = re.compile(rf"({_NUMBER})? ?(?::|\.\.|–|-|to) ?({_NUMBER})? ?([a-z]*)", re.I)
+_RANGE = re.compile(rf"({_NUMBER})? ?(?::|\.\.|[-–—]|to) ?({_NUMBER})? ?([a-z]*)", re.I)
+_CLOCK = re.compile(r"(\d+):([0-5]\d)")
+_COMMENT = re.compile(r"#(?!\d)")  # "#1" is a name
 _NO_RANGE = np.zeros((0, 2))
 
 
@@ -42,7 +44,7 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
         rows, dropped = list[Listed](), list[Listed]()
         ignored, lines = [_NO_RANGE], dict[str, int]()
         for line, cells in table.part(first + 1):
-            if cells[0].startswith("#") and len(cells) == 1:
+            if _COMMENT.match(cells[0]) or (cells[0].startswith("#") and len(cells) == 1):
                 continue
             # Spreadsheets and people both leave out the empty cells at the end of a row.
             table.check_width(
@@ -50,6 +52,10 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
             )
             own = {role: _text(cells[n]) for role, n in columns.items()}
             with _at(table.place(line)):
+                if table.separator == "," and _is_rest_of_name(own):
+                    raise InputError(
+                        f"{quoted(own['time'])} is no time; put a name that holds a comma in quotes"
+                    )
                 row = _row(own, unit, data)
                 if _is_ignored(own.get("use", "")):
                     # A single time is the peak there, as in a row of a fit's own table.
@@ -93,9 +99,28 @@ def _text(cell: str) -> str:
 
 
 def _is_ignored(use: str) -> bool:
-    if use.casefold() not in _USES:
+    if use.casefold() not in _KEPT + _IGNORED:
         raise InputError(f"under 'use', write 'ignore' or nothing, not {quoted(use)}")
-    return _USES[use.casefold()]
+    return use.casefold() in _IGNORED
+
+
+def _is_rest_of_name(cells: dict[str, str]) -> bool:
+    """As when 1,2-dichloroethane has fallen into two cells."""
+    return cells["name"][-1:].isdigit() and bool(re.match(r"[\d']+-[(\[]?[^\W\d]", cells["time"]))
+
+
+def _check_clock(text: str, unit: str, data: Dataset) -> None:
+    """Minutes and seconds, as 3:05, must not pass for a range and be summed."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return
+    minutes, seconds = map(int, match.groups())
+    last = time_span(data.times)[1] * time_scale(data.time_unit, "min")
+    padded = any(len(part) > 1 and part[0] == "0" for part in match.groups())
+    if padded or ((unit or data.time_unit) == "min" and (minutes >= seconds or seconds > last + 1)):
+        raise InputError(
+            f"{quoted(text)} could be a time or a range; write "
+            f"'{minutes + seconds / 60:.2f} min' for the one, or 'A to B' for the other"
+        )
 
 
 def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
@@ -118,6 +143,7 @@ def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
     text, precision = cells["time"], 0.0
     if not text and not cells.get("range"):
         raise InputError("it has no time")
+    _check_clock(text, unit, data)
     if match := _TIME.fullmatch(text):
         number, factor = _number(match[1]), scale(match[2])
         time, precision = (
@@ -147,7 +173,7 @@ def _number(text: str) -> Decimal:
 
 def _channel(text: str, data: Dataset) -> int | None:
     """Its row in the data; -1 if there is nothing to choose; None if they lack it."""
-    if not text or len(data.channels) == 1:
+    if text.casefold() in {*MISSING, "-"} or len(data.channels) == 1:
         return -1
     if data.channels.dtype.kind == "U":
         names = [re.sub(r"\s", "", name).casefold() for name in (*data.channels.tolist(), text)]

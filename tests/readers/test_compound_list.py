@@ -19,6 +19,7 @@ def read(tmp_path, text, encoding="utf-8"):
         "name,time,use,channel\n,0.8:1.3,ignore\ncafé,3.5,,71\nsum,4.8:5.7,\n",
         "USE;Time;Name;Channel\nIGNORE;0,8:1,3\n;3,5;café;m/z 71\n;4,8 - 5,7;sum;\n",
         "My method\n\nCompound\tRT (s)\tuse\tion\n\t48:78\tIgnore\ncafé\t210\t\t71.1\nsum\t288:342",
+        "name,time,use,Quant ion\n# off,2\n,0.8—1.3,no,-\ncafé,3.5,yes,71\nsum,4.8 to 5.7,,n/a\n",
         "name,time (h),use,channel\n,0.8:1.3 min,ignore\ncafé,210 s,,71\nsum,0.08:0.095\n",
     ],
 )
@@ -37,6 +38,10 @@ def test_any_usual_way_to_type_it_gives_the_same(tmp_path, text, encoding):
         ("a,", "line 2: it has no time"),
         ("a,3\n,4", "line 3: it has no name"),
         ("a,3\nA,4", "line 3: 'A' is also on line 2"),
+        ("a,3:05", "line 2: '3:05' could be a time or a range; write '3.08 min'"),
+        ("a,3:30", "line 2: '3:30' could be a time or a range"),
+        ("1,2-diol,3", "line 2: '2-diol' is no time; put a name that holds a comma in quotes"),
+        ("a,1e999", "line 2: '1e999' is no time"),
         ("a,5:4", "line 2: the range '5:4' must end after"),
         ("a,180", "line 2: 'a' at 180 lies outside the runs, which go from 0 to 10 min"),
         ("a,3,maybe", "line 2: under 'use'"),
@@ -47,6 +52,10 @@ def test_any_usual_way_to_type_it_gives_the_same(tmp_path, text, encoding):
 def test_a_fault_is_named_with_its_file_and_line(tmp_path, rows, words):
     with pytest.raises(ValueError, match=f"list.csv: .*{words}"):
         read(tmp_path, f"name,time,use,channel\n{rows}\n")
+
+
+def test_whole_numbers_that_lie_within_the_runs_are_a_range(tmp_path):
+    assert read(tmp_path, "name,time\n#1,3:10\n").compounds[0].ranges.tolist() == [[3, 10]]
 
 
 def test_a_table_with_other_columns_is_told_which_it_needs(tmp_path):
