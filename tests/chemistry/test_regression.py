@@ -83,3 +83,8 @@ def test_precise_replicates_do_not_outvote_another_level():
     x = np.array([0.3, 1, 1, 1.3, 1.3, 1.3])
     y = x * [1.01, 0.99, 0.9901, 1.01, 1.0101, 1.0099]
     assert not outliers(x, y, UNKNOWN).any()
+
+
+def test_three_close_standards_that_line_up_by_luck_condemn_no_others():
+    x, y = np.array([14.6, 15.03, 20.4, 45.42, 55.95]), np.array([4.318, 4.365, 5.094, 13.9, 16.8])
+    assert not outliers(x, y, 0.004 * y)[3:].any()

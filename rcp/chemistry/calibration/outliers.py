@@ -43,6 +43,9 @@ def _chances(x: Array, y: Array, errors: Array, out: Array, degree: int) -> Arra
     """
     fits = [fit_line(x[~out], y[~out], weights, degree) for weights in candidates(x)]
     least, chances = max(fit.likelihood for fit in fits) - np.log(_RULED_OUT), []
+    # A few standards that lie close together can point anywhere, so the origin has a say too.
+    usual = np.median(y[~out] / x[~out]) * x[out]
+    out_of_proportion = np.abs(y[out] - usual) > _GROSS / 2 * np.abs(usual)
     for line in (fit.line for fit in fits if fit.likelihood >= least):
         expected = predicted(line, x[out])
         miss = np.abs(y[out] - expected)
@@ -50,7 +53,7 @@ def _chances(x: Array, y: Array, errors: Array, out: Array, degree: int) -> Arra
         known = np.fmax(errors[out], _PIPETTING * np.hypot(expected, y[~out].min()))
         z = miss / np.fmax(prediction_error(line, x[out]), np.fmax(known, 1e-300))
         chance = 2 * stdtr(line.dof, -z) if line.dof else np.ones(len(z))
-        gross = (z > _FAR * len(z)) & (miss > _GROSS * np.abs(expected))
+        gross = (z > _FAR * len(z)) & (miss > _GROSS * np.abs(expected)) & out_of_proportion
         sound = line.dof and rises(line, x[~out])
         chances.append(np.where(gross, 0, chance) if sound else np.ones(len(z)))
     return np.max(chances, axis=0)
