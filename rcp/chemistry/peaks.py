@@ -23,3 +23,9 @@ def widths(model: Model) -> Array:
         high = np.abs(values) > np.abs(values).max(initial=0) / 2
         out.append(max(steps[scans][high].sum(), steps.min()))
     return np.array(out)
+
+
+def learnt(model: Model) -> Array:
+    """(R,) False for a listed compound that no fitted run showed: its spectrum is a stand-in."""
+    columns, chosen = np.arange(model.A.shape[1]), model._run and model._run.selection
+    return np.isin(columns, chosen.members[:, 0] if chosen else columns)

@@ -85,7 +85,7 @@ def fit(rank: int | None, solver: str, seed: int, **params: Any) -> None:
     if searching and rank is not None:  # said here, before the data are read
         raise click.UsageError(f"--{next(iter(searching))} is for a fit without --rank")
     options |= searching | ({"blanks": params["blanks"]} if params["blanks"] else {})
-    _check_folder(params)
+    _check_folder(params, *filter(Path.is_file, filter(None, [params["compounds"]])))
     data = read_inputs(params, to_disk=rank is None)
     try:
         with watching("Fitting"):

@@ -1,6 +1,7 @@
 """What the commands on data show: progress and warnings on stderr, results on stdout."""
 
 import shutil
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -91,9 +92,13 @@ def show_warnings(lines: Iterable[str]) -> None:
 
 def show_table(rows: list[list[str]]) -> None:
     """Print rows in columns, with the first flush left and the others flush right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    first, *widths = (max(map(_columns, column)) for column in zip(*rows, strict=True))
     for label, *cells in rows:
-        say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
+        say("  ".join([label + " " * (first - _columns(label)), *map(str.rjust, cells, widths)]))
+
+
+def _columns(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
 
 
 def say(line: str = "", err: bool = False) -> None:

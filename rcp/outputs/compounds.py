@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp._typing import Array
+from rcp.chemistry.peaks import learnt
 from rcp.model import Model
 from rcp.model.channels import main_channels
 from rcp.model.damage import FAILED
@@ -46,17 +47,18 @@ def compounds(model: Model) -> list[Compound]:
     times, widths, ratios = (
         (run.times, run.widths, run.signal_to_noise) if run else _measured(model)
     )
+    known = learnt(model)
     return [
         Compound(
             name=names[r],
             time=float(times[r]),
-            width=float(widths[r]),
-            channels=[channel_name(labels[i]) for i in rows],
+            width=float(widths[r]) if known[r] else np.nan,
+            channels=[channel_name(labels[i]) for i in rows if known[r]],
             signal_to_noise=float(ratios[r]),
             found=int(found[r]),
             retention_index=indices.get(r, np.nan),
             doubts=_doubts(model, r, found[r]),
-            separation=_separation(model, r),
+            separation=_separation(model, r) if known[r] else "",
         )
         for r, rows in enumerate(main_channels(model))
     ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from rcp._dataset import time_span
 from rcp._text import rounded
+from rcp.chemistry.peaks import learnt
 from rcp.model import Model
 from rcp.model.names import channel_name, with_unit
 from rcp.model.noise import Noise
@@ -53,6 +54,7 @@ def component_table(model: Model, most: int) -> list[list[str]]:
         "found in",
     ]
     rows, names, decimals = [header], model.names, time_decimals(model)
+    known = learnt(model)
     for r in largest(model, most):
         apexes = model.retention_times[:, r]
         found, where = apexes[~np.isnan(apexes)], ["-", "-"]
@@ -60,7 +62,9 @@ def component_table(model: Model, most: int) -> list[list[str]]:
             median, low, high = (f"{t:.{decimals}f}" for t in np.quantile(found, [0.5, 0, 1]))
             where = [median, f"{low} to {high}"]
         channel = channel_name(model.channels[np.abs(model.A[:, r]).argmax()].item())
-        rows.append([names[r], *where, channel, f"{len(found)} of {len(apexes)}"])
+        rows.append(
+            [names[r], *where, channel if known[r] else "-", f"{len(found)} of {len(apexes)}"]
+        )
     return rows
 
 

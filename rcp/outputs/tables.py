@@ -12,8 +12,9 @@ from rcp._files import as_text
 from rcp._typing import Array
 from rcp.chemistry import exports
 from rcp.chemistry.identification.tables import msp_text
+from rcp.chemistry.peaks import learnt
 from rcp.model import Model
-from rcp.model.names import area_unit, component_names, with_unit
+from rcp.model.names import area_unit, channel_name, component_names, with_unit
 from rcp.model.signals import peak
 from rcp.outputs.compounds import Compound, absences, compounds, detected
 from rcp.outputs.unassigned import UNASSIGNED_TABLE, unassigned_tops
@@ -62,7 +63,7 @@ def _results(model: Model) -> dict[str, Table]:
         ),
         "spectra": (
             [with_unit("channel", model.channel_unit), *component_names(len(found))],
-            _rows(model.channels.tolist(), model.A),
+            _rows(model.channels.tolist(), np.where(learnt(model), model.A, np.nan)),
         ),
     }
 
@@ -89,10 +90,16 @@ def _compounds(model: Model, found: list[Compound]) -> Table:
     if model._annotations.retention_indices:
         columns["retention index"] = [c.retention_index for c in found]
     columns["separation"] = [c.separation for c in found]
-    if model._run and (chosen := model._run.selection) and chosen.summed.any():
+    chosen = model._run and model._run.selection
+    if chosen and chosen.summed.any():
         columns[with_unit("range", model.time_unit)] = [
             "; ".join(f"{a:.8g}:{b:.8g}" for a, b in chosen.windows[chosen.owners == r]) * summed
             for r, summed in enumerate(chosen.summed.tolist())
+        ]
+    if chosen and (chosen.channels >= 0).any():
+        labels = model.channels.tolist()
+        columns[with_unit("channel", model.channel_unit)] = [
+            channel_name(labels[i]) if i >= 0 else "" for i in chosen.channels.tolist()
         ]
     return list(columns), zip(*columns.values(), strict=True)
 

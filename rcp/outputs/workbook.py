@@ -1,6 +1,7 @@
 """results.xlsx: the concentrations, the calibration and the controls, laid out to be read."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,8 @@ from rcp.outputs.answers import Value
 WORKBOOK = "results.xlsx"
 _HEAD, _DOUBT = (PatternFill("solid", fgColor=colour) for colour in ("E8E8E8", "FDE3CF"))
 _WIDTHS = 11, 50  # characters in a column
-_NOTE_WIDTH = 120
+_NOTE_WIDTH, _LINE_HEIGHT = 120, 15  # characters, points
+_PAGE_WIDTH = 250  # characters that can still be read when shrunk to one page
 
 Column = tuple[str, Sequence[Value]]
 
@@ -71,6 +73,8 @@ def _notes(book: Any, model: Model) -> None:
     sheet.column_dimensions["B"].width = _NOTE_WIDTH
     for cell in sheet["B"]:
         cell.alignment = Alignment(wrap_text=True, vertical="top")
+        lines = len(textwrap.wrap(cell.value, _NOTE_WIDTH - 15))  # not every program fits rows
+        sheet.row_dimensions[cell.row].height = _LINE_HEIGHT * lines
 
 
 def _sheet(book: Any, title: str, columns: Iterable[Column]) -> Any:
@@ -80,7 +84,7 @@ def _sheet(book: Any, title: str, columns: Iterable[Column]) -> Any:
             _put(sheet.cell(row, column), value)
         texts = [value for value in values if isinstance(value, str)]
         head = sheet.cell(1, column)
-        head.font, head.fill = Font(bold=True), _HEAD
+        head.font, head.fill = Font(head.font.name, head.font.sz, bold=True), _HEAD
         head.alignment = Alignment(
             "left" if texts else "right",
             "top",
@@ -89,8 +93,10 @@ def _sheet(book: Any, title: str, columns: Iterable[Column]) -> Any:
         )
         width = max(_WIDTHS[0], *map(len, [heading, *texts])) + 3
         sheet.column_dimensions[get_column_letter(column)].width = min(width, _WIDTHS[1])
-    sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
-    sheet.page_setup.orientation = "landscape"
+    sheet.freeze_panes, sheet.print_title_rows, sheet.print_title_cols = "B2", "1:1", "A:A"
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    width = sum(column.width for column in sheet.column_dimensions.values())
+    sheet.sheet_properties.pageSetUpPr.fitToPage = width <= _PAGE_WIDTH
     return sheet
 
 

@@ -13,6 +13,7 @@ from scipy.stats import binned_statistic, chi2
 
 from rcp._dataset import time_span
 from rcp._typing import Array
+from rcp.chemistry.peaks import learnt
 from rcp.model import Model
 from rcp.model.channels import is_continuous
 from rcp.model.names import area_unit, channel_name, with_unit
@@ -60,8 +61,9 @@ def _spectra(model: Model) -> Figure | None:
     named = model.channels.dtype.kind == "U" or len(model.channels) < 5
     x = np.arange(len(model.channels)) if named else model.channels.astype(float)
     order = np.argsort(x)
+    spectra = model.A * learnt(model)
     for r, axes in panels.items():
-        spectrum = model.A[:, r]
+        spectrum = spectra[:, r]
         axes.axhline(0, color="0.8", linewidth=0.6)
         if is_continuous(model):
             axes.plot(x[order], spectrum[order], color=_MAIN)

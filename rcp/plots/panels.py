@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from rcp._typing import Array
 from rcp.model import Model
 from rcp.model.signals import largest
-from rcp.plots.lettering import axis_label, tick_labels
+from rcp.plots.lettering import axis_label, drawable, tick_labels
 from rcp.plots.style import COLOURS
 
 WIDTH = 9  # inches
@@ -29,7 +29,8 @@ def shown_components(model: Model) -> dict[int, str]:
     """The components that get a panel, and their titles. Of whole runs, only the largest do."""
     names = model.names
     chosen = largest(model, _PANELS if model._run else len(names))
-    return {r: axis_label(names[r]) for r in chosen}
+    lost = {r for r in chosen if drawable(names[r]).count("?") > names[r].count("?")}
+    return {r: axis_label(f"#{r + 1} " * (r in lost) + names[r]) for r in chosen}
 
 
 def say_if_some(figure: Figure, model: Model) -> None:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from rcp._dataset import time_span
 from rcp._typing import Array
 from rcp.model import Model
-from rcp.model.names import with_unit
+from rcp.model.names import component_names, with_unit
 from rcp.model.signals import fitted_background, peak
 from rcp.plots.lettering import axis_label, tick_labels
 from rcp.plots.panels import (
@@ -25,6 +25,7 @@ from rcp.plots.panels import (
 from rcp.plots.style import COLOURS, DPI
 
 _RUNS = 6  # samples in the overview
+_NAMED = 30  # compounds whose names have room under the map of areas
 _FILLS = COLOURS[:6]
 _ABSENT = "0.85"
 _LABELS, _WIDEST = 2.5, 40  # inches, for the samples' names and for a whole figure
@@ -75,10 +76,11 @@ def _warps(model: Model) -> Figure | None:
     if model._run is None:
         return None
     figure = Figure(figsize=(WIDTH, 4))
-    axes, usual = figure.subplots(), model._run.times
+    axes, order = figure.subplots(), np.argsort(model._run.times)  # a list may have any order
+    usual = model._run.times[order]
     axes.axhline(0, color="0.8", linewidth=0.6)
     for colour, apexes in zip(
-        sample_colours(len(model.samples)), model.retention_times, strict=True
+        sample_colours(len(model.samples)), model.retention_times[:, order], strict=True
     ):
         found = ~np.isnan(apexes)
         drift = usual[found], (apexes - usual)[found]
@@ -105,8 +107,13 @@ def _areas(model: Model) -> Figure:
         vmin=0,
         vmax=100,
     )
-    axes.set_xlabel("component")
-    axes.locator_params(axis="x", integer=True)
+    if R <= _NAMED and model.names != component_names(R):
+        names = tick_labels(model.names)
+        axes.set_xticks(range(1, R + 1), names, rotation=40, ha="right", rotation_mode="anchor")
+        figure.set_figheight(figure.get_figheight() + 0.05 * max(map(len, names)))
+    else:
+        axes.set_xlabel("component")
+        axes.locator_params(axis="x", integer=True)
     label = "area, in % of the compound's largest; grey is not detected"
     pad = 0.1 / figure.get_figheight()
     figure.colorbar(drawn, ax=axes, location="top", aspect=60, pad=pad, label=label)

@@ -42,6 +42,11 @@ def test_the_workbook_has_numbers_marks_and_verdicts_and_text_stays_text(folder)
     assert (control["recovery (%)"], control["result"]) == (pytest.approx(50), "FAIL")
 
 
+def test_every_printed_page_says_whose_rows_it_holds(folder):
+    for sheet in openpyxl.load_workbook(folder / "results.xlsx"):
+        assert sheet.print_title_cols == "$A:$A" and sheet.sheet_properties.pageSetUpPr.fitToPage
+
+
 def test_the_report_and_qc_csv_show_the_same(folder):
     page = (folder / "report.html").read_text("utf-8")
     assert 'data-title="Calibration"' in page and 'data-title="Controls"' in page

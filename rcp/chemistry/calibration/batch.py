@@ -1,5 +1,7 @@
 """From a sample sheet to a model's names, curves and entries."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +9,10 @@ import numpy as np
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp._typing import Array
+from rcp.chemistry import peaks
 from rcp.chemistry.calibration import internal_standards
 from rcp.chemistry.calibration.curves import Method, calibrate, is_bent, points
+from rcp.chemistry.calibration.headers import Header
 from rcp.chemistry.calibration.matching import Matcher
 from rcp.chemistry.calibration.regression import rises
 from rcp.chemistry.calibration.responses import Responses, responses
@@ -82,17 +86,41 @@ def _calibrate(
         given_names=_merged_names(model, names),
         lines=tuple(calibrations),
         internal_standard=None,
-        calibration_notes=tuple(notes),
+        calibration_notes=(*notes, *_renamings(model, names)),
         sheet=_entries(sheet, types, dict(zip(components, compounds, strict=True))),
     )
 
 
 def _if_listed(compound: Compound, model: Model) -> Compound:
-    """A component that has its name, but that no run shows, has no time to be found by."""
+    """Tied to the component of its name, if that is a list's at its time, or no run shows it."""
+    header = compound.header
     for r, name in enumerate(model.names):
-        if name.casefold() == compound.header.name.casefold() and _is_unseen(r, model):
-            return replace(compound, header=replace(compound.header, time=None, component=r))
+        if name.casefold() == header.name.casefold() and (
+            _is_unseen(r, model) or _is_listed_at(header, r, model)
+        ):
+            return replace(compound, header=replace(header, time=None, component=r))
     return compound
+
+
+def _is_listed_at(header: Header, r: int, model: Model) -> bool:
+    """Else a neighbour whose areas follow the standards better would take the list's name."""
+    if header.time is None or not (model._run and model._run.selection):
+        return False
+    gaps, width = np.abs(peaks.usual_times(model) - header.time), peaks.widths(model)[r]
+    return bool(gaps[r] <= np.clip(gaps.min(), width / 2, 2 * width) + header.rounding)
+
+
+def _renamings(model: Model, new: dict[int, str]) -> Iterator[str]:
+    """Where the sheet overrules a compound list. "component 7" is no name to defend."""
+    if not (model._run and model._run.selection):
+        return
+    for r, old in model._annotations.given_names.items():
+        for n, name in new.items():
+            same = name.casefold() == old.casefold()
+            if same and n != r:
+                yield f"{name}: the sheet moves this name from component {r + 1} to {n + 1}"
+            elif n == r and not same and not re.fullmatch(r"component \d+", old):
+                yield f"{name}: the sheet gives this name to the peak that was {old!r}"
 
 
 def _is_unseen(r: int | None, model: Model) -> bool:
@@ -166,9 +194,13 @@ def _entries(sheet: Sheet, types: Array, compounds: dict[int, Compound]) -> tupl
 
 def _merged_names(model: Model, new: dict[int, str]) -> dict[int, str]:
     """Earlier names stay, unless one has moved to another component."""
-    numbered = component_names(len(model.names))
+    numbered, names = component_names(len(model.names)), model.names
     for r, name in new.items():
-        if name.casefold() in numbered and name.casefold() != numbered[r]:
+        # A list that was cut from compounds.csv keeps the earlier fit's numbers as names.
+        if name.casefold() in numbered and name.casefold() not in (
+            numbered[r],
+            names[r].casefold(),
+        ):
             raise InputError(f"{name!r} matches {numbered[r]}; give it a name of its own")
     keys = {name.casefold() for name in new.values()}
     earlier = model._annotations.given_names

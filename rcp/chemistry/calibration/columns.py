@@ -165,8 +165,8 @@ def resolved(title: str, model: Model) -> Header:
     if title.casefold() in names:  # whatever in it looks like a unit
         return Header(title, component=names.index(title.casefold()))
     header = parse_header(title, model.time_unit)
-    if header.component is not None and not 0 <= header.component < len(names):
-        raise InputError(f"{quoted(title)}: the fit has components 1 to {len(names)}")
+    if header.component is not None:
+        _check_number(title, header.component, names)
     if header.time is not None or header.component is not None:
         return header
     if header.name.casefold() not in names:
@@ -175,6 +175,16 @@ def resolved(title: str, model: Model) -> Header:
             f"{quoted(f'{header.name} @ 3.2')}. The names are {likeliest(title, model.names)}"
         )
     return replace(header, component=names.index(header.name.casefold()))
+
+
+def _check_number(title: str, r: int, names: list[str]) -> None:
+    if (label := f"component {r + 1}") in names and names.index(label) != r:
+        raise InputError(
+            f"{quoted(title)}: the compound list gave the name {label!r} to the fit's number "
+            f"{names.index(label) + 1}, so give its time after the @"
+        )
+    if not 0 <= r < len(names):
+        raise InputError(f"{quoted(title)}: the fit has components 1 to {len(names)}")
 
 
 def _check_distinct(names: list[str]) -> None:

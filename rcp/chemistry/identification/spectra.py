@@ -3,6 +3,7 @@
 import numpy as np
 
 from rcp._typing import Array
+from rcp.chemistry.peaks import learnt
 from rcp.model import Model
 from rcp.model.apexes import SIGNIFICANT
 from rcp.model.profiles import piece
@@ -19,7 +20,7 @@ def mass_spectra(model: Model) -> Array:
     """
     clear = SIGNIFICANT * _errors(model) < model.A
     clear |= model.A.max(axis=0) == model.A
-    spectra = np.where(clear, np.maximum(model.A, 0), 0)
+    spectra = np.where(clear & learnt(model), np.maximum(model.A, 0), 0)
     spectra *= BASE_PEAK / np.maximum(spectra.max(axis=0), 1e-300)
     return np.where(spectra < _LEAST, 0, spectra.round(2))
 

@@ -107,6 +107,11 @@ def _limits(model: Model, traces: Traces, samples: list[int]) -> list[str]:
             f"This page has room for {len(samples)} of the {len(model.samples)} samples. "
             "The CSV tables beside it hold them all."
         )
+    if model._run and model._run.selection:
+        lines.append(
+            "The charts draw only the compound list's peaks. Their neighbours were fitted too, "
+            "but show as measured signal with no fit under it."
+        )
     if traces.totals is None:
         lines.append("The charts show the fit alone, since the folder holds no measured traces.")
     return lines

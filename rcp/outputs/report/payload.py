@@ -79,6 +79,7 @@ def _compounds(model: Model, traces: Traces, compounds: list[Compound]) -> list[
             "doubts": c.doubts,
             "separation": c.separation,
             "channels": channels,
+            "hasSpectrum": bool(c.channels),
             "total": total,
         }
         for c, channels, total in zip(

@@ -49,13 +49,16 @@ function showPeak() {
 }
 
 function showCompound() {
-  const { name, channels, hit } = fit.compounds[state.compound];
+  const { name, channels, hit, hasSpectrum } = fit.compounds[state.compound];
   byId("channel").replaceChildren(...channels.map((i, n) => new Option(channelName(i), n)));
   byId("gallery-title").textContent = `${name} in every sample`;
   byId("hit").textContent = hit
     ? `Library: ${hit.name}, score ${hit.score.toFixed(3)}${hit.mark && ` (${hit.mark})`}`
     : "";
-  if (!oneChannel) drawSpectrum(byId("spectrum-chart"), fit, state.compound, 270);
+  if (!hasSpectrum) {
+    clearChart(byId("spectrum-chart"));
+    byId("hit").textContent = "It has no spectrum, as no run of the fit showed it.";
+  } else if (!oneChannel) drawSpectrum(byId("spectrum-chart"), fit, state.compound, 270);
 }
 
 /** `marked` is a time that gets a dotted line. */
