@@ -173,14 +173,15 @@ def _number(text: str) -> Decimal:
 
 def _channel(text: str, data: Dataset) -> int | None:
     """Its row in the data; -1 if there is nothing to choose; None if they lack it."""
-    if text.casefold() in {*MISSING, "-"} or len(data.channels) == 1:
+    if not text or len(data.channels) == 1:
         return -1
+    unknown = -1 if text.casefold() in {*MISSING, "-"} else None  # but "Na" may be a channel
     if data.channels.dtype.kind == "U":
         names = [re.sub(r"\s", "", name).casefold() for name in (*data.channels.tolist(), text)]
         row = names.index(names[-1])
-        return row if row < len(data.channels) else None
+        return row if row < len(data.channels) else unknown
     if (value := labels.channel_number(text)) is None:
-        return None
+        return unknown
     gaps, steps = np.abs(data.channels - value), np.diff(np.sort(data.channels))
     reach = 0.7 if data.channel_unit == labels.MASS else 0.01 * abs(value)
     if gaps.min() <= min(steps.min() / 2, reach):

@@ -58,6 +58,12 @@ def test_whole_numbers_that_lie_within_the_runs_are_a_range(tmp_path):
     assert read(tmp_path, "name,time\n#1,3:10\n").compounds[0].ranges.tolist() == [[3, 10]]
 
 
+def test_sodium_is_no_missing_channel(tmp_path):
+    (path := tmp_path / "list.csv").write_text("name,time,channel\na,3,Na\nb,4,n/a\n")
+    data = rcp.Dataset([np.ones((2, 11))], channels=["K", "Na"])
+    assert [row.channel for row in read_compound_list(path, data).compounds] == [1, -1]
+
+
 def test_a_table_with_other_columns_is_told_which_it_needs(tmp_path):
     with pytest.raises(ValueError, match="'name' and 'time'"):
         read(tmp_path, "sample,amount\na,1\n")
