@@ -1,5 +1,7 @@
 """The names of a model's quantities, the same in every table and figure."""
 
+import re
+
 from rcp.model.annotations import Annotations
 
 
@@ -16,7 +18,13 @@ def compound_names(annotations: Annotations, rank: int) -> list[str]:
         for hit in annotations.hits
         if hit.accepted and hit.name.casefold() not in taken
     }
-    for r, name in (offered | annotations.given_names).items():
+    # A list that was edited from compounds.csv leaves such names, which say nothing.
+    given = {
+        r: name
+        for r, name in annotations.given_names.items()
+        if r not in offered or not re.fullmatch(r"component \d+", name)
+    }
+    for r, name in (offered | given).items():
         names[r] = name
     return names
 

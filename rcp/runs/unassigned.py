@@ -30,7 +30,10 @@ def left_over(
         weights = one.compound.spectrum[tops.channels[near]]
         fitted[near, side] += weights * profile[places[near, side]]
     lost = (fitted.max(axis=1) < _ACCOUNTED * tops.heights) | (tops.widths == 0)
-    lost = np.flatnonzero(lost & within(tops.times, watched))
+    usual, late = np.array([(x.compound.time, x.compound.expected[k]) for x in found]).T
+    order = np.argsort(usual)
+    drift = np.interp(tops.times, usual[order], (late - usual)[order])
+    lost = np.flatnonzero(lost & within(tops.times - drift, watched))
     kept: list[int] = []
     for n in lost[np.argsort(-np.abs(tops.heights[lost]), kind="stable")]:
         if np.all(np.abs(tops.times[kept] - tops.times[n]) > tops.widths[n] / 2):

@@ -7,7 +7,9 @@ from click.testing import CliRunner
 
 import rcp
 from rcp.cli import main
+from rcp.model.annotations import Annotations, Hit
 from rcp.model.damage import FAILED
+from rcp.model.names import compound_names
 from rcp.runs.resolving import steps
 from tests.runs.peaks import peaks
 
@@ -122,3 +124,17 @@ def test_a_run_has_failed_if_it_lacks_all_peaks_and_not_just_the_listed(truth):
     areas[0, :2] = areas[1] = 0
     model = rcp.fit(truth.but(areas=areas).data(), compounds=listed(("a", 50), ("b", 110)))
     assert [FAILED in flag for flag in model.flags] == [False, True, False, False, False]
+
+
+def test_an_unlisted_peak_that_drifts_near_a_listed_time_raises_no_alarm():
+    truth = peaks((50, 120, 165, 260, 340))
+    truth = truth.but(centres=truth.centres + np.c_[[6, 6, 6, 6, -28]])
+    model = rcp.fit(truth.data(), compounds=listed(("a", 120)))
+    assert not len(model._run.unassigned.times) and not any(model.flags)
+
+
+def test_a_library_hit_outranks_a_number_that_a_list_handed_on():
+    hits = Hit(0, "nonane", 1, 1, accepted=True), Hit(1, "decane", 1, 1, accepted=True)
+    given = {0: "component 7", 1: "mine", 2: "component 9"}
+    names = compound_names(Annotations(given_names=given, hits=hits), 3)
+    assert names == ["nonane", "mine", "component 9"]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.model.baseline import background
@@ -21,5 +23,6 @@ def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
         if solution.run:
             residual -= solution.run.baseline(k, data.times[k])
         if solution.run and solution.run.selection:  # nothing else was fitted
-            residual *= within(data.times[k], solution.run.selection.watched)
+            drift = np.median(solution.run.places[k] - solution.run.times)
+            residual *= within(data.times[k] - drift, solution.run.selection.watched)
         yield signal, residual
