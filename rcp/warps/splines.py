@@ -1,7 +1,7 @@
 """Templates as cubic B-splines on evenly spaced knots."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -11,6 +11,9 @@ from rcp._typing import Array
 
 # Row i holds the u^i terms of the four B-splines that are not zero on a knot interval.
 _POWERS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_AT_ONCE = (
+    12_000  # scans and entries of a Gram matrix: more would not stay in the processor's cache
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,28 +87,34 @@ class Sampling:
         c += d
         b += c * u
         self.values = a + b * u
-        self._for_slopes = b, c, d, (inside == position) * (1 / curves.step)
+        self._for_slopes = b, c, d, inside == position, curves.step
 
     @property
     def slopes(self) -> Array:
-        b, c, d, scale = self._for_slopes
-        return (b + (c + d) * self._u) * scale
+        b, c, d, inside, step = self._for_slopes
+        return (b + (c + d) * self._u) * inside * (1 / step)
 
     @cached_property
     def _entries(self) -> tuple[Array, Array]:
         """The first column (K, R, J) of each row of Φ, and its entries (K, R, J, 4)."""
         shape = self.values.shape
-        u = np.broadcast_to(self._u, shape).ravel()
-        powers = np.array([np.ones_like(u), u, u * u, u * u * u])
-        return np.broadcast_to(self._cell, shape), (powers.T @ _POWERS).reshape(*shape, 4)
+        cell, powers = np.empty(shape, np.int32), np.empty((4, *shape))
+        cell[:], powers[0], powers[1] = self._cell, 1, self._u
+        np.multiply(powers[1], powers[1], out=powers[2])
+        np.multiply(powers[2], powers[1], out=powers[3])
+        return cell, (powers.reshape(4, -1).T @ _POWERS).reshape(*shape, 4)
+
+    @cached_property
+    def _transposed(self) -> csc_array:
+        cell, entries = self._entries
+        K, R, _ = cell.shape
+        first = cell + np.arange(0, K * R * self.size, self.size, np.int32).reshape(K, R, 1)
+        return _banded(first, entries, K * R * self.size)
 
     def transposed(self, columns: Array) -> Array:
         """(K, R, n, F): Φ_krᵀ `columns`[k, r], for columns (K, R, J, F)."""
-        cell, entries = self._entries
-        K, R, _ = cell.shape
-        first = cell + np.arange(0, K * R * self.size, self.size).reshape(K, R, 1)
-        product = _banded(first, entries, K * R * self.size) @ columns.reshape(cell.size, -1)
-        return product.reshape(K, R, self.size, -1)
+        K, R, J, F = columns.shape
+        return (self._transposed @ columns.reshape(K * R * J, F)).reshape(K, R, self.size, F)
 
     def scatter(self, values: Array) -> Array:
         """(K, R, n): `values` (K, R, J) carried back to the coefficients."""
@@ -114,19 +123,33 @@ class Sampling:
     def gram(self, weights: Array) -> Array:
         """(R, n, R, n): Σ_k Φ_krᵀ diag(`weights`[k, r, s]) Φ_ks, for weights (K, R, R, J)."""
         cell, entries = self._entries
-        R, n = cell.shape[1], self.size
-        out = np.zeros((R, n, R, n))
-        for r in range(R):
+        (K, R, J), n = cell.shape, self.size
+        out, (lefts, rights, _) = np.empty((R, n, R, n)), pairs(R)
+        count = max(_AT_ONCE // (K * J + n * n // 2), 1)
+        for start in range(0, len(lefts), count):
+            r, s = lefts[start : start + count], rights[start : start + count]
             # Each scan adds a 4 × 4 block. Its rows are kept apart at first, so that one sparse
             # product places them all.
-            first = (cell[:, r, None] * (R - r) + np.arange(R - r)[:, None]) * n + cell[:, r:]
-            left = np.einsum("kji,ksj->ksji", entries[:, r], weights[:, r, r:]).reshape(-1, 4)
-            rows = (_banded(first, entries[:, r:], n * (R - r) * n) @ left).reshape(n, R - r, n, 4)
-            block = out[r, :, r:]
-            for i in range(4):
-                block[i:] += rows[: n - i, :, :, i]
-            out[r + 1 :, :, r] = block[:, 1:].transpose(1, 2, 0)
+            first = (cell.take(r, 1) + n * np.arange(len(r), dtype=np.int32)[:, None]) * n
+            first += cell.take(s, 1)
+            left = entries.take(r, 1).reshape(-1, 4)
+            left *= weights[:, r, s].repeat(4).reshape(-1, 4)
+            rows = _banded(first, entries.take(s, 1), len(r) * n * n) @ left
+            flat = rows[:, 0].copy()
+            for i in range(1, 4):
+                flat[i * n :] += rows[: -i * n, i]
+            blocks = flat.reshape(-1, n, n)
+            out[s, :, r], out[r, :, s] = blocks.mT, blocks
         return out
+
+
+@cache
+def pairs(n: int) -> tuple[Array, Array, Array]:
+    """The pairs r ≤ s, and (n, n) the place of each entry of a symmetric matrix among them."""
+    first, second = np.triu_indices(n)
+    square = np.empty((n, n), np.intp)
+    square[first, second] = square[second, first] = np.arange(len(first))
+    return first, second, square
 
 
 def _banded(first: Array, entries: Array, length: int) -> csc_array:
@@ -134,6 +157,6 @@ def _banded(first: Array, entries: Array, length: int) -> csc_array:
     rows = np.empty((first.size, 4), np.int32)
     start = first.ravel()
     for i in range(4):
-        np.add(start, i, out=rows[:, i], casting="unsafe")
+        np.add(start, i, out=rows[:, i])
     columns = np.arange(0, rows.size + 1, 4, dtype=np.int32)
     return csc_array((entries.ravel(), rows.ravel(), columns), shape=(length, first.size))

@@ -104,10 +104,10 @@ def roughness(problem: Problem, threshold: float) -> Squares:
     starts = np.arange(0, J - order, max(3, _stride(K * I, J)))
     windows = starts[:, None] + np.arange(order + 1)
     taps = np.array([comb(order, n) * (-1) ** n for n in range(order + 1)])
-    local = problem.data[..., windows]
+    local = problem.data.take(windows, axis=2)
     worth = np.ones((1, 1, 1)) if problem.mask is None else problem.mask[..., windows].all(axis=3)
-    filters = np.array([taps / np.linalg.norm(taps), taps**2 / (taps @ taps)]).T
-    rough, level = np.moveaxis((local.reshape(-1, order + 1) @ filters).reshape(K, I, -1, 2), 3, 0)
+    filters = np.array([taps / np.linalg.norm(taps), taps**2 / (taps @ taps)])
+    rough, level = (filters @ local.reshape(-1, order + 1).T).reshape(2, K, I, -1)
     ranked = np.sort(np.where(worth, level, np.inf), axis=2)
     count = np.broadcast_to(worth, level.shape).sum(axis=2, keepdims=True).astype(int)
     low = np.take_along_axis(ranked, count // _BOTTOM, axis=2)

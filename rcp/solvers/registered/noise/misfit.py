@@ -49,9 +49,9 @@ def quiet_noise(point: Point, gradient: Array) -> tuple[Array, Array]:
     signal = np.where(precision.any(axis=1), (point.peaks**2 * precision).sum(axis=1), np.inf)
     last = np.sort(signal, axis=1)[:, int(_QUIET * signal.shape[1]), None]
     z *= (quiet := (signal <= last) & np.isfinite(signal))[:, None]
-    power = np.median(np.vecdot(z, z) / (quiet.sum(axis=1)[:, None] + 1e-9), axis=0)
+    squares = np.vecdot(z, z) / (quiet.sum(axis=1)[:, None] + 1e-9)
     pairs = (quiet[:, 1:] & quiet[:, :-1]).sum(axis=1)[:, None] + 1e-9
-    lagged = np.median(np.vecdot(z[..., 1:], z[..., :-1]) / pairs, axis=0)
+    power, lagged = np.median([squares, np.vecdot(z[..., 1:], z[..., :-1]) / pairs], axis=1)
     correlation = np.clip(lagged / (power + 1e-100), 0, _MOST_CORRELATED)
     # White noise along a spectrum is what the paper's deviations are, and is left to them.
     power = 1 + (power - 1) * np.minimum(correlation / _CLEARLY_CORRELATED, 1)
@@ -66,27 +66,22 @@ def overdispersion(point: Point, by_sample: bool = False) -> Array:
     confined in time, so it is worth far more than its mean square. Its power is measured where the
     peaks are and where it is itself greatest, and the larger counts. The result is (1,) or (K,).
     """
-
-    def total(values: Array) -> Array:
-        return values.sum(axis=1) if by_sample else values.sum(axis=(0, 1))[None]
-
-    def concentration(power: Array) -> Array:
-        """1 if power is spread evenly along the last axis, n if it all lies in an nth of it."""
-        power = uniform_filter1d(power, 3) + 1e-100
-        by_chance = 1 + 2 / (3 if by_sample else 3 * len(z))
-        spread = np.mean((power / power.mean(axis=1, keepdims=True)) ** 2, axis=1)
-        return np.maximum(spread / by_chance, 1)
-
     z, peaks = z_scores(point), point.peaks * np.sqrt(point.precision)
-    window = np.abs(peaks)
-    band = total(dct(np.diff(peaks, append=peaks[..., -1:])) ** 2)
-    at_peaks = np.vecdot(total(dct(z * np.sqrt(window)) ** 2), band)
-    at_peaks /= 2 * total(window).sum(axis=1) * band.sum(axis=1) + 1e-100
+    window, slopes = np.abs(peaks), np.zeros(z.shape)
+    np.subtract(peaks[..., 1:], peaks[..., :-1], out=slopes[..., :-1])
+    terms = np.array([slopes, z * np.sqrt(window), z, z, window, point.precision > 0])
+    terms[:3] = dct(terms[:3])
+    terms[:4] **= 2
+    totals = terms.sum(axis=2) if by_sample else terms.sum(axis=(1, 2))[:, None]
+    band, _, _, power, window, count = totals.sum(axis=2)
+    at_peaks = np.vecdot(totals[0], totals[1]) / (2 * window * band + 1e-100)
 
-    power = total(z * z)
-    mean = power.sum(axis=1) / np.maximum(total(point.precision > 0).sum(axis=1), 1)
-    anywhere = mean * concentration(power) * concentration(total(dct(z) ** 2)) / _MARGIN
-    return np.maximum(at_peaks, anywhere)
+    # By frequency and by time: 1 if power is spread evenly, n if it all lies in an nth of the axis.
+    smooth = uniform_filter1d(totals[2:4], 3) + 1e-100
+    shares = smooth / smooth.sum(axis=2, keepdims=True)
+    by_chance = 1 + 2 / (3 if by_sample else 3 * len(z))
+    concentration = np.maximum(np.vecdot(shares, shares) * z.shape[2] / by_chance, 1).prod(axis=0)
+    return np.maximum(at_peaks, power / np.maximum(count, 1) * concentration / _MARGIN)
 
 
 def correlation_factors(point: Point) -> Array:

@@ -49,13 +49,12 @@ class Grid:
     def match(self, curves: Splines, targets: Array, weights: Array) -> tuple[Array, Array]:
         """(K, R, G) each: every candidate's weighted product with `targets`, and with itself."""
         shapes = curves(self.gamma).transpose(1, 2, 0)
-        weights = np.broadcast_to(weights, targets.shape)
-        products = (self._binned(targets * weights) @ shapes).swapaxes(0, 1)
-        squares = shapes * shapes
-        norms = (self._binned(weights) @ squares).swapaxes(0, 1)
-        energy = squares.sum(axis=1)
-        hidden = np.maximum(_IN_SIGHT * energy.max(axis=1, keepdims=True) - energy, 0)
-        return products, norms + hidden * self._binned(weights).mean(axis=2).T[:, :, None] + 1e-100
+        products = self._binned(targets * weights) @ shapes
+        weights, squares = self._binned(weights * np.ones(targets.shape)), shapes * shapes
+        energy = squares.sum(axis=1, keepdims=True)
+        hidden = np.maximum(_IN_SIGHT * energy.max(axis=2, keepdims=True) - energy, 0)
+        norms = weights @ (squares + hidden / squares.shape[1]) + 1e-100
+        return products.swapaxes(0, 1), norms.swapaxes(0, 1)
 
     def average(self, targets: Array, amounts: Array, params: Array, weights: Array) -> Splines:
         """Templates as the weighted mean of `targets`, each carried back through its warp."""
@@ -85,7 +84,7 @@ def _pooled(scores: Array, warps: int) -> Array:
 
 
 def _at(values: Array, best: Array) -> Array:
-    return np.take_along_axis(values, best[:, :, None], axis=2)[:, :, 0]
+    return values[np.arange(len(values))[:, None], np.arange(values.shape[1]), best]
 
 
 def place(

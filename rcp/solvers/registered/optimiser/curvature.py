@@ -99,9 +99,13 @@ def _columns(point: Point, rotations: Array | None) -> Array:
     """(K, R, R f + z + 1, J): what each profile feels of the features, rotations and residual."""
     K, R, f, J = point.features.shape
     marginal = point.marginal
-    felt = (marginal.gram[:, :, :, None] * point.features[:, None]).reshape(K, R, R * f, J)
-    others = [] if rotations is None else [rotations]
-    return np.concatenate([felt, *others, marginal.gradient[:, :, None]], axis=2)
+    out = np.empty((K, R, R * f + (0 if rotations is None else rotations.shape[2]) + 1, J))
+    felt = out[:, :, : R * f].reshape(K, R, R, f, J)
+    np.multiply(marginal.gram[:, :, :, None], point.features[:, None], out=felt)
+    if rotations is not None:
+        out[:, :, R * f : -1] = rotations
+    out[:, :, -1] = marginal.gradient
+    return out
 
 
 def _own(point: Point, columns: Array) -> tuple[Array, Array, Array]:
@@ -119,7 +123,7 @@ def _own(point: Point, columns: Array) -> tuple[Array, Array, Array]:
 def rotation_directions(point: Point, bounded: bool = True) -> tuple[Array, Array]:
     """The spectrum (z,) that each rotation changes, and (I, z) the change that its bounds allow."""
     A, R = point.state.A, point.state.C.shape[1]
-    into, source = np.nonzero(~np.eye(R, dtype=bool) & (len(A) > 1))
+    into, source = _others(R if len(A) > 1 else 0)
     if len(into) > _ROTATIONS_PER_COMPONENT * R:
         gram = (point.profiles @ point.profiles.mT).sum(axis=0)
         norms = np.sqrt(np.diag(gram)) + 1e-100
@@ -129,6 +133,11 @@ def rotation_directions(point: Point, bounded: bool = True) -> tuple[Array, Arra
         into, source = into[kept], source[kept]
     bounded = bounded and "A" in point.objective.nonnegative
     return into, A[:, source] * (A[:, into] > 0) if bounded else A[:, source]
+
+
+@cache
+def _others(rank: int) -> tuple[Array, ...]:
+    return np.nonzero(~np.eye(rank, dtype=bool))
 
 
 def _rotations(point: Point, bounded: bool) -> tuple[Array, Array]:

@@ -99,7 +99,8 @@ def _without_bound(point: Point, system: Equations) -> Equations:
 def damped(blocks: Array, damping: float) -> Array:
     """Marquardt's scaling of the diagonal, with a floor for unknowns that nothing determines."""
     out = blocks.copy()
-    diagonal = np.einsum("...ii->...i", out)
+    n = out.shape[-1]
+    diagonal = out.reshape(*out.shape[:-2], n * n)[..., :: n + 1]
     diagonal *= 1 + damping
     diagonal += 1e-12
     return out
@@ -109,7 +110,7 @@ def eliminate(system: Equations, damping: float) -> tuple[Array, Array, Array]:
     """The own blocks' inverses, those times `cross`, and the Schur complement that is left."""
     own = damped(system.own, damping)
     # Unknowns can differ in scale by more than pivoting copes with, if a spectrum is hardly seen.
-    units = np.sqrt(np.abs(np.einsum("kii->ki", own)))
+    units = np.sqrt(np.abs(own.diagonal(0, 1, 2)))
     units = units[:, :, None] * units[:, None]
     inverse = np.linalg.inv(own / units) / units
     response = inverse @ system.cross
@@ -140,7 +141,7 @@ def _step(point: Point, system: Equations, damping: float) -> tuple[State | None
         own_step -= response @ step
 
     C, params = state.C + own_step[:, :R], own_step[:, -m:].reshape(state.params.shape)
-    params = np.clip(state.params + params, *state.family.bounds)
+    params = (state.params + params).clip(*state.family.bounds)
     if not objective.held:
         coefs = curves.coefs + step[: curves.coefs.size].reshape(curves.coefs.shape)
         if isinstance(curves, Splines):
@@ -181,17 +182,19 @@ def _bend(point: Point, warp_step: Array) -> Array:
     curves = state.curves
     common = (warp_step * weight).sum(axis=0) / (weight.sum(axis=0) + 1e-9)
     if np.abs(common / state.family.scale).max() < 10 * _SLIGHT_BEND * curves.step:
-        return np.zeros_like(curves.coefs)  # a family's scale is a tenth of the window
-    moved = state.family(-common, curves.knots)
-    here = Sampling(curves, curves.knots)
-    return curves(moved) - here.values - here.slopes * (moved - curves.knots)
+        return np.zeros(curves.coefs.shape)  # a family's scale is a tenth of the window
+    knots = curves.knots
+    times = np.empty((2, len(common), len(knots)))
+    times[0], times[1] = knots, state.family(-common, knots)
+    both = Sampling(curves, times)
+    return both.values[1] - both.values[0] - both.slopes[0] * (times[1] - knots)
 
 
 def _bounded_solve(matrix: Array, gradient: Array, floor: Array) -> Array | None:
     """Nearly minimise ½xᵀ`matrix`x − xᵀ`gradient` over x ≥ `floor`; None if it is not convex."""
     held = (floor == 0) & (gradient <= 0)
     for _ in range(_RESOLVES + 1):
-        free = np.flatnonzero(~held)
+        free = (~held).nonzero()[0]
         step = np.where(held, floor, 0)
         if not len(free):
             break

@@ -36,7 +36,7 @@ class State:
     def with_unit_templates(self) -> "State":
         """The same model with template coefficients of unit norm, as their priors expect."""
         curves, norms = self.curves.normalised()
-        return replace(self, C=self.C * norms, curves=curves)
+        return State(self.A, self.C * norms, self.params, curves, self.family, self.deviations)
 
     def normalised(self) -> "State":
         """The same model with spectra of unit norm too."""
@@ -81,6 +81,11 @@ def product(matrices: Array, columns: Array) -> Array:
     return np.einsum("kmnj,kn...j->km...j", matrices, columns)
 
 
+def diagonal(matrices: Array) -> Array:
+    """(K, R, J), from each scan's matrix (K, R, R, J)."""
+    return matrices.diagonal(0, 1, 2).mT
+
+
 def deviation_covariance(gram: Array, softness: Array) -> Array:
     """(K, R, R, J): (`gram` + diag(`softness`)⁻²)⁻¹, by Gauss–Jordan sweeps on all scans."""
     R = gram.shape[1]
@@ -103,17 +108,22 @@ def _spectra(
         return last
     if objective.sparsity is not None:
         target = target - objective.inflation / 2 * objective.sparsity.slope(last)
-    normal = normal + np.diag(objective.inflation * strain)
+    if objective.softness is not None:
+        normal = normal + np.diag(objective.inflation * strain)
     return solve_channels(normal, target, last, "A" in objective.nonnegative)
 
 
 class Point:
     """A state evaluated under an objective, with the spectra and baseline that suit it best."""
 
-    def __init__(self, objective: Objective, state: State) -> None:
+    def __init__(self, objective: Objective, state: State, like: "Point | None" = None) -> None:
+        """A point `like` this one, in its times, warps and templates, saves sampling them again."""
         self.objective, problem, softness = objective, objective.problem, objective.softness
-        gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
-        self.sampling = state.curves.sampled(gamma)
+        if like is None:
+            gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
+            self.sampling = state.curves.sampled(gamma)
+        else:
+            self._jacobian, self.sampling = like._jacobian, like.sampling
         self.shapes = self.sampling.values
         self.peaks = self.profiles = self.shapes * state.C[:, :, None]
         w, strain = None, np.zeros(state.C.shape)
@@ -149,7 +159,8 @@ class Point:
         rescaled = objective.inflation != self.objective.inflation
         linear = objective.softness is None and objective.sparsity is None
         if changes.keys() - _PRIORS or (rescaled and not linear):
-            return Point(objective, self.state)
+            same_times = objective.problem.time is self.objective.problem.time
+            return Point(objective, self.state, self if same_times else None)
         point = copy(self)  # the data need not be read again
         point.objective = objective
         for name in ("precision", "signal_to_noise", "presence") if rescaled else ():
@@ -178,8 +189,7 @@ class Point:
     def marginal(self) -> Marginal:
         """It is not divided by the inflation."""
         gram, gradient = self.projection.gram, self.projection.gradient
-        softness, w = self.slack, self.state.deviations
-        if softness is None or w is None:
+        if (w := self.state.deviations) is None or (softness := self.slack) is None:
             return Marginal(gram, gradient)
         covariance = deviation_covariance(gram, softness)
         step = product(covariance, gradient - w / softness**2)
@@ -189,12 +199,12 @@ class Point:
     @cached_property
     def precision(self) -> Array:
         """(K, R, J): how well each scan measures each profile, were the others known."""
-        return np.maximum(np.einsum("krrj->krj", self.marginal.gram), 0) / self.objective.inflation
+        return np.maximum(diagonal(self.marginal.gram), 0) / self.objective.inflation
 
     @cached_property
     def signal_to_noise(self) -> Array:
         """(K, R): each peak's size over the noise beneath it."""
-        precision = np.einsum("krrj->krj", self.projection.gram) / self.objective.inflation
+        precision = diagonal(self.projection.gram) / self.objective.inflation
         return np.sqrt(np.vecdot(self.peaks**2, precision))
 
     @cached_property

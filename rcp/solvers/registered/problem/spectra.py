@@ -52,15 +52,17 @@ class Sparsity:
 def solve_channels(normal: Array, target: Array, last: Array, nonnegative: bool) -> Array:
     """(I, R): each row x minimises xᵀ`normal`x − 2 xᵀ`target`, by block principal pivoting."""
     R = target.shape[1]
-    eye = np.eye(R)
-    ridge = _RIDGE * np.abs(np.einsum("irr->ir", normal)) + 1e-30
-    normal, target = normal + ridge[:, :, None] * eye, target + ridge * last
+    normal = normal.copy()
+    diagonal = normal.reshape(-1, R * R)[:, :: R + 1]
+    ridge = _RIDGE * np.abs(diagonal) + 1e-30
+    diagonal += ridge
+    target = target + ridge * last
     if not nonnegative:
         return np.linalg.solve(normal, target[:, :, None])[:, :, 0]
 
     out, free, rows = np.empty_like(target), last > 0, np.arange(len(target))
     for n in range(_FULL_EXCHANGES + 3 * R):
-        block = np.where(free[:, :, None] & free[:, None], normal, eye)
+        block = np.where(free[:, :, None] & free[:, None], normal, np.eye(R))
         x = np.linalg.solve(block, (target * free)[:, :, None])
         out[rows] = x[:, :, 0]
         left = target - (normal @ x)[:, :, 0]

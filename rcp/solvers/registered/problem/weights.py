@@ -8,12 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from rcp._typing import Array
 from rcp.solvers.registered.problem.data import Problem
+from rcp.warps.splines import pairs
 
 # From each channel's normal matrix (I or 1, R, R) and right-hand side (I, R) to the spectra.
 ChannelSolver = Callable[[Array, Array], Array]
@@ -160,7 +161,7 @@ class Entrywise(Weights):
 
     def _orthonormalising(self, basis: Array) -> Array:
         """(K, d, d, I): for each trace, the matrix that makes its polynomials orthonormal."""
-        first, second, square = _pairs(basis.shape[1])
+        first, second, square = pairs(basis.shape[1])
         gram = ((basis[:, first] * basis[:, second]) @ self._values.mT)[:, square]
         return _inverse_cholesky(gram)
 
@@ -169,7 +170,7 @@ class Entrywise(Weights):
 
     def project(self, profiles: Array, solve: ChannelSolver) -> Projection:
         (K, R, J), I, d = profiles.shape, self._values.shape[1], self.problem.baseline_terms
-        basis, (first, second, square) = self.problem.basis, _pairs(R)
+        basis, (first, second, square) = self.problem.basis, pairs(R)
         n = len(first)
 
         rows = np.empty((K, n + R * d, J))
@@ -209,18 +210,9 @@ class Entrywise(Weights):
         return (rows @ self._values).reshape(K, m, n, J)
 
     def by_channel(self, profiles: Array) -> Array:
-        first, second, square = _pairs(profiles.shape[1])
+        first, second, square = pairs(profiles.shape[1])
         products = (self._values @ (profiles[:, first] * profiles[:, second]).mT).sum(axis=0)
         return (products * self.trust[:, None])[:, square]
-
-
-@cache
-def _pairs(n: int) -> tuple[Array, Array, Array]:
-    """The pairs r ≤ s, and (n, n) the place of each entry of a symmetric matrix among them."""
-    first, second = np.triu_indices(n)
-    square = np.empty((n, n), np.intp)
-    square[first, second] = square[second, first] = np.arange(len(first))
-    return first, second, square
 
 
 def _inverse_cholesky(gram: Array) -> Array:

@@ -157,11 +157,14 @@ class Multistart:
         objective = Objective(
             self.weights, self.nonnegative, priors.vague_warp_precision(state), None, inflation
         )
-        point, damping = Point(objective, state), FAR
+        point, damping = None, FAR
         for _ in range(_ROUNDS):
-            state = covering(state, self.problem.time, point.presence)
-            templates = priors.vague_template_precision(state)
-            point = Point(replace(objective, template_precision=templates), state)
+            if not state.family.pinned:
+                presence = (point or Point(objective, state)).presence
+                state = covering(state, self.problem.time, presence)
+            if point is None or state is not point.state:
+                templates = priors.vague_template_precision(state)
+                point = Point(replace(objective, template_precision=templates), state)
             if self.problem.baseline_terms:
                 point = point.under(template_precision=priors.zero_based(point, templates))
             descent = minimise(point, _STEPS, self.enough, damping)
@@ -177,6 +180,7 @@ class Multistart:
             if leap is None and descent.converged and self.inflation > before / 2:
                 break
             objective, state, damping = point.objective, leap or point.state, _LATER_DAMPING
+        assert point is not None
         return point
 
     def learn(self, point: Point) -> Point:
