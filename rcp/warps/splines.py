@@ -1,7 +1,8 @@
 """Templates as cubic B-splines on evenly spaced knots."""
 
+from copy import copy
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -158,5 +159,14 @@ def _banded(first: Array, entries: Array, length: int) -> csc_array:
     start = first.ravel()
     for i in range(4):
         np.add(start, i, out=rows[:, i])
-    columns = np.arange(0, rows.size + 1, 4, dtype=np.int32)
-    return csc_array((entries.ravel(), rows.ravel(), columns), shape=(length, first.size))
+    matrix = copy(_blank(length, first.size))
+    matrix.data, matrix.indices = entries.ravel(), rows.ravel()
+    return matrix
+
+
+@lru_cache(16)
+def _blank(length: int, count: int) -> csc_array:
+    """To be filled in. SciPy's checks of a new matrix take longer than a small product with it."""
+    matrix = csc_array((length, count))
+    matrix.indptr = np.arange(0, 4 * count + 1, 4, dtype=np.int32)
+    return matrix
