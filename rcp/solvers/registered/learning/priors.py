@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from rcp._typing import Array
 from rcp.solvers.registered.optimiser.curvature import own_equations
@@ -131,7 +132,7 @@ def _likeliest(point: Point, curvature: Array, slope: Array) -> tuple[Array, Arr
     # Only like parameters are correlated, and only as far as there are slices to show it.
     trust = max(1 - (warps / K) ** 4, 0)
     like = np.arange(warps * p) % p
-    kept = trust * (like[:, None] == like) + (1 - trust) * np.eye(warps * p)
+    kept = (trust * (like[:, None] == like) + (1 - trust) * np.eye(warps * p)) / K
     least = np.diag((_STILLEST_WARP * state.family.scale[like]) ** 2)
     change, limits = at_the_peaks(state), 2 * state.family.limits[like]
 
@@ -142,12 +143,11 @@ def _likeliest(point: Point, curvature: Array, slope: Array) -> tuple[Array, Arr
     precision = point.objective.warp_precision
     for _ in range(_EM_ROUNDS):
         covariance = np.linalg.inv(curvature + precision)
-        gain = precision @ covariance
-        information = (gain @ curvature).sum(axis=0) + 0.01 * precision
-        mean = np.linalg.solve(damped(information, 1e-9), (gain @ target).sum(axis=0))
+        information = precision @ (covariance @ curvature).sum(axis=0) + 0.01 * precision
+        mean = dgesv(damped(information, 1e-9), precision @ (covariance @ target).sum(axis=0))[2]
         offsets = (covariance @ (target - curvature @ mean))[:, :, 0].clip(-limits, limits)
-        spread = change @ (offsets.T @ offsets + covariance.sum(axis=0)) @ change.T / K
-        precision = change.T @ np.linalg.solve(spread * kept + least, change)
+        spread = change @ (offsets.T @ offsets + covariance.sum(axis=0)) @ change.T
+        precision = change.T @ dgesv(spread * kept + least, change)[2]
     return mean, (precision + precision.T) / 2
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -42,6 +43,7 @@ class Multistart:
         # The least overdispersion of any fit so far. It weighs the data against the priors.
         self.inflation = np.inf
         self.enough = _ENOUGH * self.problem.counts.sum()
+        self.excess = lru_cache(2)(partial(excess, noise=self.noise))
         self._guesses: dict[WarpFamily, Guesses] = {}
         self._scores: WeakKeyDictionary[Point, tuple[float, float]] = WeakKeyDictionary()
 
@@ -58,12 +60,12 @@ class Multistart:
         best, compared, improved = self.start(0, families[0], None, rng), None, 0
         # In the wrong family, a spare component goes to a strong one's misfit, not to a weak one.
         untried = list(families[1:])
-        while untried and excess(best, self.noise):
+        while untried and self.excess(best):
             best = self.best([best, self.start(0, untried.pop(0), None, rng)])
-        if not excess(best, self.noise):
+        if not self.excess(best):
             return self.untangled(self.learn(self.best_family(best, untried)), families[0])
         for n in range(1, tries):
-            if not excess(best, self.noise) or n - improved > tries // 2:
+            if not self.excess(best) or n - improved > tries // 2:
                 break
             rival = self.start(n, best.state.family, best, rng)
             settled = n % 3 != 2 and _same(rival, best)  # a reseeded start is no second opinion
@@ -78,7 +80,7 @@ class Multistart:
         return self.untangled(self.learn(best), families[0])
 
     def is_complete(self, point: Point) -> bool:
-        return not excess(point, self.noise)
+        return not self.excess(point)
 
     def untangled(self, point: Point, simplest: WarpFamily) -> Point:
         """`point`, or a fit with one peak each for the components whose spectra are alike.
@@ -92,7 +94,7 @@ class Multistart:
         rival = self.best(
             [self.learn(Point(p.objective, one_peak_each(p))) for p in (point, afresh)]
         )
-        price = excess(point, self.noise) / self.inflation + point.state.curves.coefs[like].size
+        price = self.excess(point) / self.inflation + point.state.curves.coefs[like].size
         return rival if self.score(rival) < self.score(point) + price else point
 
     def start(
@@ -120,7 +122,7 @@ class Multistart:
         """With only noise left, further parameters can pay only as one more on the same warp."""
         own = leader.state.family
         allowed = len(own.scale) + (family.pinned == own.pinned)
-        return len(family.scale) > allowed and not excess(leader, self.noise)
+        return len(family.scale) > allowed and not self.excess(leader)
 
     def best(self, points: list[Point]) -> Point:
         return min(points, key=self.score) if len(points) > 1 else points[0]
@@ -142,7 +144,7 @@ class Multistart:
                 clipped = replace(point.state, A=self.axes.T @ np.maximum(spectra, 0))
                 point = Point(replace(point.objective, template_precision=None), clipped)
         flexible = len(point.state.family.scale) > 2
-        doubt = excess(point, self.noise) / self.inflation if flexible else 0
+        doubt = self.excess(point) / self.inflation if flexible else 0
         point = self.inflated(point)
         return float(point.misfit.sum()) + priors.learnt_warp_prior(point).deviance + doubt
 
@@ -186,11 +188,13 @@ class Multistart:
     def learn(self, point: Point) -> Point:
         """Alternate learning the priors and fitting under them."""
         report("learning")
-        point = self.inflated(point)
+        point, leaping, exact = self.inflated(point), True, not self.excess(point)
         for n in range(1, _ROUNDS + 1):
             point = point.under(**priors.relearnt(point))
-            if leap := jump(self.guesses(point.state.family).grid, point):
+            if leaping and (leap := jump(self.guesses(point.state.family).grid, point)):
                 point = Point(point.objective, leap)
+            elif exact:  # with only noise left, the peaks hardly move from here on
+                leaping = False
             descent = minimise(point, _LEARNING_STEPS, self.enough)
             point = descent.point
             if n >= _LEARNING_ROUNDS and descent.converged:
