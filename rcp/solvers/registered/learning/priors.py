@@ -100,7 +100,9 @@ def learnt_warp_prior(point: Point) -> WarpPrior:
     Components tend to drift together, so the strong ones can place one that is nearly absent. The
     covariance is measured about the warps' mean but applied about zero, which keeps them centred.
     """
-    curvature, slope = _warp_likelihood(point)
+    if "likelihood" not in point.known:
+        point.known["likelihood"] = _warp_likelihood(point)
+    curvature, slope = point.known["likelihood"]
     mean, precision = _likeliest(point, curvature, slope)
     K, warps, p = point.state.params.shape
     offsets = point.state.params.reshape(K, -1, 1) - mean

@@ -138,6 +138,7 @@ class Point:
 
         self._strain = strain @ (state.A * state.A).sum(axis=0)
         self._add_priors()
+        self.known: dict[str, Any] = {}  # what others have derived from it, whatever the priors
 
     def _add_priors(self) -> None:
         objective, state = self.objective, self.state
@@ -163,8 +164,10 @@ class Point:
             return Point(objective, self.state, self if same_times else None)
         point = copy(self)  # the data need not be read again
         point.objective = objective
-        for name in ("precision", "signal_to_noise", "presence") if rescaled else ():
-            vars(point).pop(name, None)
+        if rescaled:
+            point.known = {}
+            for name in "precision", "signal_to_noise", "presence":
+                vars(point).pop(name, None)
         point._add_priors()
         return point
 
