@@ -109,7 +109,7 @@ class Sampling:
     def _transposed(self) -> csc_array:
         cell, entries = self._entries
         K, R, _ = cell.shape
-        first = cell + np.arange(0, K * R * self.size, self.size, np.int32).reshape(K, R, 1)
+        first = cell + np.arange(0, K * R * self.size, self.size, dtype=np.int32).reshape(K, R, 1)
         return _banded(first, entries, K * R * self.size)
 
     def transposed(self, columns: Array) -> Array:

@@ -22,7 +22,9 @@ def test_slopes_match_finite_differences():
     assert Sampling(CURVES, X).slopes == pytest.approx(expected, abs=1e-6)
 
 
-def test_banded_products_match_dense_ones():
+@pytest.mark.parametrize("at_once", [1, 2 * (K * J + N * N // 2), 10**6])
+def test_banded_products_match_dense_ones(at_once, monkeypatch):
+    monkeypatch.setattr("rcp.warps.splines._AT_ONCE", at_once)
     sampling, columns = Sampling(CURVES, X), RNG.normal(size=(K, R, J, 3))
     assert sampling.transposed(columns) == pytest.approx(BASES.mT @ columns)
     root, scans = RNG.normal(size=(K, R, R)), RNG.uniform(size=(K, J))
@@ -30,6 +32,12 @@ def test_banded_products_match_dense_ones():
     assert sampling.gram((root @ root.mT)[..., None] * scans[:, None, None]) == pytest.approx(
         expected
     )
+
+
+def test_samplings_of_one_size_do_not_share_their_bases():
+    one, other, columns = Sampling(CURVES, X), Sampling(CURVES, 1 - X), np.ones((K, R, J, 1))
+    one.transposed(columns), other.transposed(columns)
+    assert one.transposed(columns) == pytest.approx(BASES.mT @ columns)
 
 
 def test_splines_through_values_are_scipys_natural_ones():

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from rcp import Dataset
 from rcp.solvers.registered.errors.areas import area_errors
-from rcp.solvers.registered.learning import coupling
+from rcp.solvers.registered.learning import coupling, priors
 from rcp.solvers.registered.optimiser import curvature
 from rcp.solvers.registered.optimiser import descent as optimiser
 from rcp.solvers.registered.problem.data import Problem
@@ -215,3 +215,28 @@ def test_descent_never_raises_the_cost_and_keeps_its_bounds(variant):
 
 def test_a_step_in_which_every_coefficient_is_at_its_bound_is_zero():
     assert not optimiser._bounded_solve(np.eye(3), -np.ones(3), np.zeros(3)).any()
+
+
+@pytest.mark.parametrize("soft", [False, True])
+@pytest.mark.parametrize("change", ["inflation", "warp_precision", "weights", "times"])
+def test_what_a_point_keeps_under_another_objective_is_what_a_new_one_finds(change, soft):
+    point = example(soft=soft)
+    objective, problem = point.objective, point.objective.problem
+    priors.learnt_warp_prior(point)
+    changes = {
+        "inflation": {"inflation": 4.0},
+        "warp_precision": {"warp_precision": 3 * objective.warp_precision},
+        "weights": {"weights": objective.weights.inflated(np.arange(1.0, K + 1))},
+        "times": {"weights": objective.weights.on(replace(problem, time=problem.time**2))},
+    }[change]
+    kept, new = point.under(**changes), Point(replace(objective, **changes), point.state)
+    assert kept.cost == pytest.approx(new.cost)
+    assert priors.learnt_warp_prior(kept).deviance == pytest.approx(
+        priors.learnt_warp_prior(new).deviance
+    )
+
+
+def test_a_share_of_the_cost_ends_the_same_descent_sooner():
+    whole, early = (optimiser.minimise(example(), 50, 1e-6, share=s) for s in (0, 0.05))
+    assert early.converged and 1 < len(early.costs) < len(whole.costs)
+    assert early.costs == whole.costs[: len(early.costs)]
