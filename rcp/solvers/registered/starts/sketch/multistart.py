@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,6 +23,7 @@ from rcp.warps import WarpFamily
 _CLEAR_GAIN = 0.005  # of the misfit, for a later start to replace an earlier one
 _TOO_NEGATIVE = 0.2  # of a spectrum's sum of squares
 _ENOUGH = 2e-3  # gain in χ² for each entry of the sketch, below which a descent ends
+_FIRST_ENOUGH = 0.05  # of the cost, in the first descent: no fit has yet shown the inflation
 _ROUNDS, _STEPS = 8, 4  # of leaps, and of descent between two leaps
 _LEARNING_ROUNDS, _LEARNING_STEPS = 2, 2
 _LATER_DAMPING = 1e-5
@@ -42,6 +44,7 @@ class Multistart:
         # The least overdispersion of any fit so far. It weighs the data against the priors.
         self.inflation = np.inf
         self.enough = _ENOUGH * self.problem.counts.sum()
+        self.excess = lru_cache(2)(partial(excess, noise=self.noise))
         self._guesses: dict[WarpFamily, Guesses] = {}
         self._scores: WeakKeyDictionary[Point, tuple[float, float]] = WeakKeyDictionary()
 
@@ -58,12 +61,12 @@ class Multistart:
         best, compared, improved = self.start(0, families[0], None, rng), None, 0
         # In the wrong family, a spare component goes to a strong one's misfit, not to a weak one.
         untried = list(families[1:])
-        while untried and excess(best, self.noise):
+        while untried and self.excess(best):
             best = self.best([best, self.start(0, untried.pop(0), None, rng)])
-        if not excess(best, self.noise):
+        if not self.excess(best):
             return self.untangled(self.learn(self.best_family(best, untried)), families[0])
         for n in range(1, tries):
-            if not excess(best, self.noise) or n - improved > tries // 2:
+            if not self.excess(best) or n - improved > tries // 2:
                 break
             rival = self.start(n, best.state.family, best, rng)
             settled = n % 3 != 2 and _same(rival, best)  # a reseeded start is no second opinion
@@ -78,7 +81,7 @@ class Multistart:
         return self.untangled(self.learn(best), families[0])
 
     def is_complete(self, point: Point) -> bool:
-        return not excess(point, self.noise)
+        return not self.excess(point)
 
     def untangled(self, point: Point, simplest: WarpFamily) -> Point:
         """`point`, or a fit with one peak each for the components whose spectra are alike.
@@ -92,7 +95,7 @@ class Multistart:
         rival = self.best(
             [self.learn(Point(p.objective, one_peak_each(p))) for p in (point, afresh)]
         )
-        price = excess(point, self.noise) / self.inflation + point.state.curves.coefs[like].size
+        price = self.excess(point) / self.inflation + point.state.curves.coefs[like].size
         return rival if self.score(rival) < self.score(point) + price else point
 
     def start(
@@ -120,7 +123,7 @@ class Multistart:
         """With only noise left, further parameters can pay only as one more on the same warp."""
         own = leader.state.family
         allowed = len(own.scale) + (family.pinned == own.pinned)
-        return len(family.scale) > allowed and not excess(leader, self.noise)
+        return len(family.scale) > allowed and not self.excess(leader)
 
     def best(self, points: list[Point]) -> Point:
         return min(points, key=self.score) if len(points) > 1 else points[0]
@@ -142,7 +145,7 @@ class Multistart:
                 clipped = replace(point.state, A=self.axes.T @ np.maximum(spectra, 0))
                 point = Point(replace(point.objective, template_precision=None), clipped)
         flexible = len(point.state.family.scale) > 2
-        doubt = excess(point, self.noise) / self.inflation if flexible else 0
+        doubt = self.excess(point) / self.inflation if flexible else 0
         point = self.inflated(point)
         return float(point.misfit.sum()) + priors.learnt_warp_prior(point).deviance + doubt
 
@@ -157,14 +160,18 @@ class Multistart:
         objective = Objective(
             self.weights, self.nonnegative, priors.vague_warp_precision(state), None, inflation
         )
-        point, damping = Point(objective, state), FAR
+        point, damping = None, FAR
         for _ in range(_ROUNDS):
-            state = covering(state, self.problem.time, point.presence)
-            templates = priors.vague_template_precision(state)
-            point = Point(replace(objective, template_precision=templates), state)
+            if not state.family.pinned:
+                presence = (point or Point(objective, state)).presence
+                state = covering(state, self.problem.time, presence)
+            if point is None or state is not point.state:
+                templates = priors.vague_template_precision(state)
+                point = Point(replace(objective, template_precision=templates), state)
             if self.problem.baseline_terms:
                 point = point.under(template_precision=priors.zero_based(point, templates))
-            descent = minimise(point, _STEPS, self.enough, damping)
+            share = _FIRST_ENOUGH if np.isinf(self.inflation) else 0
+            descent = minimise(point, _STEPS, self.enough, damping, share=share)
             before, point = objective.inflation, descent.point
             self.inflation = min(self.inflation, max(float(overdispersion(point)[0]), 1))
             point = self.inflated(point)
@@ -177,16 +184,19 @@ class Multistart:
             if leap is None and descent.converged and self.inflation > before / 2:
                 break
             objective, state, damping = point.objective, leap or point.state, _LATER_DAMPING
+        assert point is not None
         return point
 
     def learn(self, point: Point) -> Point:
         """Alternate learning the priors and fitting under them."""
         report("learning")
-        point = self.inflated(point)
+        point, leaping, exact = self.inflated(point), True, not self.excess(point)
         for n in range(1, _ROUNDS + 1):
             point = point.under(**priors.relearnt(point))
-            if leap := jump(self.guesses(point.state.family).grid, point):
+            if leaping and (leap := jump(self.guesses(point.state.family).grid, point)):
                 point = Point(point.objective, leap)
+            elif exact:  # with only noise left, the peaks hardly move from here on
+                leaping = False
             descent = minimise(point, _LEARNING_STEPS, self.enough)
             point = descent.point
             if n >= _LEARNING_ROUNDS and descent.converged:
