@@ -11,9 +11,10 @@ from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.model.method import Method, Selection, within
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
-from rcp.runs.method import known
+from rcp.runs.method import known, method_of
 from rcp.runs.peaks import CLEAR
 from rcp.runs.resolving import Compound
+from rcp.runs.resolving.cluster import reach
 
 EVERYWHERE = np.array([[-np.inf, np.inf]])
 _SHOWN = 0.02  # of a spectrum's highest channel: with less in a channel, it does not show there
@@ -36,17 +37,24 @@ def reaches(compound: Compound, watched: Array) -> bool:
     return bool(np.any((low <= watched[:, 1]) & (high >= watched[:, 0])))
 
 
-def watched(wanted: CompoundList, method: Method) -> Array:
-    """(n, 2) the stretches of time in which the listed compounds may lie."""
+def watched(wanted: CompoundList, compounds: list[Compound]) -> Array:
+    """(n, 2) where the listed compounds may lie, and all of each measured peak that reaches there.
+
+    A neighbour is fitted well only beside its own neighbours, so those count too.
+    """
     if not wanted.compounds:
         return outside(wanted.ignored, EVERYWHERE)
-    peaks, out = known(method), []
+    peaks, out = known(method_of(compounds)), []
     shift = _shift(wanted, peaks)
     for row in wanted.compounds:
         room = _width(peaks, row.time) + (0 if len(row.ranges) else _room(row, peaks))
         spans = row.ranges if len(row.ranges) else np.full((1, 2), row.time)
         out.append(spans + shift + room * np.r_[-1, 1])
-    return np.concatenate(out)
+    own = np.concatenate(out)
+    ends = np.array([reach(c) - (c.expected - c.time)[:, None] for c in compounds])
+    low, high = ends[:, :, :1].min(axis=1), ends[:, :, 1:].max(axis=1)
+    near = np.any((low <= own[:, 1]) & (high >= own[:, 0]), axis=1)
+    return np.r_[own, np.c_[low, high][near]]
 
 
 def outside(ignored: Array, ranges: Array) -> Array:

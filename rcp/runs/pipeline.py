@@ -90,7 +90,7 @@ def _learnt(
         return [], listing.EVERYWHERE
     report("matching peaks")
     every = as_measured(match(batch.runs, span, least), batch.runs)
-    watched = listing.watched(wanted, method_of(every)) if wanted and every else listing.EVERYWHERE
+    watched = listing.watched(wanted, every) if wanted and every else listing.EVERYWHERE
     far = [c for c in every if not listing.reaches(c, watched)]
     near = assessed([c for c in every if listing.reaches(c, watched)], batch, span)
     near = _by_cluster("learning compounds", learn, near, batch, workers, least)

@@ -29,16 +29,14 @@ class Series:
     runs: Sequence[Measured]
     detector: Detector
     delays: Array  # (I,) of the channels, in scans
-    order: Array  # of the runs, the richest in peaks first; so the order of the files plays no part
+    order: Array  # of the runs, the richest first; so the order of the files plays no part
 
     @classmethod
     def measured(cls, data: Dataset, workers: Map, noise: Array | None) -> "Series":
         """`noise` (K,) is proportional to the samples' standard deviations, if that is known."""
         runs = _measured(data, workers, noise)
-        detectors, riches = zip(
-            *((run.detector, strength(run.peaks.ratios).sum()) for run in runs), strict=True
-        )
-        order = np.argsort(np.negative(riches), kind="stable")
+        detectors, sizes = zip(*((run.detector, run.size) for run in runs), strict=True)
+        order = np.argsort(np.negative(sizes), kind="stable")
         return cls(data, runs, Detector.usual(detectors), np.zeros(len(data.channels)), order)
 
     def deskewed(self) -> "Series":

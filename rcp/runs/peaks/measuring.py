@@ -36,6 +36,7 @@ class Measured:
     detector: Detector
     width: float = 0.0  # of its usual peak, to a factor of two
     smooth: bool = False  # whether its spectra are, as a diode array's
+    size: float = 0.0  # of its signal, low peaks included; unlike their count, it moves smoothly
 
     def blocks(self, scans: Array | int) -> Array:
         """The columns of `noise` for these scans."""
@@ -114,6 +115,7 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         noise.detector,
         step * 2**usual,
         traces.smooth,
+        float(np.sqrt(signal.clip(0)).sum(dtype=float)),
     )
 
 

@@ -234,9 +234,3 @@ def test_what_a_point_keeps_under_another_objective_is_what_a_new_one_finds(chan
     assert priors.learnt_warp_prior(kept).deviance == pytest.approx(
         priors.learnt_warp_prior(new).deviance
     )
-
-
-def test_a_share_of_the_cost_ends_the_same_descent_sooner():
-    whole, early = (optimiser.minimise(example(), 50, 1e-6, share=s) for s in (0, 0.05))
-    assert early.converged and 1 < len(early.costs) < len(whole.costs)
-    assert early.costs == whole.costs[: len(early.costs)]

@@ -29,18 +29,13 @@ class Descent:
 
 
 def minimise(
-    point: Point,
-    max_iter: int,
-    enough: float,
-    damping: float = 1e-6,
-    bend: float = 0.0,
-    share: float = 0.0,
+    point: Point, max_iter: int, enough: float, damping: float = 1e-6, bend: float = 0.0
 ) -> Descent:
-    """Descend until a step gains, or promises, no more than `enough`, or `share` of the cost.
+    """Descend until a step gains, or promises, no more than `enough`.
 
     `bend` is about a peak's second derivative by a parameter of its warp, over its height.
     """
-    costs, least = [point.cost], enough
+    costs = [point.cost]
     for _ in range(max_iter):
         linearised = point, equations(point)
         system = _without_bound(point, _with_bend(*linearised, bend))
@@ -61,7 +56,6 @@ def minimise(
             damping *= 4
         point = trial
         costs.append(point.cost)
-        enough = max(least, share * point.cost)
         # What a step misses of its promise shows about how much the next would gain.
         to_come = (gain - promised) ** 2 / max(promised, gain) + _UNFORESEEN * gain
         if to_come <= _POOR_STEP * enough or max(gain, _POOR_STEP * promised) <= enough:

@@ -23,7 +23,6 @@ from rcp.warps import WarpFamily
 _CLEAR_GAIN = 0.005  # of the misfit, for a later start to replace an earlier one
 _TOO_NEGATIVE = 0.2  # of a spectrum's sum of squares
 _ENOUGH = 2e-3  # gain in χ² for each entry of the sketch, below which a descent ends
-_FIRST_ENOUGH = 0.05  # of the cost, in the first descent: no fit has yet shown the inflation
 _ROUNDS, _STEPS = 8, 4  # of leaps, and of descent between two leaps
 _LEARNING_ROUNDS, _LEARNING_STEPS = 2, 2
 _LATER_DAMPING = 1e-5
@@ -170,8 +169,7 @@ class Multistart:
                 point = Point(replace(objective, template_precision=templates), state)
             if self.problem.baseline_terms:
                 point = point.under(template_precision=priors.zero_based(point, templates))
-            share = _FIRST_ENOUGH if np.isinf(self.inflation) else 0
-            descent = minimise(point, _STEPS, self.enough, damping, share=share)
+            descent = minimise(point, _STEPS, self.enough, damping)
             before, point = objective.inflation, descent.point
             self.inflation = min(self.inflation, max(float(overdispersion(point)[0]), 1))
             point = self.inflated(point)
