@@ -152,7 +152,8 @@ def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
     peaks = np.full(R + n, -1)
     if near.any():
         # Each peak also has a column of its own, to stay unmatched in.
-        rows, columns = np.r_[own[near], :n], np.r_[other[near], R : R + n]
+        places = [np.r_[own[near], :n], np.r_[other[near], R : R + n]]
+        rows, columns = np.array(places, np.int32)  # SciPy 1.13 takes no longer indices
         costs = coo_array((2 - np.r_[scores[near], np.zeros(n)], (rows, columns)), (n, R + n))
         rows, columns = min_weight_full_bipartite_matching(costs.tocsr())
         peaks[columns] = rows
