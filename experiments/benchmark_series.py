@@ -4,12 +4,12 @@ RCP_TEST_SERIES names the folder that holds the series and their `score.py`.
 """
 
 import importlib
-import os
 import sys
 from pathlib import Path
 from types import ModuleType
 
 from experiments.measuring import print_table
+from experiments.real_series import series_folder
 
 PAIRS = {"found": "visible", "right": "lone", "together": "steady", "phantoms": "cells"}
 
@@ -21,10 +21,9 @@ def scorer(folder: Path) -> ModuleType:
 
 
 def main(*names: str) -> None:
-    if not (folder := os.environ.get("RCP_TEST_SERIES")):
-        print("\nRCP_TEST_SERIES is not set, so the real series are skipped.")
+    if not (folder := series_folder()):
         return
-    score = scorer(Path(folder))
+    score = scorer(folder)
     board = score.scoreboard(names)
     rows = (
         [name, *(f"{row[a]:.0f} of {row[b]:.0f}" for a, b in PAIRS.items()), f"{row['rows']:.0f}"]

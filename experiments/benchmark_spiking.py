@@ -3,7 +3,6 @@
 RCP_TEST_SERIES names the folder that holds the series. Those with one channel are used.
 """
 
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from scipy.stats import norm
 import rcp
 from experiments.benchmark_stability import of_runs
 from experiments.measuring import fit, print_table
+from experiments.real_series import series_folder, series_names
 from rcp._typing import Array
 
 RUNS, PEAKS = 8, 10  # the most, of each series
@@ -48,10 +48,9 @@ def errors(folder: Path) -> Array:
 
 
 def main(*names: str) -> None:
-    if not (root := os.environ.get("RCP_TEST_SERIES")):
-        print("\nRCP_TEST_SERIES is not set, so the real series are skipped.")
+    if not (root := series_folder()):
         return
-    names = names or tuple(sorted(runs.parent.name for runs in Path(root).glob("*/runs")))
+    names = names or series_names(root)
     each = Parallel(2)(delayed(errors)(Path(root, name, "runs")) for name in names)
     rows = zip([*names, "All"], [*each, np.concatenate(each)], strict=True)
     cells = (

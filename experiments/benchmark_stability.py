@@ -3,7 +3,6 @@
 RCP_TEST_SERIES names the folder that holds the series.
 """
 
-import os
 import sys
 import warnings
 from dataclasses import replace
@@ -14,6 +13,7 @@ from joblib import Parallel, delayed
 
 import rcp
 from experiments.measuring import print_table
+from experiments.real_series import series_folder, series_names
 from rcp._typing import Array
 
 SURE = 30  # standard errors
@@ -55,10 +55,9 @@ def agreement(folder: Path) -> list[float]:
 
 
 def main(*names: str) -> None:
-    if not (root := os.environ.get("RCP_TEST_SERIES")):
-        print("\nRCP_TEST_SERIES is not set, so the real series are skipped.")
+    if not (root := series_folder()):
         return
-    names = names or tuple(sorted(runs.parent.name for runs in Path(root).glob("*/runs")))
+    names = names or series_names(root)
     shares = Parallel(2)(delayed(agreement)(Path(root, name, "runs")) for name in names)
     rows = zip([*names, "Mean"], [*shares, np.nanmean(shares, axis=0)], strict=True)
     cells = ([name, *(f"{x:.0%}".replace("nan%", "") for x in own)] for name, own in rows)

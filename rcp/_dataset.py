@@ -66,7 +66,8 @@ class Dataset:
         *,
         _unmeasured: Ranges = (),
     ) -> None:
-        if isinstance(slices, Lazy):  # from our own readers, which have checked them
+        # From our own readers, which have checked them. A model's lazy arrays come with no names.
+        if isinstance(slices, Lazy) and samples is not None:
             labels = {"times": times, "channels": channels, "samples": samples}
             units = {"time_unit": time_unit, "channel_unit": channel_unit}
             vars(self).update(
@@ -139,11 +140,10 @@ def time_span(times: Sequence[Array]) -> tuple[float, float]:
     return min(float(t[0]) for t in times), max(float(t[-1]) for t in times)
 
 
-def in_ranges(values: Array, ranges: Ranges) -> Array:
-    inside = np.zeros(len(values), bool)
-    for low, high in ranges:
-        inside |= (values >= low) & (values <= high)
-    return inside
+def in_ranges(values: Array | float, ranges: Ranges | Array) -> Array:
+    """Whether each of the `values` lies in any of the `ranges` (n, 2), ends included."""
+    (low, high), each = np.reshape(ranges, (-1, 2)).T, np.asarray(values)[..., None]
+    return np.any((low <= each) & (each <= high), axis=-1)
 
 
 def absent_values(data: Dataset, channels: Array) -> Array:

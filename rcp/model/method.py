@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from rcp._typing import Array
 from rcp.warps import Splines
 
@@ -45,9 +43,3 @@ class Selection:
 
     def of_column(self, r: int) -> Array:
         return self.members[self.members[:, 0] == r, 1]
-
-
-def within(times: Array, stretches: Array) -> Array:
-    """Whether each of the `times` lies in any of the `stretches` (n, 2)."""
-    times = np.asarray(times)[..., None]
-    return np.any((stretches[:, 0] <= times) & (times <= stretches[:, 1]), axis=-1)

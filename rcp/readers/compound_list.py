@@ -1,8 +1,6 @@
 """A compound list as a chemist types it, or as a fit wrote it in compounds.csv."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 
 import numpy as np
@@ -13,6 +11,7 @@ from rcp._text import listed
 from rcp._typing import Array
 from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.readers import labels
+from rcp.readers.contract import about
 from rcp.readers.tables.cells import MISSING, Table, quoted
 from rcp.readers.typed_tables import Source, naming, read_table, time_scale
 
@@ -51,7 +50,7 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
                 (line, cells := cells + [""] * (len(header) - len(cells))), len(header)
             )
             own = {role: _text(cells[n]) for role, n in columns.items()}
-            with _at(table.place(line)):
+            with about(table.place(line)):
                 if table.separator == "," and _is_rest_of_name(own):
                     raise InputError(
                         f"{quoted(own['time'])} is no time; put a name that holds a comma in quotes"
@@ -69,14 +68,6 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
         if not rows and len(ignored) == 1:
             raise InputError("it lists no compound")
     return CompoundList(rows, np.concatenate(ignored), dropped)
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _header(table: Table) -> int | None:

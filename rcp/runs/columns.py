@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rcp.model.method import Method, Selection, within
+from rcp._dataset import in_ranges
+from rcp.model.method import Method, Selection
 from rcp.runs.listing import shows
 from rcp.runs.resolving import Resolved
 
@@ -30,8 +31,7 @@ def columns(
         further = [
             one
             for one in others
-            if within(np.array(one.compound.time), windows)
-            and shows(one.compound.spectrum, channel)
+            if in_ranges(one.compound.time, windows) and shows(one.compound.spectrum, channel)
         ]
         members = selection.of_column(r).tolist() or [count + r]
         out.append(_summed([*(numbered[n] for n in members), *further]))

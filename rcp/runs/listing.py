@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from rcp._dataset import in_ranges
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
-from rcp.model.method import Method, Selection, within
+from rcp.model.method import Method, Selection
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
 from rcp.runs.method import known, method_of
@@ -76,7 +77,7 @@ def selected(wanted: CompoundList, method: Method, watched: Array) -> tuple[Sele
         "compound list says, and are taken there; check that they are the right ones"
     ] * bool(shift)
     ignored = wanted.ignored + shift
-    free = within(peaks.times, watched) & ~within(peaks.times, ignored)
+    free = in_ranges(peaks.times, watched) & ~in_ranges(peaks.times, ignored)
     rows, dropped = (
         [replace(row, time=row.time + shift, ranges=row.ranges + shift) for row in own]
         for own in (wanted.compounds, wanted.dropped)
@@ -95,7 +96,7 @@ def selected(wanted: CompoundList, method: Method, watched: Array) -> tuple[Sele
         spans, own = outside(ignored, row.ranges), np.flatnonzero(np.arange(len(free)) == peak)
         if len(row.ranges):
             own = np.flatnonzero(
-                free & within(peaks.times, spans) & shows(peaks.spectra, row.channel)
+                free & in_ranges(peaks.times, spans) & shows(peaks.spectra, row.channel)
             )
         elif not len(own):  # it may be in a later batch
             spans = row.time + _width(peaks, row.time) * np.array([[-1, 1]])

@@ -23,12 +23,10 @@ _RUNS, _VALUES, _FEWEST_RUNS = 24, (4_000_000, 100_000_000), 4
 _WAVE = 64  # runs that are sent to the workers at once
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    data: Dataset
-    runs: Sequence[Measured]
-    detector: Detector
-    delays: Array  # (I,) of the channels, in scans
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Series(Batch):
+    """All the runs, which may lie on disk."""
+
     order: Array  # of the runs, the richest first; so the order of the files plays no part
 
     @classmethod
@@ -37,7 +35,7 @@ class Series:
         runs = _measured(data, workers, noise)
         detectors, sizes = zip(*((run.detector, run.size) for run in runs), strict=True)
         order = np.argsort(np.negative(sizes), kind="stable")
-        return cls(data, runs, Detector.usual(detectors), np.zeros(len(data.channels)), order)
+        return cls(data, runs, Detector.usual(detectors), np.zeros(len(data.channels)), order=order)
 
     def deskewed(self) -> "Series":
         counts = self.detector.counts

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rcp._dataset import in_ranges
 from rcp._typing import Array
 from rcp.model.damage import MARKS
-from rcp.model.method import within
 from rcp.model.unassigned import UNFITTED
 from rcp.runs.peaks import Measured, Peaks
 from rcp.runs.resolving import Resolved
@@ -33,7 +33,7 @@ def left_over(
     usual, late = np.array([(x.compound.time, x.compound.expected[k]) for x in found]).T
     order = np.argsort(usual)
     drift = np.interp(tops.times, usual[order], (late - usual)[order])
-    lost = np.flatnonzero(lost & within(tops.times - drift, watched))
+    lost = np.flatnonzero(lost & in_ranges(tops.times - drift, watched))
     kept: list[int] = []
     for n in lost[np.argsort(-np.abs(tops.heights[lost]), kind="stable")]:
         if np.all(np.abs(tops.times[kept] - tops.times[n]) > tops.widths[n] / 2):

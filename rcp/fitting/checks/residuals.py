@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, in_ranges
 from rcp._typing import Array
 from rcp.model.baseline import background
-from rcp.model.method import within
 from rcp.model.profiles import signal_of
 from rcp.solvers.contract import Solution
 
@@ -24,5 +23,5 @@ def split(solution: Solution, data: Dataset) -> Iterator[tuple[Array, Array]]:
             residual -= solution.run.baseline(k, data.times[k])
         if solution.run and solution.run.selection:  # nothing else was fitted
             drift = np.median(solution.run.places[k] - solution.run.times)
-            residual *= within(data.times[k] - drift, solution.run.selection.watched)
+            residual *= in_ranges(data.times[k] - drift, solution.run.selection.watched)
         yield signal, residual

@@ -1,5 +1,6 @@
 """Which peaks are one compound: by time and spectrum, one to one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,7 +46,7 @@ class Matches:
 
 
 def match(
-    runs: list[Measured], span: tuple[float, float], least: float, known: Known | None = None
+    runs: Sequence[Measured], span: tuple[float, float], least: float, known: Known | None = None
 ) -> Matches:
     """A peak with a signal-to-noise ratio of `least` that matches no compound founds one."""
     every = known or Peaks.joined([run.peaks for run in runs])
@@ -88,7 +89,7 @@ def match(
     )
 
 
-def _repeated(runs: list[Measured], marks: list[Marks], peaks: Array) -> Array:
+def _repeated(runs: Sequence[Measured], marks: list[Marks], peaks: Array) -> Array:
     """(R,) False for low, narrow tops that most runs lack: single ions and glitches make those."""
     ratios = np.array([np.r_[run.peaks.ratios, 0][at] for run, at in zip(runs, peaks, strict=True)])
     widths = np.array([np.r_[own.widths, 0][at] for own, at in zip(marks, peaks, strict=True)])

@@ -1,5 +1,6 @@
 """The runs that are quantified together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ class Batch:
     """Runs, with what stage 1 has measured."""
 
     data: Dataset
-    runs: list[Measured]
+    runs: Sequence[Measured]
     detector: Detector
     delays: Array  # (I,) of the channels, in scans
     title: str = ""  # which tray of a series it is, for those who watch

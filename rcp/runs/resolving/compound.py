@@ -1,5 +1,6 @@
 """One compound in all runs, and its first form: as its peaks were measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -142,7 +143,7 @@ class Compound:
         return replace(self, template=template, halves=halves_of(template))
 
 
-def as_measured(matches: Matches, runs: list[Measured]) -> list[Compound]:
+def as_measured(matches: Matches, runs: Sequence[Measured]) -> list[Compound]:
     """One that shows no peak in any run has the usual width there, and no amount."""
     every = Peaks.joined([run.peaks for run in runs])
     firsts = np.cumsum([0, *(len(run.peaks) for run in runs)])
