@@ -1,6 +1,5 @@
 """`Decomposition.transform`: bring new samples to the model's axes, then fit with factors held."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from rcp._dataset import Dataset, absent_values, as_dataset, time_span, with_slices
 from rcp._errors import InputError
+from rcp._transitions import is_transition
 from rcp._typing import Array
 from rcp.fitting import whole_runs
 from rcp.fitting.checks.diagnosis import warned
@@ -18,7 +18,6 @@ from rcp.solvers.registered import held
 
 _MARGIN = 0.05  # of the model's window, by which new samples may be longer or shorter unremarked
 _NEGLIGIBLE = 0.01  # of a sum of squares
-_TRANSITION = re.compile(r"\d\s*(-?>|→)\s*\d")
 
 
 def transform(model: Model, data: Any) -> Model:
@@ -74,7 +73,7 @@ def matching_rows(data: Dataset, model: Model) -> Array:
     lacking, extra = rows < 0, ~np.isin(np.arange(len(new)), rows)
     # An ion is a channel only where some scan holds it, so batches differ in theirs.
     masses = data.channel_unit == model.channel_unit == "m/z"
-    transitions = all(_TRANSITION.search(str(key)) for key in (*new, *old))
+    transitions = all(map(is_transition, (*new, *old)))
     excusable = (masses or transitions) and not lacking.all()
     if (lacking.any() or extra.any()) and not excusable:
         raise InputError(

@@ -58,7 +58,7 @@ def measure(model: Model, data: Dataset | None) -> Traces:
         matrix[rows < 0] = absent_values(data, model.channels[rows < 0])[:, None]
         if skewed:  # or else each channel would lie beside its fit
             step = float(np.median(np.diff(model.times[k])))
-            matrix = deskewed(matrix[None], skewed.delays_in_scans(step))[0]
+            matrix = deskewed(matrix, skewed.delays_in_scans(step))
         totals.append(_total(model, k, matrix).astype(np.float32))
         excerpts.append(traces.cut(k, matrix).astype(np.float32))
     notes = (*data.notes, _DESKEWED) if skewed else data.notes

@@ -40,8 +40,13 @@ def assessed(compounds: list[Compound], batch: Batch, span: tuple[float, float])
 
 
 def _assessed(c: Compound, holes: _Holes, samples: Array) -> Compound:
-    (offsets, heights), K, every = c.template.table, len(c.places), holes.channels == _EVERY
-    before, places = np.cumsum(heights) / heights.sum(), c.places[samples]
+    (offsets, heights), K, places = c.template.table, len(c.places), c.places[samples]
+    near = (holes.ends > places + offsets[0]) & (holes.starts < places + offsets[-1])
+    near &= (holes.channels == _EVERY) | (c.spectrum[holes.channels] > 0)
+    if not near.any():
+        return c
+    holes, samples, places = holes[near], samples[near], places[near]
+    before, every = np.cumsum(heights) / heights.sum(), holes.channels == _EVERY
     inside = np.interp(holes.ends - places, offsets, before)
     inside -= np.interp(holes.starts - places, offsets, before)
     weights = np.where(every, 1, c.spectrum[holes.channels] ** 2)

@@ -46,16 +46,21 @@ def find(
 ) -> Solution | None:
     """The compounds of `data`, or None if no peak reaches the signal-to-noise `threshold`."""
     series, span = Series.measured(data, workers, noise).deskewed(), time_span(data.times)
-    found, watched = _learnt(series.teachers(), span, min(threshold, CLEAR), wanted, workers)
+    teachers = series.teachers()
+    found, watched = _learnt(teachers, span, min(threshold, CLEAR), wanted, workers)
     if not (found := [c for c in found if c.ratio >= threshold]):
         return None
-    # A top that the compounds do not account for, in any run, is one more.
-    for _, batch in series.trays():
+    # A top that the compounds do not account for, in a run that did not teach, is one more.
+    for _, batch in series.trays() if len(teachers.runs) < len(series.runs) else ():
         compounds, batch = _near(_matched(method_of(found), batch, span)[0], batch, span, watched)
-        asked = [c for own in touching(compounds) if any(c.known is None for c in own) for c in own]
+        asked = [
+            c
+            for own in touching(compounds, batch.precursors)
+            if any(c.known is None for c in own)
+            for c in own
+        ]
         more = _by_cluster("seeking further peaks", lacking, asked, batch, workers)
         found = sorted([*found, *(c for c in more if c.ratio >= threshold)], key=lambda c: c.time)
-    del batch
 
     method, selection, notes = method_of(found), None, list[str]()
     if wanted:
@@ -156,7 +161,7 @@ def _by_cluster(
     workers: Map,
     *arguments: Any,
 ) -> list[T]:
-    groups, done = touching(compounds), dict[int, list[T]]()
+    groups, done = touching(compounds, batch.precursors), dict[int, list[T]]()
     tasks = ((cluster, *arguments) for cluster in clusters(groups, batch))
     report(stage + batch.title, 0, len(groups))
     for n, result in as_done(task, tasks, workers):

@@ -8,6 +8,7 @@ import numpy as np
 
 from rcp._dataset import Dataset, of_samples
 from rcp._lazy import Lazy, Spool
+from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.parallel import Map
 from rcp.runs._tasks import as_done
@@ -65,7 +66,7 @@ def _tray_size(data: Dataset) -> int:
 
 
 def _measured(data: Dataset, workers: Map, noise: Array | None) -> Sequence[Measured]:
-    K = len(data.samples)
+    K, kinds = len(data.samples), precursors(data.channels)
     keep = Spool().put if _tray_size(data) < K else _in_memory
     kept: dict[int, Callable[[], Measured]] = {}
     runs = Lazy(K, lambda k: kept[k]())
@@ -74,7 +75,7 @@ def _measured(data: Dataset, workers: Map, noise: Array | None) -> Sequence[Meas
         report(stage, 0, len(chosen))
         for first in range(0, len(chosen), _WAVE):
             wave = chosen[first : first + _WAVE]
-            each = ((data.slices[k], data.times[k], *model) for k in wave)
+            each = ((data.slices[k], data.times[k], kinds, *model) for k in wave)
             for done, (n, run) in enumerate(as_done(measure, each, workers), first + 1):
                 kept[wave[n]] = keep(run)
                 report(stage, done, len(chosen))

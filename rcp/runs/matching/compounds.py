@@ -71,7 +71,7 @@ def match(
         compounds = _gathered([aligned[k][founders[k]] for k in order], given, scatter)
 
     peaks = np.array([_assigned(own, compounds, scatter) for own in aligned])
-    kept = _repeated(runs, aligned, peaks) | (np.arange(len(compounds)) < len(given))
+    kept = _repeated(runs, aligned, peaks, least) | (np.arange(len(compounds)) < len(given))
     compounds, peaks = compounds[kept], peaks[:, kept]
     seconds = np.array(
         [_left_over(own, compounds, at, scatter) for own, at in zip(aligned, peaks, strict=True)]
@@ -89,12 +89,16 @@ def match(
     )
 
 
-def _repeated(runs: Sequence[Measured], marks: list[Marks], peaks: Array) -> Array:
-    """(R,) False for low, narrow tops that most runs lack: single ions and glitches make those."""
-    ratios = np.array([np.r_[run.peaks.ratios, 0][at] for run, at in zip(runs, peaks, strict=True)])
-    widths = np.array([np.r_[own.widths, 0][at] for own, at in zip(marks, peaks, strict=True)])
-    sporadic = (widths.max(axis=0) < _NARROW) & (ratios.max(axis=0) < _SURE)
-    return np.sum(peaks >= 0, axis=0) > sporadic * len(runs) / 2
+def _repeated(runs: Sequence[Measured], marks: list[Marks], peaks: Array, least: float) -> Array:
+    """(R,) False for tops that most runs lack, and that are like noise: single ions make those."""
+    ratios, contrasts, widths = np.zeros((3, *peaks.shape))
+    for k, (run, own, at) in enumerate(zip(runs, marks, peaks, strict=True)):
+        found, n = at >= 0, at[at >= 0]
+        ratios[k, found], widths[k, found] = run.peaks.ratios[n], own.widths[n]
+        contrasts[k, found] = run.peaks.contrasts[n]
+    plain = (widths.max(axis=0) >= _NARROW) & (contrasts.max(axis=0) >= least)
+    plain |= ratios.max(axis=0) >= _SURE
+    return plain | (np.sum(ratios >= least, axis=0) > len(runs) / 2)
 
 
 def _marks(peaks: Peaks | Known, sizes: Array, spectra: Array, clock: Clock) -> Marks:

@@ -8,6 +8,9 @@ from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.tops import Tops, gaps
 from rcp.runs.peaks.traces import Traces
 
+_AROUND = 40  # points to each side, of which a peak's width has one or two
+_TENTH = 2.5  # times the noise: the bend that a tenth of those have
+
 
 def apexes(found: Tops, ends: Array, traces: Traces, line: Array, step: int, times: Array) -> Peaks:
     """Of the tops `found`, with feet at `ends`, above a `line` at every `step`th place."""
@@ -50,4 +53,13 @@ def apexes(found: Tops, ends: Array, traces: Traces, line: Array, step: int, tim
     )
     feet_at = np.c_[time(ends[:, 0]), time(ends[:, 1])]
     ratios = np.minimum(2 * found.bends, height) / found.noises
-    return Peaks(traces.channels[found.rows], at, spans, feet_at, height, ratios, found.shoulders)
+    channels = traces.channels[found.rows]
+    return Peaks(channels, at, spans, feet_at, height, ratios, ratios, found.shoulders)
+
+
+def contrasts(found: Tops, traces: Traces) -> Array:
+    """Each top's signal-to-noise ratio, if all the bumps of its width around it were noise."""
+    y = traces.around(found.rows, found.levels, found.places, np.arange(-_AROUND, _AROUND + 1))
+    bends = np.abs(np.diff(y, 2))
+    bends[:, _AROUND - 4 : _AROUND + 3] = 0
+    return _TENTH * found.bends / (np.partition(bends, -_AROUND // 5)[:, -_AROUND // 5] + 1e-100)

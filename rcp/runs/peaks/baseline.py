@@ -10,8 +10,9 @@ from rcp.runs._records import Records
 from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
-_SMOOTHING = 9  # points, of which a peak's width has two to four
+_SMOOTHING, _LONG = 9, 45  # points, of which a peak's width has two to four
 _BAND = 2.5  # times the noise: how far the baseline may be from bare data
+_AGREES = 2  # times the slow noise
 _HULL_ROUNDS = 6
 _DOUBT = 1.2  # for a baseline that wanders as a random walk: its error, over that of `_sag`
 # Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
@@ -32,7 +33,7 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
     # In a very long row of peaks, it rests on the lowest of every so many valleys.
     valleys = _opened(busy, 3 * length // 2 | 1)
     long = np.flatnonzero(valleys.any(axis=1))
-    above = y[long] - uniform_filter1d(_opened(y[long], length), length, mode="nearest")
+    above = y[long] - _mean(_opened(y[long], length), length)
     valleys[long] &= above <= minimum_filter1d(above, length)
     wide = found.levels > usual + 1
     return busy & (~valleys | _covered(y.shape, rows[wide], points[wide]))
@@ -70,21 +71,35 @@ class Bridges(Records):
         return np.asarray(4 * along * (1 - along) * own.doubts * (own.rows == rows))
 
 
-def baseline(y: Array, peaks: Array, noise: Array) -> tuple[Array, Bridges]:
-    """Under the traces `y`, which hold `peaks` where that is true. All three have one shape."""
+def baseline(y: Array, peaks: Array, noise: Array, slow: Array) -> tuple[Array, Bridges]:
+    """Under the traces `y`, which hold `peaks` where that is true. All four have one shape.
+
+    `noise` is that of one point, and `slow` that of a peak's width.
+    """
     bare, band = ~peaks, _BAND * noise
     empty = ~bare.any(axis=1)
     bare[empty, y[empty].argmin(axis=1)] = True
-    line, gaps = y, _Gaps.between(bare)
+    gaps, low, high, line = _Gaps.between(bare), y - band, y + band, y
     for _ in range(3):  # with the gaps bridged, a slope does not bias the mean beside them
-        filled = np.where(bare, y, gaps.bridged(line))
-        line = uniform_filter1d(filled, _SMOOTHING, mode="nearest").clip(y - band, y + band)
-    line = gaps.bridged(line)
+        line = _within(_mean(gaps.filled(y.copy(), line), _SMOOTHING), low, high)
+    # A foot tends to lie in a dip of the noise, so a far longer mean is better where it agrees.
+    trend = _mean(gaps.filled(line, line), _LONG)
+    trend += _mean((y - trend) * bare, _LONG) / np.maximum(_mean(bare / 1, _LONG), 0.5 / _LONG)
+    line = _within(_within(trend, line - _AGREES * slow, line + _AGREES * slow), low, high)
+    line = gaps.filled(line, line)
     sag, bridges = _sag(line, gaps)
     line[gaps.rows, gaps.points] += sag
     line = _under(line, y, band, bare)
     # A running mean of zeros keeps some rounding, and later steps must know a zero.
     return line * (np.abs(line) > 1e-4 * noise), bridges
+
+
+def _mean(y: Array, points: int) -> Array:
+    return uniform_filter1d(y, points, mode="nearest")
+
+
+def _within(y: Array, low: Array, high: Array) -> Array:
+    return np.minimum(np.maximum(y, low, out=y), high, out=y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +126,9 @@ class _Gaps:
         )
         return cls(rows, points, before.repeat(sizes), after.repeat(sizes))
 
-    def bridged(self, values: Array) -> Array:
-        """Straight from anchor to anchor, and level beyond the outermost."""
-        out, low, high = (
-            values.copy(),
-            values[self.rows, self.before],
-            values[self.rows, self.after],
-        )
+    def filled(self, out: Array, values: Array) -> Array:
+        """`out` with its gaps bridged between the anchors' `values`, and level at the ends."""
+        low, high = values[self.rows, self.before], values[self.rows, self.after]
         share = (self.points - self.before) / np.maximum(self.after - self.before, 1)
         out[self.rows, self.points] = low + (high - low) * share
         return out
@@ -126,8 +137,8 @@ class _Gaps:
 def _sag(line: Array, gaps: _Gaps) -> tuple[Array, Bridges]:
     """A parabola for each gap, as curved as both of its sides agree that the baseline is.
 
-    A peak's tail curves one side alone, and so cannot make the baseline ring. What the sides
-    do not agree on is the doubt.
+    It never sinks below its lower end, as peaks' tails on both sides would have it. What the
+    sides do not agree on is the doubt.
     """
     rows, points, a, b, m = gaps.rows, gaps.points, gaps.before, gaps.after, line.shape[1]
     gap = np.maximum(b - a, 1)
@@ -139,27 +150,26 @@ def _sag(line: Array, gaps: _Gaps) -> tuple[Array, Bridges]:
     curvature = np.sign(first) * np.minimum(np.abs(first), np.abs(second)) * agreed
     doubts = np.hypot((first - curvature) * (early > 0), (second - curvature) * (late > 0))
     bridges = Bridges(rows, a, b, _DOUBT * doubts * (gap / 2) ** 2)[(points == a + 1) & (a < b)]
-    return curvature * (points - a) * (points - b), bridges
+    lowest = np.minimum(line[rows, a], line[rows, b]) - line[rows, points]
+    return np.maximum(curvature * (points - a) * (points - b), lowest), bridges
 
 
 def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:
     """`line` pulled down to the lower hull of the data, wherever it stands above them."""
-    out, rows, anchors = line.copy(), np.arange(len(y)), bare.copy()
-    pull = np.zeros_like(line)
+    rows = np.flatnonzero(np.any(~bare & (line > y + band), axis=1))
+    anchors, lacking = bare[rows], y[rows] - line[rows]
+    pull = np.zeros_like(lacking)
     for _ in range(_HULL_ROUNDS):
-        depth = np.where(anchors[rows], 0, out[rows] - y[rows] - band[rows])
-        above = depth.max(axis=1) > 0
-        rows, depth = rows[above], depth[above]
-        if not len(rows):
+        depth = np.where(anchors, 0, pull - lacking - band[rows])
+        if not np.any(depth > 0):
             break
-        starts = anchors[rows].copy()
+        starts = anchors.copy()
         starts[:, 0] = True
         gaps = starts.cumsum().reshape(depth.shape) - 1
         deepest = np.maximum.reduceat(depth.ravel(), np.flatnonzero(starts))[gaps]
         new = (depth == deepest) & (depth > 0)
-        anchors[rows] |= new
-        pull[rows] = _Gaps.between(anchors[rows]).bridged(
-            np.where(new, y[rows] - line[rows], pull[rows])
-        )
-        out[rows] = line[rows] + pull[rows]
-    return np.minimum(out, y + band)
+        anchors |= new
+        pull[new] = lacking[new]
+        _Gaps.between(anchors).filled(pull, pull)
+    line[rows] += pull
+    return np.minimum(line, y + band)

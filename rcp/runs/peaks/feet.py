@@ -11,6 +11,8 @@ _LAG, _TAIL = 3, 9  # points, over which a bend is measured
 _STRAIGHT = 5e-4, 5  # a smaller bend, over the peak's height or over the noise, is none
 _HALVES = 4  # half widths: the least from an apex to its foot
 _HALF = 1.5  # points of its own level: a longer half width is a neighbour's
+_BESIDE = 16  # points to each side of a shoulder
+_CORNER = 8  # times the noise
 _LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, but not so level
 
 
@@ -48,6 +50,26 @@ def feet(found: Tops, traces: Traces) -> Array:
         foot = np.where(foot < end, foot, end + ~landed)
         out.append(found.places + side * foot * 2**levels)
     return np.transpose(out)
+
+
+def corners(found: Tops, traces: Traces) -> Array:
+    """For each shoulder that is only the end of a plateau, the top that it belongs to; else -1.
+
+    Beside a true shoulder the trace curves back most on the side of the higher peak.
+    """
+    own, hosts = np.flatnonzero(found.shoulders), np.full(len(found), -1)
+    tops, n, offsets = found[own], np.arange(len(own))[:, None], np.arange(-_BESIDE, _BESIDE + 1)
+    y = traces.around(tops.rows, walking_levels(tops), tops.places, offsets)
+    uphill, bends = np.where(y[:, _BESIDE - 2] > y[:, _BESIDE + 2], -1, 1), -np.diff(y, 2)
+    middle = _BESIDE - _LAG - 1 + bends[:, _BESIDE - _LAG - 1 : _BESIDE + _LAG].argmax(axis=1)
+    steps = np.arange(_BESIDE - _LAG)
+    sides = bends[n, middle[:, None] + np.array([uphill, -uphill])[..., None] * steps]
+    ends = np.argmax(sides < sides[..., :1] / 4, axis=2)
+    inner, outer = np.max(-sides * (steps < (ends + ends.sum(axis=0))[..., None]), axis=2)
+    corner = outer / 2 - inner > _CORNER * tops.noises
+    corner &= found.rows.take(own + uphill, mode="clip") == tops.rows
+    hosts[own[corner]] = (own + uphill)[corner]
+    return np.where(hosts < len(found), hosts, -1)
 
 
 def _terraces(y: Array, level: Array, feet: Array, heights: Array) -> Array:

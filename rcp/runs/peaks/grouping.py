@@ -34,6 +34,7 @@ class Peaks(Records):
     feet: Array  # (n, 2) times
     heights: Array  # above the baseline
     ratios: Array  # signal to noise
+    contrasts: Array  # likewise, if all the bumps around it were noise
     shoulders: Array
 
     @property
@@ -42,15 +43,38 @@ class Peaks(Records):
 
 
 def grouped(
-    tops: Peaks, signal: Array, times: Array, noise: Array, detector: Detector, clear: float
+    tops: Peaks,
+    signal: Array,
+    times: Array,
+    noise: Array,
+    detector: Detector,
+    clear: float,
+    precursors: Array | int,
 ) -> tuple[Peaks, Array]:
     """The peaks in order of time, and (n, I) their heights in every channel.
 
     `signal` (I, J) is above the baseline, and `noise` (I, blocks) is that of one scan.
     """
+    precursors, parts, spectra = np.broadcast_to(precursors, len(signal)), [], []
+    for precursor in np.unique(precursors):
+        rows = np.flatnonzero(precursors == precursor)
+        own = tops[precursors[tops.channels] == precursor]
+        own = replace(own, channels=np.searchsorted(rows, own.channels))
+        own, heights = _grouped(own, signal[rows], times, noise[rows], detector, clear)
+        parts.append(replace(own, channels=rows[own.channels]))
+        spectra.append(np.zeros((len(own), len(signal)), np.float32))
+        spectra[-1][:, rows] = heights
+    peaks = Peaks.joined(parts)
+    order = np.argsort(peaks.times, kind="stable")
+    return peaks[order], np.concatenate(spectra)[order]
+
+
+def _grouped(
+    tops: Peaks, signal: Array, times: Array, noise: Array, detector: Detector, clear: float
+) -> tuple[Peaks, Array]:
+    if len(signal) == 1 or not len(tops):
+        return tops, tops.heights[:, None]
     order = np.argsort(tops.times, kind="stable")
-    if len(signal) == 1:
-        return tops[order], tops.heights[order, None].astype(np.float32)
     fit = _Profiles(tops[order], signal, times, noise, detector)
     tops, owners = fit.tops, np.full(len(tops), -1)
     ranked = np.lexsort((-tops.heights, tops.ratios < clear))
@@ -68,11 +92,20 @@ def grouped(
         if len(others) > 1 and (heir := fit.owners(np.array([n]), n, others, _BLEND)[0]) >= 0:
             fit.leads[n], owners[owners == n] = False, heir
     leaders = np.flatnonzero(fit.leads)
-    by_owner = np.lexsort((-tops.ratios, owners))
-    rank = np.arange(len(tops)) - np.searchsorted(owners[by_owner], owners[by_owner])
-    pooled = np.bincount(owners[by_owner], tops.ratios[by_owner] ** 2 * (rank < POOLED), len(tops))
-    spectra = np.reshape([fit.spectrum(n) for n in leaders.tolist()], (-1, len(signal)))
-    return replace(tops, ratios=np.sqrt(pooled))[leaders], spectra.astype(np.float32)
+    tops = replace(
+        tops, ratios=_pooled(tops.ratios, owners), contrasts=_pooled(tops.contrasts, owners)
+    )
+    spectra = np.reshape(
+        [fit.spectrum(n, tops.channels[owners == n]) for n in leaders.tolist()], (-1, len(signal))
+    )
+    return tops[leaders], spectra
+
+
+def _pooled(ratios: Array, owners: Array) -> Array:
+    """For each owner, from the best few of its tops."""
+    order = np.lexsort((-ratios, owners))
+    rank = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+    return np.sqrt(np.bincount(owners[order], ratios[order] ** 2 * (rank < POOLED), len(order)))
 
 
 class _Profiles:
@@ -148,7 +181,8 @@ class _Profiles:
         )
         return np.where(jags, n, np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1))
 
-    def spectrum(self, n: int) -> Array:
+    def spectrum(self, n: int, shown: Array) -> Array:
+        """Of leader `n`, whose tops are in the channels `shown`."""
         y, design = self.signal[:, slice(*self.scans[n])], self._design(n, self.near(n))
         design = np.vstack([design, np.ones(y.shape[1])])  # a level trace is no part of a peak
         least = _NOISE * self._floor(n) * np.linalg.norm(design[0])
@@ -158,6 +192,9 @@ class _Profiles:
         fitted, core = heights[:, :-1] @ design[:-1], design[0] ** 2
         left = (y[rows] - heights @ design) ** 2 - (_NOISE * self._floor(n)[rows, None]) ** 2
         fits = (left - self.detector.variance(fitted) - (_FOREIGN * fitted) ** 2) @ core < 0
+        if self.detector.counts:
+            beside = heights[:, 1:-1] @ (design[1:-1] @ design[0])
+            fits &= (heights[:, 0] * core.sum() > _UNLIKE * beside) | np.isin(rows, shown)
         out[rows] = heights[:, 0] * fits * (heights[:, 0] * core.sum() > least[rows])
         own = self.tops.channels[n]
         out[own] = max(out[own], self.tops.heights[n] / 2)

@@ -7,11 +7,11 @@ import numpy as np
 from rcp._typing import Array
 from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping
-from rcp.runs.peaks.apexes import apexes
+from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
-from rcp.runs.peaks.feet import feet
+from rcp.runs.peaks.feet import corners, feet
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
 from rcp.runs.peaks.tops import FAINT, Search, peak_levels
@@ -43,8 +43,13 @@ class Measured:
         return np.multiply(scans, self.noise.shape[1]) // self.baseline.shape[1]
 
 
-def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measured:
-    """Of one run (I, J), in which NaN means missing. A `model` run shows a blank what peaks are."""
+def measure(
+    matrix: Array, times: Array, precursors: Array | int = 0, model: Measured | None = None
+) -> Measured:
+    """Of one run (I, J), in which NaN means missing.
+
+    No peak spans channels whose `precursors` differ. A `model` run shows a blank what peaks are.
+    """
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix)
@@ -55,6 +60,8 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
     if model and _odd(step * 2**usual, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
         narrow = usual = highest = int(level)
+    if noise.detector.threshold:
+        noise = noise.jagged(max(usual - 2, 0))
     stepped, uneven = steps(traces, noise, usual, CLEAR), traces.values
     traces = traces.levelled(*stepped[:3])
     raised = uneven - traces.values if len(stepped[0]) else None
@@ -76,12 +83,20 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         others = np.c_[others, _as_points(model.peaks, step)] if model else others
         broad |= dwarfed(own, others) & (found.levels > usual)
     ends, level = feet(found, traces), max(min(usual - 2, narrow - 1), 0)
-    y = traces.levels[level]
+    hosts, y = corners(found, traces), traces.levels[level]
+    np.minimum.at(ends[:, 0], hosts[hosts >= 0], ends[hosts >= 0, 0])
+    np.maximum.at(ends[:, 1], hosts[hosts >= 0], ends[hosts >= 0, 1])
     busy = under_peaks(traces, level, found[~broad], ends[~broad], usual)
-    line, bridges = baseline(y, busy, by_point(noise.floor[level], y.shape[1]))
+    coarse = min(level + 2, len(noise.floor) - 1)
+    slow = by_point(noise.floor[coarse].repeat(2 ** (coarse - level), axis=1), y.shape[1])
+    line, bridges = baseline(y, busy, by_point(noise.floor[level], y.shape[1]), slow)
 
     measured = apexes(found, ends, traces, line, 2**level, times)
-    real = ~broad & (measured.ratios > FAINT)
+    if noise.detector.counts and len(matrix) > 1:  # among so many traces, some bump is always high
+        measured = replace(
+            measured, contrasts=np.minimum(measured.ratios, contrasts(found, traces))
+        )
+    real = ~broad & (measured.ratios > FAINT) & (hosts < 0)
     background = traces.spread(line, 2**level, matrix)
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
     if raised is not None:
@@ -89,11 +104,11 @@ def measure(matrix: Array, times: Array, model: Measured | None = None) -> Measu
         background[varying] += traces.spread(raised, 1, matrix)[varying]
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
     peaks, spectra = grouping.grouped(
-        measured[real], signal, times, by_block, noise.detector, CLEAR
+        measured[real], signal, times, by_block, noise.detector, CLEAR, precursors
     )
 
     reasons = np.where(broad, HUMP, "")
-    clear = np.where(broad, found.ratios, measured.ratios) >= CLEAR
+    clear = np.where(broad, found.ratios, measured.ratios) * (hosts < 0) >= CLEAR
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
@@ -150,7 +165,9 @@ def _as_points(peaks: Peaks, step: float) -> Array:
 
 def _points(channels: Array, times: Array, heights: Array, ratios: Array) -> Peaks:
     none = np.zeros((len(times), 2))
-    return Peaks(channels, times, none, none + times[:, None], heights, ratios, none[:, 0] > 0)
+    return Peaks(
+        channels, times, none, none + times[:, None], heights, ratios, ratios, none[:, 0] > 0
+    )
 
 
 def _flat(matrix: Array) -> Measured:

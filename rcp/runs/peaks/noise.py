@@ -1,7 +1,7 @@
 """The noise near each place of each trace, at each width, from differences along time."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -59,14 +59,15 @@ class LocalNoise:
     limit: list[Array]  # what a peak must stand clear of: it counts rare large bumps too
     bumps: list[Array]  # if everything so narrow were noise, as ripple and single ions are
     wander: list[Array]  # likewise for what is so broad, however short the trace
+    jags: list[Array]  # the noise that would give the largest bumps, whatever they are
     detector: Detector
 
     @classmethod
     def of(cls, traces: Traces) -> "LocalNoise":
         count, hidden, threshold = _resolution(traces)
-        white = _by_block(traces.values, traces.lengths, 4)[0]
+        white, largest = _by_block(np.diff(traces.values, 4), traces.lengths, 4)
         # Within a few blocks, a high peak's own curve would pass for noise.
-        white = np.minimum(white, _CROWDING * median_filter(white, (1, 7), mode="mirror"))
+        white = np.minimum(white, _CROWDING * _usual(white))
         quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
         gain, proportional = _growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
@@ -76,7 +77,8 @@ class LocalNoise:
         floor, limit, bumps, wander = [white], [np.maximum(white, detector.gain / 2)], [], []
         for level, y in enumerate(traces.levels):
             lengths = traces.lengths >> level
-            low, high = _by_block(y, lengths, 2)
+            bends = np.diff(y, 2)
+            low, high = _by_block(bends, lengths, 2)
             # Smoothing lowers white noise by √2, and slower noise by less.
             finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
@@ -85,14 +87,29 @@ class LocalNoise:
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
                 levels.append(np.where(short, before, np.maximum(now, lowest)))
-            bumps.append(_BUMP * _by_block(y, lengths, 4)[1] * ~short)
+            if level:
+                largest = _by_block(np.diff(bends, 2), lengths, 4)[1] if not short.all() else low
+            bumps.append(_BUMP * largest * ~short)
             wander.append(np.maximum(low / 2, limit[-1]))
+        jags = [own / _BUMP for own in bumps]
         for level, least in enumerate(limit[1:]):
             broader = bumps[min(level + 2, len(bumps) - 1)].repeat(4, axis=1)[:, : least.shape[1]]
             noisy = (broader < _RISING * bumps[level]) | (level == 0)
             noisy &= (bumps[level] < _HIGHEST_BUMP * least) | (level == 0)
             bumps[level] = np.maximum(bumps[level] * noisy, least)
-        return cls(floor[1:], limit[1:], bumps, wander, detector)
+        return cls(floor[1:], limit[1:], bumps, wander, jags, detector)
+
+    def jagged(self, level: int) -> "LocalNoise":
+        """With all bumps on that `level` counted as noise on the coarser ones.
+
+        Between single ions a trace is flat, and so its quiet stretches say nothing of them.
+        """
+        least, lists = self.jags[level], [list(x) for x in (self.floor, self.limit, self.wander)]
+        for n in range(level, len(self.floor)):
+            for own in lists:
+                own[n] = np.maximum(own[n], least)
+            least = _halved(least, -(-least.shape[1] // 2)) / np.sqrt(2)
+        return replace(self, floor=lists[0], limit=lists[1], wander=lists[2])
 
 
 def at(blocks: list[Array], rows: Array, places: Array) -> Array:
@@ -110,21 +127,28 @@ def _halved(blocks: Array, count: int) -> Array:
     return (blocks.take(first, 1, mode="clip") + blocks.take(first + 1, 1, mode="clip")) / 2
 
 
-def _by_block(y: Array, lengths: Array, order: int) -> tuple[Array, Array]:
-    """The white noise that would give each block's small differences, and its largest.
+def _by_block(differences: Array, lengths: Array, order: int) -> tuple[Array, Array]:
+    """The white noise that would give each block's small `differences`, and its largest.
 
     The latter is the median of the blocks around, so that a lone peak does not raise it.
     """
-    steps = np.abs(np.diff(y, min(order, y.shape[1] - 1)), dtype=np.float32)
-    last = np.maximum(lengths - order, 1)[:, None]
-    starts = np.minimum(BLOCK * np.arange(-(-y.shape[1] // BLOCK)), np.maximum(last - BLOCK, 0))
-    size, unit = min(BLOCK, steps.shape[1]), np.sqrt(comb(2 * order, order))
-    blocks = sliding_window_view(steps, size, axis=1)[np.arange(len(y))[:, None], starts]
-    for row in np.flatnonzero(last < size):
-        blocks[row] = np.resize(steps[row, : last[row, 0]], size)
+    (n, m), unit = differences.shape, np.sqrt(comb(2 * order, order))
+    count, last = -(-(m + order) // BLOCK), np.maximum(lengths - order, 1)[:, None]
+    steps = np.zeros((n, max(m, BLOCK)), np.float32)
+    np.abs(differences, out=steps[:, :m], casting="same_kind")
+    few = np.flatnonzero(last < BLOCK)  # these are repeated to fill a block
+    steps[few, :BLOCK] = steps[few[:, None], np.arange(BLOCK) % last[few]]
+    starts = np.minimum(BLOCK * np.arange(count), np.maximum(last - BLOCK, 0))
+    blocks = sliding_window_view(steps, BLOCK, axis=1)[np.arange(n)[:, None], starts]
     blocks.sort(axis=2)
-    low = blocks[:, :, int(_LOW * size)] / (unit * np.sqrt(2) * erfinv(_LOW))
-    return low, median_filter(blocks[:, :, -1], (1, 7), mode="mirror") / (unit * _HIGHEST)
+    low = blocks[:, :, int(_LOW * BLOCK)] / (unit * np.sqrt(2) * erfinv(_LOW))
+    return low, _usual(blocks[:, :, -1]) / (unit * _HIGHEST)
+
+
+def _usual(blocks: Array) -> Array:
+    """The median of each seven. SciPy filters one long row far faster than many short ones."""
+    padded = np.pad(blocks, ((0, 0), (3, 3)), mode="reflect")
+    return median_filter(padded.ravel(), 7).reshape(padded.shape)[:, 3:-3]
 
 
 def _quiet(blocks: Array, lengths: Array) -> Array:

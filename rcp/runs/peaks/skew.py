@@ -4,6 +4,7 @@ spectrum across a peak. Left in, that would split strong peaks into an early and
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rcp._dataset import Dataset
 from rcp._typing import Array
@@ -16,6 +17,7 @@ _FEWEST_CHANNELS, _FEWEST_PEAKS = 6, 5
 _SIGNIFICANT = 5  # standard errors
 _SLIGHT = 0.1  # scans from the first mass to the last
 _TAPS = np.arange(-2, 4)  # of Lagrange's polynomial, which misses a peak 4 scans wide by 0.2%
+_LAGRANGE = np.linalg.inv(np.vander(_TAPS))
 
 
 def of_runs(data: Dataset, runs: Sequence[Measured]) -> Array:
@@ -75,17 +77,14 @@ def delays(found: list[float], place: Array) -> Array:
 
 
 def deskewed(values: Array, delay: Array) -> Array:
-    """`values` (K, I, J) with each channel brought forward by its `delay`. Zeros and gaps stay."""
-    J, whole = values.shape[2], np.floor(delay).astype(int)
-    others = ~np.eye(len(_TAPS), dtype=bool)
-    gaps = np.where(others, _TAPS[:, None] - _TAPS, 1)
-    weights = np.where(others, ((delay - whole)[:, None, None] - _TAPS) / gaps, 1).prod(axis=2)
-    out = np.zeros_like(values)
+    """`values` (I, J) with each channel brought forward by its `delay`. Zeros and gaps stay."""
+    J, whole = values.shape[1], np.floor(delay).astype(int)
+    powers = np.vander(delay - whole, len(_TAPS))
+    weights, out = (powers @ _LAGRANGE).astype(values.dtype), np.empty_like(values)
+    padded = np.hstack([values[:, [0] * 5], values, values[:, [-1] * 5]])
     for offset in np.unique(whole):
         rows = np.flatnonzero(whole == offset)
-        padded = np.pad(values[:, rows], ((0, 0), (0, 0), (5, 5)), mode="edge")
-        for tap, weight in zip(
-            5 + offset + _TAPS, weights[rows].T.astype(values.dtype), strict=True
-        ):
-            out[:, rows] += weight[:, None] * padded[..., tap : tap + J]
-    return np.where((values == 0) | np.isnan(out), values, out)
+        taps = sliding_window_view(padded[rows], J, axis=1)[:, 5 + offset + _TAPS[0] :]
+        out[rows] = np.einsum("it,itj->ij", weights[rows], taps[:, : len(_TAPS)])
+    np.copyto(out, values, where=(values == 0) | np.isnan(out))
+    return out

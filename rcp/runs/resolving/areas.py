@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import deviations, spectrum_on
+from rcp.runs.resolving.linear import deviations, main_channels, spectrum_on
 from rcp.runs.resolving.window import Window
 
 _ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
@@ -15,7 +15,6 @@ _PARTED = 0.01, 0.1  # likewise, the least and the most if one was
 _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere between its feet
 _NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and of its own highest
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
-_MAIN = 0.3  # of its highest channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +32,9 @@ def with_plain_spectra(
     window: Window, group: list[Compound], others: list[Compound]
 ) -> list[Compound]:
     """With ratios of plain integrals in their strong, clean channels, whose shapes may differ."""
-    scattered, others = window.around(group, others)
-    window, A, *_, profiles = _shared(
-        replace(scattered, floor=window.floor), [*(replace(c, errors=None) for c in group), *others]
-    )
+    window, others = window.around(group, others)
+    loose = [replace(c, errors=None) for c in group]
+    window, A, *_, profiles = _shared(window, [*loose, *others])
     out, signal = [], A @ profiles
     for r, compound in enumerate(group):
         beside = signal - A[:, r, None] * profiles[:, None, r]
@@ -61,9 +59,7 @@ def _shared(
 def measured(
     cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
-    # The profiles follow all that stands clear of the noise; the scatter counts in the errors.
-    scattered, others = window.around(group, others)
-    window = replace(scattered, floor=window.floor)
+    window, others = window.around(group, others)
     shapes = window.shapes(group)
     loose = [c if parted else replace(c, errors=None) for c in group]
     window, A, peaks, softness, weights, profiles = _shared(window, [*loose, *others])
@@ -80,7 +76,7 @@ def measured(
         change = np.maximum(followed * (trace.values - peaks[:, r]), -peaks[:, r])
         profiles[:, r] = peaks[:, r] + change
 
-        errors = _errors(scattered, trace, shapes[:, r], followed, A[:, r])
+        errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
         errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
         sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
         # What the neighbours' templates miss under it may be its own.
@@ -97,7 +93,7 @@ def measured(
         )
         errors = np.hypot(errors, theirs / 2)
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
-        main = A[A[:, r] >= _MAIN * A[:, r].max()]
+        main = A[main_channels(A[:, r]) | ~A[:, r].any()]
         share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))

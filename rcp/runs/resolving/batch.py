@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rcp._dataset import Dataset
+from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.runs.peaks import CLEAR, Measured
 from rcp.runs.peaks.noise import Detector
@@ -25,6 +27,10 @@ class Batch:
     delays: Array  # (I,) of the channels, in scans
     title: str = ""  # which tray of a series it is, for those who watch
 
+    @cached_property
+    def precursors(self) -> Array:
+        return precursors(self.data.channels)
+
 
 def bridged(batch: Batch, compounds: list[Compound]) -> Batch:
     """With each baseline taken under the peaks that were too faint for their own run to show."""
@@ -34,8 +40,8 @@ def bridged(batch: Batch, compounds: list[Compound]) -> Batch:
         for c in (c for c in compounds if not c.ratios[k]):
             first, stop = np.searchsorted(times, c.places[k] + _FEET * c.halves * [-1, 1])
             rows, scans = np.flatnonzero(c.spectrum), slice(max(first - 1, 0), stop + 1)
-            own = line[rows, scans]
-            chord = own[:, :1] + (own[:, -1:] - own[:, :1]) * np.linspace(0, 1, own.shape[1])
+            n = (own := line[rows, scans]).shape[1]
+            chord = own[:, :1] + (own[:, -1:] - own[:, :1]) * np.arange(n) / max(n - 1, 1)
             bump = c.spectrum[rows] @ (own - chord)
             noise = np.linalg.norm(c.spectrum[rows] * run.noise[rows, run.blocks(scans.start)])
             if bump.sum() > 0 and np.abs(bump).max() < 3 * CLEAR * noise:

@@ -21,7 +21,8 @@ class Cluster:
     """The runs' scans lie end to end: run k has those from `bounds`[k] to `bounds`[k + 1]."""
 
     compounds: list[Compound]
-    signal: Array  # (n, I) above the baseline; NaN where missing
+    rows: Array  # the channels in which its compounds may show
+    signal: Array  # (rows, n) above the baseline; NaN where missing
     times: Array  # (n,)
     bounds: Array  # (K + 1,)
     firsts: Array  # (K,) the place in its run of each run's first scan
@@ -31,7 +32,7 @@ class Cluster:
 
     @property
     def has_spectra(self) -> bool:
-        return self.signal.shape[1] > 1
+        return len(self.rows) > 1
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -49,10 +50,14 @@ def reach(compound: Compound) -> Array:
     return np.c_[np.minimum(extent[:, 0], feet[:, 0]), np.maximum(extent[:, 1], feet[:, 1])]
 
 
-def touching(compounds: list[Compound]) -> list[list[Compound]]:
-    """The compounds in order of time, cut wherever none reaches the next in any run."""
-    if not compounds:
-        return []
+def touching(compounds: list[Compound], precursors: Array) -> list[list[Compound]]:
+    """Those of each precursor in order of time, cut wherever none reaches the next in any run."""
+    kinds = np.array([precursors[c.spectrum.argmax()] for c in compounds])
+    each = ([compounds[r] for r in np.flatnonzero(kinds == kind)] for kind in np.unique(kinds))
+    return [group for own in each for group in _touching(own)]
+
+
+def _touching(compounds: list[Compound]) -> list[list[Compound]]:
     compounds = sorted(compounds, key=lambda compound: compound.time)
     spans = np.array([reach(compound) for compound in compounds])
     ends = np.maximum.accumulate(spans[:, :, 1])
@@ -66,20 +71,27 @@ def clusters(groups: list[list[Compound]], batch: Batch) -> Iterator[Cluster]:
     data, runs, delays = batch.data, batch.runs, batch.delays
     spans = [np.array([reach(compound) for compound in group]) for group in groups]
     starts, ends = [x[:, :, 0].min(axis=0) for x in spans], [x[:, :, 1].max(axis=0) for x in spans]
+    kinds = batch.precursors[[group[0].spectrum.argmax() for group in groups]]
     for n, group in enumerate(groups):
         margin = _MARGIN * max(compound.width for compound in group)
-        low = np.maximum(starts[n] - margin, ends[n - 1] if n else -np.inf)
-        high = np.minimum(ends[n] + margin, starts[n + 1] if n + 1 < len(groups) else np.inf)
+        low, high = starts[n] - margin, ends[n] + margin
+        if n and kinds[n - 1] == kinds[n]:
+            low = np.maximum(low, ends[n - 1])
+        if n + 1 < len(groups) and kinds[n + 1] == kinds[n]:
+            high = np.minimum(high, starts[n + 1])
+        rows = np.flatnonzero(
+            (batch.precursors == kinds[n]) | np.any([c.spectrum for c in group], 0)
+        )
         signal, times, firsts, blocks = [], [], [], []
         noise: list[Array] = []
         for k, (matrix, t, run) in enumerate(zip(data.slices, data.times, runs, strict=True)):
             first, stop = np.searchsorted(t, [low[k], high[k]]).tolist()
             first = min(first, len(t) - 1)
             scans = slice(first, max(stop, first + 1))
-            values = (matrix[:, scans] - run.baseline[:, scans]).astype(np.float32)
+            values = np.subtract(matrix[:, scans], run.baseline[:, scans], dtype=np.float32)
             spiked = run.disturbed[:, (first <= run.disturbed[1]) & (run.disturbed[1] < stop)]
             values[spiked[0], spiked[1] - first] = np.nan
-            signal.append((deskewed(values[None], delays)[0] if delays.any() else values).T)
+            signal.append(values[rows])
             used, block = np.unique(run.blocks(np.arange(first, scans.stop)), return_inverse=True)
             blocks.append(block + sum(map(len, noise)))
             noise.append(run.noise[:, used].T)
@@ -87,7 +99,8 @@ def clusters(groups: list[list[Compound]], batch: Batch) -> Iterator[Cluster]:
             firsts.append(first)
         yield Cluster(
             group,
-            np.concatenate(signal),
+            rows,
+            np.hstack([deskewed(own, delays[rows]) for own in signal] if delays.any() else signal),
             np.concatenate(times),
             np.cumsum([0, *map(len, times)]),
             np.array(firsts),

@@ -10,7 +10,7 @@ from rcp._typing import Array
 from rcp.runs.matching import Matches
 from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import Measured, Peaks
-from rcp.runs.resolving.shape import halves_of, template, usual_form
+from rcp.runs.resolving.shape import halves_of, usual_form, usual_template
 from rcp.warps import Splines
 from rcp.warps.peak_shapes import flank_scales
 
@@ -133,7 +133,7 @@ class Compound:
         form = usual_form(halves)
         return replace(
             self,
-            template=template(form, width),
+            template=usual_template(halves),
             form=form,
             halves=halves,
             stretches=0 * self.stretches,
@@ -171,7 +171,7 @@ def as_measured(matches: Matches, runs: Sequence[Measured]) -> list[Compound]:
         out.append(
             Compound(
                 matches.spectra[r].astype(float),
-                template(usual_form(halves), halves.sum()),
+                usual_template(halves),
                 usual_form(halves),
                 halves,
                 float(matches.times[r]),

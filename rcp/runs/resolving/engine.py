@@ -70,6 +70,9 @@ def _learnt(
     if regular:
         rounds.widths[:], rounds.spread[:, 1:] = regular, _REGULAR[0] / 2
     forms, softness = np.array([c.form for c in group]), np.full(len(group), _SOFTEST)
+    if not regular and all(c.errors is not None for c in group):
+        softness = np.array([c.softness for c in group])
+    unseen = np.array([1 / (c.ratio + 1) for c in group]) * (not regular)
     forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
     state = rounds.start(PeakShapes(forms))
     for n in range(_ROUNDS):
@@ -82,7 +85,7 @@ def _learnt(
         # Where no template describes the highest peak, polishing gains nothing.
         highest = state.C.sum(axis=0).argmax()
         rough = n and not regular and softness[highest] > max(_ROUGH, 0.8 * before[highest])
-        steady = np.all(softness.clip(*limits) > 0.7 * last)
+        steady = np.all(np.maximum(softness.clip(*limits), unseen) > 0.7 * last)
         if rough or (steady and descent.costs[-1] > (1 - _SETTLED) * descent.costs[0]):
             break
     out = []

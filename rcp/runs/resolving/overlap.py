@@ -21,7 +21,8 @@ def overlaps(compounds: list[Compound]) -> coo_array:
     drift = np.median(places - [[c.time] for c in compounds], axis=0)
     starts, ends = (extents[:, :, 0] - drift).min(axis=1), (extents[:, :, 1] - drift).max(axis=1)
     own, other = np.nonzero((starts[:, None] < ends) & (starts < ends[:, None]))
-    cosines = np.concatenate([spectra[other[own == r]] @ x for r, x in enumerate(spectra)])
+    each = zip(np.split(other, np.flatnonzero(np.diff(own)) + 1), spectra, strict=True)
+    cosines = np.concatenate([spectra[near] @ x for near, x in each])
     cosines = np.maximum(cosines, np.array([c.shared for c in compounds])[other])
     own, other, cosines = (x[(own != other) & (cosines > 0)] for x in (own, other, cosines))
     flanks = halves.sum(axis=1)[own, None, None] * _FLANKS

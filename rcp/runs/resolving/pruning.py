@@ -83,7 +83,7 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
 
 def _left_of(compound: Compound, near: list[Compound], span: Array, standing: Standing) -> float:
     """Its signal-to-noise ratio, once the profiles of those `near` have taken what they can."""
-    if len(compound.spectrum) == 1:
+    if not standing.cluster.has_spectra:
         return 0
     places, halves, amounts = (
         np.array([getattr(c, name) for c in near]) for name in ("places", "halves", "amounts")
@@ -93,7 +93,8 @@ def _left_of(compound: Compound, near: list[Compound], span: Array, standing: St
     near = [near[n] for n in np.argsort(under, kind="stable")[-_NEAREST:]]
     spectra = np.array([c.spectrum for c in near])
     telling = np.vstack([compound.spectrum, spectra, spectra - compound.spectrum])
-    rows = np.unique(np.argsort(telling, kind="stable")[:, -_TELLING:])
+    rows = standing.cluster.rows
+    rows = rows[np.unique(np.argsort(telling[:, rows], kind="stable")[:, -_TELLING:])]
     window = Window.of(standing.cluster, span, compound.width, rows)
     ratios = Leftover.of(window, near, compound.width, 1).ratios
     own = pooled(ratios * (compound.spectrum[rows, None] > 0))

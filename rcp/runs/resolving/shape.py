@@ -1,5 +1,7 @@
 """A compound's template as it is kept: a short spline in the data's time."""
 
+from functools import cache
+
 import numpy as np
 
 from rcp._typing import Array
@@ -18,6 +20,17 @@ def usual_form(halves: Array) -> Array:
     lean = (halves[1] - halves[0]) / halves.sum() / MOST_LEAN
     form[1] = MOST_LEAN * np.arctanh(np.clip(lean, -0.9, 0.9))
     return form
+
+
+def usual_template(halves: Array) -> Splines:
+    """That of the `usual_form`, to a hundredth of its lean."""
+    unit, width = _leaning(round(usual_form(halves)[1], 2)), float(halves.sum())
+    return Splines(unit.coefs, unit.low * width, unit.high * width)
+
+
+@cache
+def _leaning(lean: float) -> Splines:
+    return template(np.r_[0, lean, np.zeros(PeakShapes.size - 2)], 1)
 
 
 def template(form: Array, width: float, feet: tuple[float, float] = (-np.inf, np.inf)) -> Splines:

@@ -21,6 +21,7 @@ STRONG = 100  # times the noise: a lower peak cannot show how regular it is
 _EXACT, _STEADY = 0.003, 0.06  # its deviation from its template, and the spread of its stretches
 _HIGHEST = 12  # peaks, of which a third must be regular
 _ALIKE = 0.15  # the most scatter in the logarithms of their widths
+_WIDTHS = 0.7, 1.8  # of the regular one, for a peak to be one of them or two
 _MOST_TRIALS = 10
 _CLEAR = 6  # times the noise: what is left over of a fit that is not exact
 _SAME = 0.42, 0.97  # widths, and a cosine: two peaks so close are one
@@ -56,7 +57,7 @@ class Regular:
         return cls(times, widths, 3 * max(c.amounts.max() for c in own))
 
     def allows(self, compound: Compound) -> bool:
-        plain = compound.width < 2 * self.width(compound.time)
+        plain = _WIDTHS[0] < compound.width / self.width(compound.time) < _WIDTHS[1]
         return bool(plain and compound.amounts.max() < self.highest)
 
     def width(self, time: float) -> float:
@@ -71,21 +72,20 @@ def split(
     trial = [c if _is_regular(c) and c.width < 1.15 * width else c.usual(width) for c in group]
     trial = [replace(c, masked=c.masked & False, proven=True) for c in trial]
     window, others = window.around(group, others)
-    best, least, tried = group, np.inf, [np.inf] * 2
-    for _ in range(_MOST_TRIALS):
+    best, tried = group, [np.inf] * 2  # the ratios of those trials that had no needless compound
+    for attempt in range(_MOST_TRIALS):
         trial = engine.learnt(window, _with_spectra(window, trial, others), others, width)
         new, ratio = _left_over(window, trial, others, width)
         if (n := _redundant(trial)) is not None:
-            del trial[n]
-        elif ratio < least:
-            best, least = trial, ratio
-        if ratio < _CLEAR / 2 and n is None:
-            break
-        if ratio > _CLEAR / 2:
-            if ratio > 0.7 * tried[-2]:  # two more compounds have hardly helped
+            if attempt and n == len(trial) - 1 and len(tried) > 2:  # the latest was of no use
                 break
-            trial, tried = [*trial, new], [*tried, ratio]
-    return best if least < _CLEAR else group
+            del trial[n]
+        else:
+            best, tried = trial if ratio < min(tried) else best, [*tried, ratio]
+            if ratio < _CLEAR / 2 or ratio > 0.7 * tried[-3]:  # or two more have hardly helped
+                break
+        trial = [*trial, new] if ratio > _CLEAR / 2 else trial
+    return best if min(tried) < _CLEAR else group
 
 
 def _with_spectra(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:

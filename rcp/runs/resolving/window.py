@@ -37,7 +37,7 @@ class Window:
     @classmethod
     def of(cls, cluster: Cluster, spans: Array, width: float, rows: Array | None) -> "Window":
         """Over each run's span (K, 2) and in these channels, for peaks of that `width` or more."""
-        rows = np.arange(cluster.signal.shape[1]) if rows is None else rows
+        rows = cluster.rows if rows is None else rows
         scans = cluster.scans(spans)
         scans[:, 0] = np.minimum(scans[:, 0], cluster.bounds[1:] - 1)
         scans[:, 1] = np.maximum(scans[:, 1], scans[:, 0] + 1)
@@ -48,37 +48,29 @@ class Window:
         )
         sizes = np.maximum(sizes, 1).astype(int)[:, None]
         J = max(int(np.max(-(-lengths[:, None] // sizes))), 5)
-        index = (scans[:, :1] + sizes * np.arange(J))[:, :, None] + np.arange(sizes.max())
-        inside = (index < scans[:, 1, None, None]) & (np.arange(sizes.max()) < sizes[:, :, None])
-        index = np.minimum(index, scans[:, 1, None, None] - 1)
-        values, seen = cluster.signal.take(index, axis=0), inside[..., None]
-        values = values if len(rows) == values.shape[3] else values.take(rows, axis=3)
-        if cluster.has_gaps:
-            seen = seen & ~np.isnan(values)
-        counts = seen.sum(axis=2, dtype=np.float32)
-        data = np.ascontiguousarray(
-            (np.where(seen, values, 0).sum(axis=2) / np.maximum(counts, 1)).mT, float
-        )
+        within = np.arange(sizes.max())[:, None, None]  # each point's scans
+        index = scans[:, :1] + sizes * np.arange(J) + within
+        inside = (index < scans[:, 1:]) & (within < sizes)
+        index, seen = np.minimum(index, scans[:, 1:] - 1), inside[:, :, None]
+        starts = np.searchsorted(cluster.rows, rows)[:, None] * len(cluster.times)
+        values = cluster.signal.take(starts + index[:, :, None])
+        if cluster.has_gaps and (missing := np.isnan(values)).any():
+            values[missing], seen = 0, seen & ~missing
+        counts = seen.sum(axis=0, dtype=np.float32)
+        data = (values * seen).sum(axis=0) / np.maximum(counts, 1, dtype=float)
         if cluster.has_gaps:  # a point at the edge of a gap is no mean about its own time
-            sides = counts[:, :-2], counts[:, 2:]
-            counts[:, 1:-1] *= (np.minimum(*sides) > 0) | (counts[:, 1:-1] >= np.maximum(*sides))
-        times, full = cluster.times[index], inside.sum(axis=2)
-        times = np.where(full, np.vecdot(times, inside) / np.maximum(full, 1), times[:, :, 0])
+            sides = counts[..., :-2], counts[..., 2:]
+            whole = (np.minimum(*sides) > 0) | (counts[..., 1:-1] >= np.maximum(*sides))
+            counts[..., 1:-1] *= whole
+        times, full = cluster.times[index], inside.sum(axis=0)
+        times = np.where(full, (times * inside).sum(axis=0) / np.maximum(full, 1), times[0])
         floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]][:, rows] ** 2
         spacing = float(np.median(steps * sizes[:, 0] * (sizes[:, 0] > 1)))
-        return cls(
-            data,
-            np.ascontiguousarray(counts.mT),
-            times,
-            floor,
-            rows,
-            scans,
-            cluster.detector,
-            spacing,
-        )
+        return cls(data, counts, times, floor, rows, scans, cluster.detector, spacing)
 
     def on(self, rows: Array) -> "Window":
         """In some of its channels."""
+        rows = np.searchsorted(self.rows, rows)
         counts = self.counts if self.counts.shape[1] == 1 else self.counts[:, rows]
         data = np.ascontiguousarray(self.data[:, rows])
         return replace(
@@ -91,7 +83,7 @@ class Window:
         sums = np.sum(self.data @ profiles.mT, axis=0)
         counts = np.maximum(self.counts.max(axis=1, keepdims=True), 1)
         noise = np.sqrt(self.floor.T @ np.vecdot(profiles, profiles / counts))
-        return np.flatnonzero(np.any((sums > 3 * noise) | (self.spectra(group) > 0), axis=1))
+        return self.rows[np.any((sums > 3 * noise) | (self.spectra(group) > 0), axis=1)]
 
     def around(
         self, group: list[Compound], others: list[Compound]

@@ -60,6 +60,8 @@ def solve_channels(normal: Array, target: Array, last: Array, nonnegative: bool)
     if not nonnegative:
         return np.linalg.solve(normal, target[:, :, None])[:, :, 0]
 
+    if R == 1:
+        return np.maximum(target / diagonal, 0)
     out, free, rows = np.empty_like(target), last > 0, np.arange(len(target))
     for n in range(_FULL_EXCHANGES + 3 * R):
         block = np.where(free[:, :, None] & free[:, None], normal, np.eye(R))
