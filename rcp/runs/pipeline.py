@@ -21,7 +21,7 @@ from rcp.runs._tasks import as_done
 from rcp.runs.damage import assessed, discounted
 from rcp.runs.matching import Clock, match
 from rcp.runs.method import applied, known, method_of
-from rcp.runs.peaks import CLEAR
+from rcp.runs.peaks import CLEAR, SURE
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, sharpen
 from rcp.runs.resolving.batch import Batch, baseline_errors, bridged, step_of
@@ -46,21 +46,15 @@ def find(
 ) -> Solution | None:
     """The compounds of `data`, or None if no peak reaches the signal-to-noise `threshold`."""
     series, span = Series.measured(data, workers, noise).deskewed(), time_span(data.times)
-    teachers = series.teachers()
-    found, watched = _learnt(teachers, span, min(threshold, CLEAR), wanted, workers)
+    found, watched = _learnt(series.teachers(), span, min(threshold, CLEAR), wanted, workers)
     if not (found := [c for c in found if c.ratio >= threshold]):
         return None
-    # A top that the compounds do not account for, in a run that did not teach, is one more.
-    for _, batch in series.trays() if len(teachers.runs) < len(series.runs) else ():
-        compounds, batch = _near(_matched(method_of(found), batch, span)[0], batch, span, watched)
-        asked = [
-            c
-            for own in touching(compounds, batch.precursors)
-            if any(c.known is None for c in own)
-            for c in own
-        ]
-        more = _by_cluster("seeking further peaks", lacking, asked, batch, workers)
-        found = sorted([*found, *(c for c in more if c.ratio >= threshold)], key=lambda c: c.time)
+    for runs, batch in series.trays():
+        # Learning has already judged the lower tops of the runs that taught.
+        least = np.maximum(threshold, SURE * np.isin(runs, series.taught))
+        more = _lacking(method_of(found), batch, span, watched, least, workers)
+        found = sorted([*found, *more], key=lambda c: c.time)
+    del batch
 
     method, selection, notes = method_of(found), None, list[str]()
     if wanted:
@@ -102,6 +96,20 @@ def _learnt(
     if not batch.detector.counts and (regular := Regular.of(near)):
         near = _by_cluster("splitting peaks", sharpen, near, batch, workers, regular)
     return sorted([*near, *far], key=lambda c: c.time), watched
+
+
+def _lacking(
+    method: Method, batch: Batch, span: Span, watched: Array, least: Array, workers: Map
+) -> list[Compound]:
+    """The tops that `method` does not account for, if they reach a ratio of `least` (K,)."""
+    compounds = _matched(method, batch, span)[0]
+    compounds = [c for c in compounds if c.known is not None or np.any(c.ratios >= least)]
+    if len(compounds) == len(method.times):
+        return []
+    compounds, batch = _near(compounds, batch, span, watched)
+    each = touching(compounds, batch.precursors)
+    asked = [c for own in each if any(c.known is None for c in own) for c in own]
+    return _by_cluster("seeking further peaks", lacking, asked, batch, workers)
 
 
 def _matched(method: Method, batch: Batch, span: Span) -> tuple[list[Compound], Clock]:

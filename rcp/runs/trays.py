@@ -42,10 +42,14 @@ class Series(Batch):
         counts = self.detector.counts
         return replace(self, delays=skew.of_runs(self.data, self.runs)) if counts else self
 
-    def teachers(self) -> Batch:
-        """One tray of runs, evenly from the richest to the poorest."""
+    @property
+    def taught(self) -> Array:
+        """The numbers of one tray of runs, evenly from the richest to the poorest."""
         ranks = np.linspace(0, len(self.order) - 1, _tray_size(self.data)).round().astype(int)
-        return self._batch(np.sort(self.order[ranks]))
+        return np.sort(self.order[ranks])
+
+    def teachers(self) -> Batch:
+        return self._batch(self.taught)
 
     def trays(self) -> Iterator[tuple[Array, Batch]]:
         """Each with the numbers of its runs. They are dealt out, so that all trays are alike."""

@@ -12,10 +12,10 @@ from rcp._typing import Array
 from rcp.runs.matching.clock import Clock, strength
 from rcp.runs.matching.drift import NODE_SPACING, delay_at, drifts
 from rcp.runs.matching.marks import Marks, pairs, same_size
-from rcp.runs.peaks import Measured, Peaks
+from rcp.runs.peaks import SURE, Measured, Peaks
 
 _ALIKE = 0.5  # cosine: the least between two peaks of one compound
-_NARROW, _SURE = 0.65, 50  # of the usual width, and times the noise
+_NARROW = 0.65  # of the usual width
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
 _FARTHEST = 2.5  # times that
 _WIDER = 5  # times, that one peak of a compound may be than another
@@ -97,7 +97,7 @@ def _repeated(runs: Sequence[Measured], marks: list[Marks], peaks: Array, least:
         ratios[k, found], widths[k, found] = run.peaks.ratios[n], own.widths[n]
         contrasts[k, found] = run.peaks.contrasts[n]
     plain = (widths.max(axis=0) >= _NARROW) & (contrasts.max(axis=0) >= least)
-    plain |= ratios.max(axis=0) >= _SURE
+    plain |= ratios.max(axis=0) >= SURE
     return plain | (np.sum(ratios >= least, axis=0) > len(runs) / 2)
 
 

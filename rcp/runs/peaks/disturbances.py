@@ -12,6 +12,7 @@ _SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan befo
 _STAYS = 12  # points, of which a peak's width has two
 _AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
 _UNDER_BASELINE = 15  # per cent of those
+_BARE, _DEEP = (15, 50), 3  # percentiles beside a dip, and times their difference
 _SHARP = 0.2  # of its depth: what bends less is the baseline's own course
 _BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
 _NEAR, _LOWER = 8, 0.25  # in widths, and of what it stands on
@@ -82,8 +83,7 @@ def dips(
         parts = label(trace < bottom - floor[row])[0]
         for part in np.unique(parts[trace < bottom - clear * floor[row]]):
             points = np.flatnonzero(parts == part)
-            bends = np.diff(trace[max(points[0] - 1, 0) : points[-1] + 2], 2)
-            if bends.max(initial=0) > _SHARP * np.max(bottom[points] - trace[points]):
+            if _is_dip(trace, points[0], points[-1], np.max(bottom[points] - trace[points])):
                 stop = min(points[-1] + 1 << level, traces.lengths[row])
                 places = np.arange(max(points[0] - 1 << level, 0), stop)
                 depths = np.interp(places / 2**level, np.arange(len(trace)), bottom)
@@ -99,6 +99,14 @@ def dips(
     rows, places, heights, ratios = np.reshape(deepest, (-1, 4)).T
     scans = tuple(map(np.concatenate, zip(*found, strict=True)))
     return scans, (rows.astype(int), places.astype(int), heights, ratios)
+
+
+def _is_dip(trace: Array, first: int, last: int, depth: float) -> bool:
+    """Whether it is sharp, and falls from a bare baseline. In a row of peaks it is the baseline."""
+    sides = trace[max(first - _AROUND, 0) : first], trace[last + 1 : last + 1 + _AROUND]
+    spreads = [np.ptp(np.percentile(own, _BARE)) for own in sides if len(own) > _AROUND / 8]
+    sharp = np.diff(trace[max(first - 1, 0) : last + 2], 2).max(initial=0) > _SHARP * depth
+    return bool(sharp and depth > _DEEP * min(spreads, default=np.inf))
 
 
 def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:

@@ -18,6 +18,7 @@ from rcp.runs.peaks.tops import FAINT, Search, peak_levels
 from rcp.runs.peaks.traces import Traces
 
 CLEAR = 10.0  # times the noise: the limit of quantification
+SURE = 50.0  # likewise: no such top is noise, however that was misjudged
 _ODD = 6  # times the usual width of the model run's peaks
 
 
