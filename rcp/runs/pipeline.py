@@ -21,7 +21,7 @@ from rcp.runs._tasks import as_done
 from rcp.runs.damage import assessed, discounted
 from rcp.runs.matching import Clock, match
 from rcp.runs.method import applied, known, method_of
-from rcp.runs.peaks import CLEAR, SURE
+from rcp.runs.peaks import CLEAR
 from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, sharpen
 from rcp.runs.resolving.batch import Batch, baseline_errors, bridged, step_of
@@ -50,10 +50,9 @@ def find(
     if not (found := [c for c in found if c.ratio >= threshold]):
         return None
     for runs, batch in series.trays():
-        # Learning has already judged the lower tops of the runs that taught.
-        least = np.maximum(threshold, SURE * np.isin(runs, series.taught))
-        more = _lacking(method_of(found), batch, span, watched, least, workers)
-        found = sorted([*found, *more], key=lambda c: c.time)
+        if len(new := np.flatnonzero(~np.isin(runs, series.taught))):
+            more = _lacking(method_of(found), batch, new, span, watched, threshold, workers)
+            found = sorted([*found, *more], key=lambda c: c.time)
     del batch
 
     method, selection, notes = method_of(found), None, list[str]()
@@ -99,11 +98,11 @@ def _learnt(
 
 
 def _lacking(
-    method: Method, batch: Batch, span: Span, watched: Array, least: Array, workers: Map
+    method: Method, batch: Batch, new: Array, span: Span, watched: Array, least: float, workers: Map
 ) -> list[Compound]:
-    """The tops that `method` does not account for, if they reach a ratio of `least` (K,)."""
+    """The tops of the `new` runs that `method` does not account for, down to a ratio of `least`."""
     compounds = _matched(method, batch, span)[0]
-    compounds = [c for c in compounds if c.known is not None or np.any(c.ratios >= least)]
+    compounds = [c for c in compounds if c.known is not None or c.ratios[new].max() >= least]
     if len(compounds) == len(method.times):
         return []
     compounds, batch = _near(compounds, batch, span, watched)

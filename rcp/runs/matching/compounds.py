@@ -19,6 +19,7 @@ _NARROW = 0.65  # of the usual width
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
 _FARTHEST = 2.5  # times that
 _WIDER = 5  # times, that one peak of a compound may be than another
+_RIVAL = 0.25  # of a peak's best match
 _LEFT_OVER = 0.15  # of a peak's spectrum: so much may be a second compound's
 
 
@@ -150,6 +151,10 @@ def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
     near = (cosines > _ALIKE) & (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
     scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
+    # A second top at one compound's place is no reason to fetch another compound there.
+    best = np.zeros(len(run))
+    np.maximum.at(best, own[near], scores[near])
+    near &= scores > _RIVAL * best[own]
     scores *= same_size(run.sizes[own], compounds.sizes[other])
     scores *= np.sqrt(run.weights[own] * compounds.weights[other])
 

@@ -67,8 +67,8 @@ class Compound:
 
     @property
     def most(self) -> float:
-        """The highest amount that it may have: a higher peak would have shown itself."""
-        shown = self.heights.any() and not self.recoverable.any()
+        """The highest amount that it may have while it is learnt: more would have shown itself."""
+        shown = self.known is None and self.heights.any() and not self.recoverable.any()
         return _HIGHER * self.heights.max() if shown else np.inf
 
     @cached_property

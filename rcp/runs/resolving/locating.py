@@ -20,7 +20,7 @@ _FEWEST = 5  # channels, for a spectrum to vouch for a peak
 def locate(standing: Standing) -> None:
     """Place each that drifts in its own way, in the runs where it shows no top."""
     for compound in standing.compounds:
-        rich = np.count_nonzero(compound.spectrum > 0.1 * compound.spectrum.max()) >= _FEWEST
+        rich = np.count_nonzero(compound.spectrum > 0.02 * compound.spectrum.max()) >= _FEWEST
         if rich and compound.spread[0] > _STEADY * compound.width and not compound.ratios.all():
             standing.put([compound], [_located(standing, compound)])
 

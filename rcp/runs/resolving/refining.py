@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rcp.runs.peaks import SURE
 from rcp.runs.resolving import engine, linear, purity
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.splitting import STRONG
 from rcp.runs.resolving.window import Window, channels
 
-_WORTH_FITTING = 30  # times the noise: a fainter peak cannot tell its shape, and keeps the usual
 _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has nothing to part
 # Of its height: the deviation from its template up to which more fitting may gain something,
 # where light is absorbed and where ions are counted; and that of an exact fit.
@@ -29,7 +29,7 @@ def refined(
         window = replace(window, counts=window.counts * whole[:, None, None])
     group = fitted = linear.refitted(window.on(window.live(group)), group, others)
     ratio, counts = max(c.ratio for c in group), window.detector.counts
-    if ratio < _WORTH_FITTING:
+    if ratio < SURE:  # a fainter peak cannot tell its shape, and keeps the usual
         return group
     window, others = window.on(channels(group)).around(group, others)
     overlapping, astray = _overlap(window, group, others) > _SLIGHT, list[Compound]()
@@ -48,7 +48,7 @@ def refined(
 def parted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With the amounts and places of their peaks. Their spectra and templates are held."""
     group = linear.refitted(window, group, others)
-    if max(c.ratio for c in group) < _WORTH_FITTING:
+    if max(c.ratio for c in group) < SURE:
         return group
     window, others = window.around(group, others)
     damaged = any(c.recoverable.any() for c in group)
@@ -58,7 +58,8 @@ def parted(window: Window, group: list[Compound], others: list[Compound]) -> lis
 
 
 def promising(group: list[Compound], counts: bool) -> bool:
-    return _softness(group) < _PROMISING[counts]
+    """Whether its templates fit well, and the noise is low enough to show that they do."""
+    return _softness(group) + 3 / max(c.ratio + 1 for c in group) < _PROMISING[counts]
 
 
 def _softness(group: list[Compound]) -> float:

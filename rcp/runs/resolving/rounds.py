@@ -80,7 +80,7 @@ class Rounds:
 
     def _support(self, point: Point, weights: Array, softness: Array) -> Array:
         """(I, R) the ions of each. The better its neighbours fit, the more they may share."""
-        heights = point.state.C * np.maximum(softness, self.window.spectral)
+        heights = point.state.C * softness
         own, data = np.sqrt(point.shapes.clip(0)) * heights[..., None], point.objective.problem.data
         sure = sure_spectra(data, point.peaks, weights, point.state.A, self.doubt, own)[2]
         return sure | main_channels(self.window.spectra(self.group))

@@ -19,7 +19,7 @@ from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import channels
 from rcp.solvers.registered.threads import one_thread
 
-_LARGEST_SPLIT = 12  # compounds in a group; none can be exact beside a neighbour that is not
+_LARGEST_EXACT = 12  # compounds in a group; none can be exact beside a neighbour that is not
 
 
 @one_thread
@@ -51,7 +51,7 @@ def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
     standing = Standing(cluster)
     for _ in range(2):  # again, if those that resisted have new neighbours
         before = standing.compounds
-        for group, _ in groups(list(filter(regular.allows, before)), _LARGEST_SPLIT):
+        for group, _ in groups(list(filter(regular.allows, before)), _LARGEST_EXACT):
             if worth_splitting(group):
                 _apply(standing, group, split, regular)
         if sum(c.proven and c not in before for c in standing.compounds) < len(before) / 4:
@@ -92,6 +92,10 @@ def _parted(cluster: Cluster, everywhere: bool) -> Standing:
     }
     for group, _ in groups(standing.compounds):
         if everywhere or not under.isdisjoint(group):
+            _apply(standing, group, parted)
+    # Exact peaks part what hardly differs, so they feel a neighbour that has moved since.
+    for group, _ in groups(standing.compounds, _LARGEST_EXACT) if everywhere else []:
+        if len(group) > 1 and any(c.proven for c in group):
             _apply(standing, group, parted)
     for compound in sorted(foreign, key=lambda c: -c.heights.max()):
         standing.put([], [compound] * unexplained(standing, compound))
