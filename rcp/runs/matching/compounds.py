@@ -151,11 +151,11 @@ def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
     near = (cosines > _ALIKE) & (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
     scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
+    scores *= same_size(run.sizes[own], compounds.sizes[other])
     # A second top at one compound's place is no reason to fetch another compound there.
     best = np.zeros(len(run))
     np.maximum.at(best, own[near], scores[near])
     near &= scores > _RIVAL * best[own]
-    scores *= same_size(run.sizes[own], compounds.sizes[other])
     scores *= np.sqrt(run.weights[own] * compounds.weights[other])
 
     n, R = len(run), len(compounds)

@@ -5,6 +5,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.peaks.feet import walking_levels
 from rcp.runs.peaks.grouping import Peaks
+from rcp.runs.peaks.noise import CROWDING
 from rcp.runs.peaks.tops import Tops, gaps
 from rcp.runs.peaks.traces import Traces
 
@@ -57,9 +58,10 @@ def apexes(found: Tops, ends: Array, traces: Traces, line: Array, step: int, tim
     return Peaks(channels, at, spans, feet_at, height, ratios, ratios, found.shoulders)
 
 
-def contrasts(found: Tops, traces: Traces) -> Array:
-    """Each top's signal-to-noise ratio, if all the bumps of its width around it were noise."""
+def contrasts(found: Tops, traces: Traces, ratios: Array) -> Array:
+    """The tops' signal-to-noise `ratios`, if the bumps of their width around them were noise."""
     y = traces.around(found.rows, found.levels, found.places, np.arange(-_AROUND, _AROUND + 1))
     bends = np.abs(np.diff(y, 2))
     bends[:, _AROUND - 4 : _AROUND + 3] = 0
-    return _TENTH * found.bends / (np.partition(bends, -_AROUND // 5)[:, -_AROUND // 5] + 1e-100)
+    usual = np.partition(bends, -_AROUND // 5)[:, -_AROUND // 5] / _TENTH
+    return np.clip(found.bends / (usual + 1e-100), ratios / CROWDING, ratios)

@@ -61,8 +61,8 @@ def measure(
     if model and _odd(step * 2**usual, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
         narrow = usual = highest = int(level)
-    if noise.detector.threshold:
-        noise = noise.jagged(max(usual - 2, 0))
+    if noise.detector.threshold and usual >= 2:  # on a finer level than the peaks' own
+        noise = noise.jagged(usual - 2)
     stepped, uneven = steps(traces, noise, usual, CLEAR), traces.values
     traces = traces.levelled(*stepped[:3])
     raised = uneven - traces.values if len(stepped[0]) else None
@@ -94,9 +94,7 @@ def measure(
 
     measured = apexes(found, ends, traces, line, 2**level, times)
     if noise.detector.counts and len(matrix) > 1:  # among so many traces, some bump is always high
-        measured = replace(
-            measured, contrasts=np.minimum(measured.ratios, contrasts(found, traces))
-        )
+        measured = replace(measured, contrasts=contrasts(found, traces, measured.ratios))
     real = ~broad & (measured.ratios > FAINT) & (hosts < 0)
     background = traces.spread(line, 2**level, matrix)
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)

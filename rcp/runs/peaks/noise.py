@@ -19,7 +19,7 @@ _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
 _RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
 _HIGHEST_BUMP = 30
 _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
-_CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
+CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
 _FLAT = 30  # a move so many times that before it is one count of the detector
 _ROUNDING = 1e-7  # of the run's range
@@ -67,7 +67,7 @@ class LocalNoise:
         count, hidden, threshold = _resolution(traces)
         white, largest = _by_block(np.diff(traces.values, 4), traces.lengths, 4)
         # Within a few blocks, a high peak's own curve would pass for noise.
-        white = np.minimum(white, _CROWDING * _usual(white))
+        white = np.minimum(white, CROWDING * _usual(white))
         quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
         gain, proportional = _growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
@@ -83,7 +83,7 @@ class LocalNoise:
             finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
             quiet = np.minimum(_quiet(low, lengths), _SLOWEST * quietest)
-            own = quiet, np.minimum(np.maximum(low, high), _CROWDING * quiet)
+            own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
                 levels.append(np.where(short, before, np.maximum(now, lowest)))
@@ -178,7 +178,10 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
     steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
     moves = steps[:, 1:] + steps[:, :-1]  # two scans, as a step may have been interpolated
     sudden = moves[:, 2:] > _FLAT * moves[:, :-2] + least[0]
-    counted = sudden.sum(axis=1) > 4 + steps.shape[1] / 100
+    # After a count the trace is flat again. Single ions last longer, as narrow peaks do, but are
+    # far more frequent than those.
+    lone = sudden[:, :-2] & (moves[:, 2:-2] > _FLAT * moves[:, 4:])
+    counted = np.maximum(lone.sum(axis=1), sudden.sum(axis=1) / 3) > 4 + steps.shape[1] / 100
     least[np.flatnonzero(~stored)[counted]] += _low(moves[counted, 2:], sudden[counted], 0.5) / 2
     return least[:, None], hidden[:, None], threshold
 

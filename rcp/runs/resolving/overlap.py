@@ -8,7 +8,7 @@ from rcp.warps.peak_shapes import usual_shape
 
 _LARGEST_GROUP = 8
 _MATTERS = 0.01  # of a peak: with less of a neighbour under it, it stands alone
-_UNLIKE = 5  # a ratio of widths, past which two peaks cannot share their points
+UNLIKE = 5  # a ratio of widths, past which two peaks cannot share their points
 _FLANKS = np.array([-0.9, -0.45, 0, 0.45, 0.9])  # in widths: where a peak is compared
 
 
@@ -50,7 +50,7 @@ def groups(
     for n in np.argsort(-weights, kind="stable"):
         one, other = member[mutual.row[n]], member[mutual.col[n]]
         both = sorted({*one, *other})
-        if len(both) <= largest and widths[both].max() < _UNLIKE * widths[both].min():
+        if len(both) <= largest and widths[both].max() < UNLIKE * widths[both].min():
             for r in both:
                 member[r] = both
     open_ended = {r for r, s in zip(mutual.row, mutual.col, strict=True) if s not in member[r]}

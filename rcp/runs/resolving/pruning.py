@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rcp._typing import Array
+from rcp.runs.peaks import SURE
 from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.overlap import UNLIKE
 from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, evidence, pooled
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import Window
@@ -76,7 +78,11 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
     sure |= same & (np.abs(times - compound.time) < _UNRESOLVED / 2 * widths)
     two_tops = same & (ratios @ compound.ratios > 0)
     able = sure | ((gaps < _UNRESOLVED) & ~two_tops)
-    able &= amounts.sum(axis=1) >= _SMALLEST_HOST * compound.amounts.sum()
+    # A known compound takes its own back, though most of it may have moved, as overload makes it.
+    known = sure & [c.known is not None for c in others]
+    able &= known | (amounts.sum(axis=1) >= _SMALLEST_HOST * compound.amounts.sum())
+    if not counts and compound.ratio >= SURE:  # it is no jag on a far broader peak
+        able &= widths < UNLIKE * compound.width
     best = np.lexsort((gaps - cosines, ~sure, ~able))[0]
     return (others[best], bool(sure[best])) if able[best] else (None, False)
 
