@@ -34,8 +34,10 @@ class Series(Batch):
     def measured(cls, data: Dataset, workers: Map, noise: Array | None) -> "Series":
         """`noise` (K,) is proportional to the samples' standard deviations, if that is known."""
         runs = _measured(data, workers, noise)
-        detectors, sizes = zip(*((run.detector, run.size) for run in runs), strict=True)
-        order = np.argsort(np.negative(sizes), kind="stable")
+        each = ((run.detector, run.size, run.peaks.ratios.max(initial=0)) for run in runs)
+        detectors, sizes, ratios = zip(*each, strict=True)
+        # The clearest peak must teach, or a batch of noisy blanks would seem to hold none.
+        order = np.lexsort((np.negative(sizes), np.less(ratios, max(ratios))))
         return cls(data, runs, Detector.usual(detectors), np.zeros(len(data.channels)), order=order)
 
     def deskewed(self) -> "Series":

@@ -47,6 +47,14 @@ def test_trays_find_a_compound_in_any_one_run_and_give_the_same_in_any_order():
 
 
 @pytest.mark.usefixtures("small_trays")
+def test_the_only_peak_of_a_large_batch_is_found_in_a_run_that_is_not_the_noisiest():
+    truth = peaks((200,), samples=10, channels=1)
+    truth.areas[:] = 400 * (np.arange(10) == 8)[:, None]
+    noise = (truth.measured() - truth.clean()) * np.geomspace(1000, 0.5, 10)[:, None, None]
+    assert_recovered(rcp.fit(dataset(truth.clean() + noise)), truth, rtol=0.1)
+
+
+@pytest.mark.usefixtures("small_trays")
 @pytest.mark.parametrize("suffix", ["csv", "cdf"])
 def test_the_command_fits_a_folder_that_is_too_large_to_load(tmp_path, monkeypatch, suffix):
     truth = peaks((50, 110, 118), samples=10, channels=8, scans=160)

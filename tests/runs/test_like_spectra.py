@@ -3,6 +3,7 @@
 import numpy as np
 
 import rcp
+from experiments import like_spectra
 from tests.runs.peaks import SIGMA, assert_recovered, dataset, peaks
 
 
@@ -70,3 +71,9 @@ def test_a_tail_that_follows_its_peak_is_not_split_off():
     )
     areas = np.add.reduceat(truth.areas, [0, 1, 2, 3, 5], axis=1)
     np.testing.assert_allclose(rcp.fit(truth.data()).areas, areas, rtol=0.02)
+
+
+def test_crowded_peaks_of_a_diode_array_are_quantified_as_well_as_they_were_learnt():
+    truth = like_spectra.run(104, like_spectra.KINDS["Diode array, 5 σ apart"])
+    found, right, *_ = like_spectra.score(truth, rcp.fit(truth.data))
+    assert found >= 29 and right >= 28

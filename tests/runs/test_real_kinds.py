@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import rcp
-from rcp.model.unassigned import SPIKE, UNDER_THRESHOLD
+from rcp.model.unassigned import DIP, SPIKE, UNDER_THRESHOLD
 from rcp.runs.resolving import rounds
 from rcp.solvers.registered.optimiser.descent import minimise
 from tests.runs.peaks import WIDTH, Peaks, assert_recovered, dataset, peaks
@@ -164,3 +164,46 @@ def test_narrow_bursts_that_no_other_run_shows_are_listed_and_found_no_compound(
         model = rcp.fit(dataset(values))
     assert_recovered(model, truth)
     assert sorted(model._run.unassigned.times.round(-1)) == [100, 300, 550, 850]
+
+
+def test_the_end_of_a_plateau_is_no_shoulder():
+    truth = one_channel([200, 600], [6, 6], [2e4, 1e4], 900)
+    offsets = np.arange(900) - truth.centres[:, :1, None]
+    plateau = (norm.cdf(offsets, 0, 6) - norm.cdf(offsets, 70, 6)) / 70
+    model = rcp.fit(dataset(truth.measured() + 0.2 * truth.areas[:, :1, None] * plateau))
+    np.testing.assert_allclose(model.areas, truth.areas * [1.2, 1], rtol=0.03)
+
+
+def test_the_baseline_between_crowded_peaks_is_no_dip():
+    times = np.delete(np.arange(720, 1300, 13), [21, 22])
+    heights = np.random.default_rng(0).uniform(500, 2000, len(times))
+    truth = one_channel(times, [3] * len(times), heights, 2000)
+    model = rcp.fit(dataset(truth.measured()))
+    assert DIP not in model._run.unassigned.reasons
+    assert np.array(list(model.baseline))[:, 0, 1000].max() < 20 + 10
+
+
+def test_the_feet_of_narrow_peaks_do_not_pass_for_a_detectors_counts():
+    times = np.arange(30, 700, 40)
+    heights = np.where(np.arange(len(times)) % 4, 1e6, 300)
+    truth = one_channel(times, [1.0] * len(times), heights, 720)
+    np.testing.assert_allclose(rcp.fit(truth.data()).areas, truth.areas, rtol=0.05)
+
+
+def test_an_overloaded_peak_keeps_its_column_as_its_apex_moves():
+    loads = np.array([0.02, 0.05, 0.1, 0.2, 0.5, 0.7, 1])[:, None]
+    truth = one_channel([100, 200, 400, 500], [3] * 4, [3000] * 4, 600, len(loads))
+    offsets = np.arange(600) - (300 - 25 * np.sqrt(loads))
+    peak = np.exp(-0.5 * (offsets / np.where(offsets < 0, 3, 3 + 8 * np.sqrt(loads))) ** 2)
+    peak *= 1e6 * loads / peak.sum(axis=1, keepdims=True)
+    model = rcp.fit(dataset(truth.measured() + peak[:, None]))
+    np.testing.assert_allclose(model.areas[:, 2], 1e6 * loads[:, 0], rtol=0.03)
+
+
+def test_narrow_peaks_are_not_united_with_a_hump_under_them():
+    times, sigma = [100, 200, 300, 400, 690, 700], [3, 3, 3, 3, 3, 40]
+    truth = one_channel(times, sigma, [900, 900, 900, 900, 2000, 1200], 1100)
+    truth.areas[:3, 4] = 0
+    model = rcp.fit(truth.data())
+    narrow = np.abs(np.nan_to_num(model.retention_times[3]) - truth.centres[3, 4]).argmin()
+    assert model.areas[3, narrow] == pytest.approx(truth.areas[3, 4], rel=0.1)

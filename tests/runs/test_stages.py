@@ -60,6 +60,19 @@ def test_the_baseline_is_never_above_the_data_and_follows_them_between_peaks(see
     assert above.max() < 0.26 and above[~busy].min() > -0.26
 
 
+def test_the_baseline_does_not_sink_between_two_tails():
+    y = 1e4 * np.exp(-np.minimum(SCANS, 399 - SCANS) / 25)[None]
+    busy, noise = np.abs(SCANS - 200)[None] < 120, np.ones(y.shape)
+    assert baseline(y, busy, noise, noise)[0].min() > y.min() - 3
+
+
+def test_the_baseline_follows_a_slope_and_little_of_the_noise():
+    y = 0.3 * SCANS + np.random.default_rng(0).normal(size=(20, 400))
+    busy, noise = np.tile(np.abs(SCANS - 200) < 15, (20, 1)), np.ones(y.shape)
+    error = (baseline(y, busy, noise, noise / 2)[0] - 0.3 * SCANS)[:, 50:-50]
+    assert abs(error.mean()) < 0.05 and error.std() < 0.27  # a mean of nine points leaves 0.33
+
+
 def test_matching_finds_each_runs_drift_and_leaves_an_absent_peak_out():
     truth = peaks(APART)
     drift = WIDTH * np.array([[-3], [-1], [0], [1], [3]]) * np.linspace(0.6, 1, 6)

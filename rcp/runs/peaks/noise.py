@@ -22,6 +22,7 @@ _QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
 _FLAT = 30  # a move so many times that before it is one count of the detector
+_USUAL = 5  # times a trace's median move
 _ROUNDING = 1e-7  # of the run's range
 _STRONG = 20  # times the noise: values from which its growth with the signal is read
 
@@ -104,12 +105,16 @@ class LocalNoise:
 
         Between single ions a trace is flat, and so its quiet stretches say nothing of them.
         """
-        least, lists = self.jags[level], [list(x) for x in (self.floor, self.limit, self.wander)]
-        for n in range(level, len(self.floor)):
-            for own in lists:
-                own[n] = np.maximum(own[n], least)
+        floor, limit, wander, bumps = map(list, (self.floor, self.limit, self.wander, self.bumps))
+        for n in range(level + 1):
+            bumps[n] = np.maximum(bumps[n], _BUMP * self.jags[n])
+        least = self.jags[level]
+        for n in range(level, len(floor)):
+            floor[n], limit[n], wander[n] = (
+                np.maximum(x[n], least) for x in (floor, limit, wander)
+            )
             least = _halved(least, -(-least.shape[1] // 2)) / np.sqrt(2)
-        return replace(self, floor=lists[0], limit=lists[1], wander=lists[2])
+        return replace(self, floor=floor, limit=limit, wander=wander, bumps=bumps)
 
 
 def at(blocks: list[Array], rows: Array, places: Array) -> Array:
@@ -178,11 +183,12 @@ def _resolution(traces: Traces) -> tuple[Array, Array, float]:
     steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
     moves = steps[:, 1:] + steps[:, :-1]  # two scans, as a step may have been interpolated
     sudden = moves[:, 2:] > _FLAT * moves[:, :-2] + least[0]
-    # After a count the trace is flat again. Single ions last longer, as narrow peaks do, but are
-    # far more frequent than those.
+    # The foot of a narrow peak is sudden too, but large, and the trace is not flat after it.
+    # A spectrometer's single ions are like that, and are all that its quiet traces show.
+    sizes, often = _low(moves[:, 2:], sudden, 0.5), 4 + steps.shape[1] / 100
+    usual = (sizes < _USUAL * np.median(moves, axis=1)) | (len(y) > 1 and y.min() >= 0)
     lone = sudden[:, :-2] & (moves[:, 2:-2] > _FLAT * moves[:, 4:])
-    counted = np.maximum(lone.sum(axis=1), sudden.sum(axis=1) / 3) > 4 + steps.shape[1] / 100
-    least[np.flatnonzero(~stored)[counted]] += _low(moves[counted, 2:], sudden[counted], 0.5) / 2
+    least[~stored] += sizes / 2 * (np.where(usual, sudden.sum(axis=1), lone.sum(axis=1)) > often)
     return least[:, None], hidden[:, None], threshold
 
 

@@ -63,6 +63,8 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
     if not len(rows):
         return (min(3, last),) * 3
     levels = np.log2(widths / _WIDTH).round().clip(0, last).astype(int)
+    if noise.detector.threshold:  # single ions far outnumber the peaks
+        noise = noise.jagged(last)
     bumps = at(noise.bumps, rows.astype(int), places)[levels, np.arange(len(rows))]
     plain = (heights >= 2 * FAINT * bumps) & (heights > _JAG * sizes)
     best = np.lexsort((-heights, ~plain))[: np.clip(plain.sum(), 1, 3 * _TELLING)]

@@ -1,0 +1,46 @@
+"""Made-up runs of mass spectrometers: transitions, single ions, and ions that compounds share."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+import rcp
+from tests.runs.peaks import assert_recovered, dataset, peaks
+
+pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
+
+
+def counted(clean, background=3, seed=0):
+    return np.random.default_rng(seed).poisson(clean + background).astype(float)
+
+
+def test_transitions_of_two_precursors_are_two_compounds_though_they_elute_alike():
+    truth = peaks((100, 100, 250), channels=6).but(sigma=4.0)
+    truth.centres[:, 1] = truth.centres[:, 0]
+    spectra = np.kron(np.eye(3), [[0.8], [0.6]])
+    truth = truth.but(spectra=spectra, areas=np.outer([1, 2, 3, 4, 5], [9e4, 3e4, 5e4]))
+    names = ["300>100", "300>57", "304>104", "304>57", "410.2>57", "410.2>88"]
+    model = rcp.fit(rcp.Dataset(list(counted(truth.clean())), np.arange(400.0), names))
+    assert_recovered(model, truth)
+    np.testing.assert_allclose(model.transform(dataset(counted(truth.clean()))).areas, model.areas)
+
+
+def test_single_ions_that_the_instrument_has_smoothed_give_hardly_a_row():
+    truth = peaks((200, 500), channels=4, scans=800).but(sigma=6.0)
+    truth = truth.but(areas=30 * truth.areas)
+    ions = np.random.default_rng(0).poisson(truth.clean() / 200 + 0.15) * 200.0
+    model = rcp.fit(dataset(np.round(gaussian_filter1d(ions, 1.5))))
+    near = np.abs(model._run.times[:, None] - [200, 500]) < 20
+    assert model.A.shape[1] <= 4  # each run has some hundred such bumps
+    np.testing.assert_allclose(model.areas @ near, truth.areas, rtol=0.2)
+
+
+def test_a_low_neighbour_does_not_fill_its_spectrum_with_a_high_peaks_misfit():
+    truth = peaks((100, 108), channels=8, scans=220).but(sigma=4.0)
+    truth = truth.but(spectra=np.kron(np.eye(2), np.full((4, 1), 0.5)))
+    truth = truth.but(areas=np.outer([1, 2, 3, 4, 5], [1e6, 1e4]))
+    # No template has this knee, and it lies right under the low peak.
+    knee = truth.but(centres=truth.centres[:, [1, 1]], areas=truth.areas * [0.04, 0], sigma=2.5)
+    model = rcp.fit(dataset(counted(truth.clean() + knee.clean())))
+    assert model.A.shape[1] == 2 and model.A[:4, 1].max() < 0.1
+    np.testing.assert_allclose(model.areas[:, 1], truth.areas[:, 1], rtol=0.06)
