@@ -15,7 +15,7 @@ from rcp.parallel import Map, workers
 from rcp.runs import pipeline
 from rcp.runs.method import stored
 from rcp.runs.peaks import CLEAR
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.solvers.contract import Solution
 from rcp.solvers.registered.threads import one_thread
 

@@ -22,7 +22,7 @@ from rcp.runs.damage import assessed, discounted
 from rcp.runs.matching import Clock, match
 from rcp.runs.method import applied, known, method_of
 from rcp.runs.peaks import CLEAR
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, sharpen
 from rcp.runs.resolving.batch import Batch, baseline_errors, bridged, step_of
 from rcp.runs.resolving.cluster import touching

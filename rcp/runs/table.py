@@ -17,7 +17,7 @@ from rcp.runs.doubts import doubts
 from rcp.runs.listing import stretches
 from rcp.runs.matching import Clock
 from rcp.runs.peaks import CLEAR, Peaks
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving import Resolved
 from rcp.runs.resolving.batch import Batch, step_of
 from rcp.runs.trays import Series

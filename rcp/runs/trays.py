@@ -14,8 +14,8 @@ from rcp.parallel import Map
 from rcp.runs._tasks import as_done
 from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import Measured, measure, skew
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.measuring import misled
-from rcp.runs.peaks.noise import Detector
 from rcp.runs.resolving.batch import Batch
 from rcp.solvers.progress import report
 

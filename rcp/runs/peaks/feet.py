@@ -20,8 +20,19 @@ def walking_levels(found: Tops) -> Array:
     return np.maximum(found.levels - 2, 0)
 
 
-def feet(found: Tops, traces: Traces) -> Array:
-    """(n, 2) places. One past the end of its trace means that the peak is cut off there."""
+def feet(found: Tops, traces: Traces) -> tuple[Array, Array]:
+    """(n, 2) places, and (n,) which tops are only the far end of another's plateau.
+
+    A place past the end of its trace means that the peak is cut off there.
+    """
+    ends, hosts = _walked(found, traces), _corners(found, traces)
+    corners = hosts >= 0
+    np.minimum.at(ends[:, 0], hosts[corners], ends[corners, 0])
+    np.maximum.at(ends[:, 1], hosts[corners], ends[corners, 1])
+    return ends, corners
+
+
+def _walked(found: Tops, traces: Traces) -> Array:
     levels, out = walking_levels(found), []
     least = np.maximum(_STRAIGHT[0] * found.bends, _STRAIGHT[1] * found.noises)[:, None]
     steps = np.arange(_FARTHEST + 2 * _TAIL + 1)
@@ -52,7 +63,7 @@ def feet(found: Tops, traces: Traces) -> Array:
     return np.transpose(out)
 
 
-def corners(found: Tops, traces: Traces) -> Array:
+def _corners(found: Tops, traces: Traces) -> Array:
     """For each shoulder that is only the end of a plateau, the top that it belongs to; else -1.
 
     Beside a true shoulder the trace curves back most on the side of the higher peak.

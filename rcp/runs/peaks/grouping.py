@@ -10,7 +10,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.runs._records import Records
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.solvers.registered.problem.spectra import solve_channels
 
 _UNLIKE = 0.2  # of a trace: by so much the channels of one peak may differ in shape
@@ -192,7 +192,7 @@ class _Profiles:
         fitted, core = heights[:, :-1] @ design[:-1], design[0] ** 2
         left = (y[rows] - heights @ design) ** 2 - (_NOISE * self._floor(n)[rows, None]) ** 2
         fits = (left - self.detector.variance(fitted) - (_FOREIGN * fitted) ** 2) @ core < 0
-        if self.detector.counts:
+        if self.detector.counts:  # less than this may be a neighbour's own unlikeness
             beside = heights[:, 1:-1] @ (design[1:-1] @ design[0])
             fits &= (heights[:, 0] * core.sum() > _UNLIKE * beside) | np.isin(rows, shown)
         out[rows] = heights[:, 0] * fits * (heights[:, 0] * core.sum() > least[rows])

@@ -10,10 +10,11 @@ from rcp.runs.peaks import grouping
 from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
-from rcp.runs.peaks.feet import corners, feet
+from rcp.runs.peaks.feet import feet
 from rcp.runs.peaks.grouping import Peaks
-from rcp.runs.peaks.noise import Detector, LocalNoise, by_point
+from rcp.runs.peaks.noise import LocalNoise, by_point
 from rcp.runs.peaks.tops import FAINT, Search, peak_levels
 from rcp.runs.peaks.traces import Traces
 
@@ -83,19 +84,17 @@ def measure(
         others = own[:, (found.ratios > CLEAR) & (found.levels >= narrow - 1)]
         others = np.c_[others, _as_points(model.peaks, step)] if model else others
         broad |= dwarfed(own, others) & (found.levels > usual)
-    ends, level = feet(found, traces), max(min(usual - 2, narrow - 1), 0)
-    hosts, y = corners(found, traces), traces.levels[level]
-    np.minimum.at(ends[:, 0], hosts[hosts >= 0], ends[hosts >= 0, 0])
-    np.maximum.at(ends[:, 1], hosts[hosts >= 0], ends[hosts >= 0, 1])
+    (ends, cornered), level = feet(found, traces), max(min(usual - 2, narrow - 1), 0)
+    y, coarse = traces.levels[level], min(level + 2, len(noise.floor) - 1)
     busy = under_peaks(traces, level, found[~broad], ends[~broad], usual)
-    coarse = min(level + 2, len(noise.floor) - 1)
-    slow = by_point(noise.floor[coarse].repeat(2 ** (coarse - level), axis=1), y.shape[1])
-    line, bridges = baseline(y, busy, by_point(noise.floor[level], y.shape[1]), slow)
+    slow = noise.floor[coarse].repeat(2 ** (coarse - level), axis=1)
+    floors = (by_point(own, y.shape[1]) for own in (noise.floor[level], slow))
+    line, bridges = baseline(y, busy, *floors)
 
     measured = apexes(found, ends, traces, line, 2**level, times)
     if noise.detector.counts and len(matrix) > 1:  # among so many traces, some bump is always high
         measured = replace(measured, contrasts=contrasts(found, traces, measured.ratios))
-    real = ~broad & (measured.ratios > FAINT) & (hosts < 0)
+    real = ~broad & (measured.ratios > FAINT) & ~cornered
     background = traces.spread(line, 2**level, matrix)
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
     if raised is not None:
@@ -107,7 +106,7 @@ def measure(
     )
 
     reasons = np.where(broad, HUMP, "")
-    clear = np.where(broad, found.ratios, measured.ratios) * (hosts < 0) >= CLEAR
+    clear = np.where(broad, found.ratios, measured.ratios) * ~cornered >= CLEAR
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}

@@ -1,55 +1,23 @@
 """The noise near each place of each trace, at each width, from differences along time."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter, minimum_filter1d
-from scipy.optimize import nnls
+from scipy.ndimage import median_filter
 from scipy.special import comb, erfinv
 
 from rcp._typing import Array
+from rcp.runs.peaks.detector import BLOCK, QUIET, Detector, growth, resolution
 from rcp.runs.peaks.traces import Traces
 
-BLOCK = 24  # points of a level that share one estimate
 _LOW = 1 / 3  # the quantile of a block's differences that is read; peaks may fill the rest
 _HIGHEST = 2.2  # standard deviations: the largest difference in a block of white noise
 _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
 _RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
 _HIGHEST_BUMP = 30
-_QUIET = 0.1  # share of a trace's blocks that must be free of peaks
 CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this
-_FLAT = 30  # a move so many times that before it is one count of the detector
-_USUAL = 5  # times a trace's median move
-_ROUNDING = 1e-7  # of the run's range
-_STRONG = 20  # times the noise: values from which its growth with the signal is read
-
-
-@dataclass(frozen=True)
-class Detector:
-    """A signal s adds the variance `gain` × s + (`proportional` × s)² to one scan."""
-
-    gain: float = 0.0
-    proportional: float = 0.0
-    threshold: float = 0.0  # less than this is stored as 0
-    ions: float = 0.0  # the gain over the floor's noise
-
-    @property
-    def counts(self) -> bool:
-        """Whether it counts ions: a single one is then not far below the floor."""
-        return self.threshold > 0 or self.ions > 0.05
-
-    @classmethod
-    def usual(cls, each: "Sequence[Detector]") -> "Detector":
-        """The median of several runs'; a blank shows no noise that grows."""
-        shown = [astuple(one) for one in each if one.gain or one.proportional]
-        return cls(*np.median(shown or [astuple(one) for one in each], axis=0).tolist())
-
-    def variance(self, size: Array) -> Array:
-        size = np.maximum(size, 0)
-        return size * (self.gain + self.proportional**2 * size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +33,12 @@ class LocalNoise:
 
     @classmethod
     def of(cls, traces: Traces) -> "LocalNoise":
-        count, hidden, threshold = _resolution(traces)
+        count, hidden, threshold = resolution(traces)
         white, largest = _by_block(np.diff(traces.values, 4), traces.lengths, 4)
         # Within a few blocks, a high peak's own curve would pass for noise.
         white = np.minimum(white, CROWDING * _usual(white))
         quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
-        gain, proportional = _growth(traces, quietest)
+        gain, proportional = growth(traces, quietest)
         detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
         # Few blocks can be low by chance, but not below the shot noise of the background's ions.
         ions = gain * traces.values.min(axis=1, keepdims=True).clip(0) * (threshold > 0)
@@ -161,66 +129,4 @@ def _quiet(blocks: Array, lengths: Array) -> Array:
     counts = np.maximum(lengths // BLOCK, 1)[:, None]
     ranked = np.sort(np.where(np.arange(blocks.shape[1]) < counts, blocks, np.inf), axis=1)
     # By chance, so low a quantile of the blocks' estimates is a third too low.
-    return 1.5 * np.take_along_axis(ranked, (_QUIET * counts).astype(int), axis=1)
-
-
-def _resolution(traces: Traces) -> tuple[Array, Array, float]:
-    """The noise that a flat stretch hides, and the detector's threshold.
-
-    A trace is flat where it moves by less than one count, which no smoothing mends, and where it
-    lies under that threshold. There is a column (n, 1) for each.
-    """
-    y = traces.values
-    least = np.full(len(y), _ROUNDING * np.ptp(y, axis=1).max())
-    reach_zero = (y.min(axis=1) == 0) & (y.min() == 0)
-    stored = reach_zero & (np.count_nonzero(y, axis=1) < (1 - _QUIET) * y.shape[1])
-    lows = _low(y[stored], y[stored] > 0)
-    threshold = float(np.median(lows)) if stored.any() else 0.0
-    hidden = reach_zero * threshold / 2
-    hidden[stored] = np.maximum(
-        hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK)
-    )
-    steps = np.abs(np.diff(y[~stored]), dtype=np.float32)
-    moves = steps[:, 1:] + steps[:, :-1]  # two scans, as a step may have been interpolated
-    sudden = moves[:, 2:] > _FLAT * moves[:, :-2] + least[0]
-    # The foot of a narrow peak is sudden too, but large, and the trace is not flat after it.
-    # A spectrometer's single ions are like that, and are all that its quiet traces show.
-    sizes, often = _low(moves[:, 2:], sudden, 0.5), 4 + steps.shape[1] / 100
-    usual = (sizes < _USUAL * np.median(moves, axis=1)) | (len(y) > 1 and y.min() >= 0)
-    lone = sudden[:, :-2] & (moves[:, 2:-2] > _FLAT * moves[:, 4:])
-    least[~stored] += sizes / 2 * (np.where(usual, sudden.sum(axis=1), lone.sum(axis=1)) > often)
-    return least[:, None], hidden[:, None], threshold
-
-
-def _low(values: Array, counted: Array, share: float = _QUIET) -> Array:
-    """(n,): the value that a `share` of each row's `counted` ones lie under."""
-    ranked = np.sort(np.where(counted, values, np.inf).astype(np.float32), axis=1)
-    low = ranked[np.arange(len(ranked)), (share * counted.sum(axis=1)).astype(int)]
-    return np.where(np.isinf(low), 0, low)
-
-
-def _growth(traces: Traces, floor: Array) -> tuple[float, float]:
-    """The gain and the proportional noise, from high differences, which peaks hardly enter."""
-    order, strong = 8, np.ptp(traces.values, axis=1) > _STRONG * floor[:, 0]
-    if traces.values.shape[1] < 4 * order or not strong.any():
-        return 0.0, 0.0
-    y, smooth, floor = traces.values[strong], traces.levels[1][strong], floor[strong]
-    size = smooth - minimum_filter1d(smooth, BLOCK)
-    rows, points = np.nonzero(size > _STRONG * floor)
-    inside = (2 * points >= order // 2) & (2 * points + order // 2 < traces.lengths[strong][rows])
-    rows, points = rows[inside], points[inside]
-    local = y[rows[:, None], 2 * points[:, None] + np.arange(order + 1) - order // 2]
-    squares = np.diff(local, order)[:, 0] ** 2 / comb(2 * order, order) / (2 * erfinv(0.5) ** 2)
-    size, floor = size[rows, points], floor[rows, 0]
-    bins: list[Array] = []
-    left = np.argsort(-size, kind="stable")
-    while len(left) >= BLOCK / 2:  # an octave to each, or as many as it takes
-        count = max(int(np.sum(size[left] > size[left[0]] / 2)), BLOCK // 2)
-        bins, left = [*bins, left[:count]], left[count:]
-    if not bins:
-        return 0.0, 0.0
-    s, total, base = np.array([np.median([size[b], squares[b], floor[b] ** 2], 1) for b in bins]).T
-    design = np.c_[s, s * s] / np.maximum(total, base)[:, None]
-    norms = np.linalg.norm(design, axis=0)
-    gain, square = nnls(design / norms, 1 - np.minimum(2 * base / (total + 1e-300), 1))[0] / norms
-    return float(gain), float(np.sqrt(square))
+    return 1.5 * np.take_along_axis(ranked, (QUIET * counts).astype(int), axis=1)

@@ -9,7 +9,8 @@ from scipy.signal import find_peaks
 
 from rcp._typing import Array
 from rcp.runs._records import Records
-from rcp.runs.peaks.noise import BLOCK, LocalNoise, at, by_point
+from rcp.runs.peaks.detector import BLOCK
+from rcp.runs.peaks.noise import LocalNoise, at, by_point
 from rcp.runs.peaks.traces import Traces
 
 FAINT = 5.0  # times the noise: the least top that is measured

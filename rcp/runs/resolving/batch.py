@@ -10,7 +10,7 @@ from rcp._dataset import Dataset
 from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.runs.peaks import CLEAR, Measured
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.compound import Compound
 
 _FEET = 3.5  # half widths, from the apex of a faint peak

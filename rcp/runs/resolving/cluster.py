@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from rcp._typing import Array
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.skew import deskewed
 from rcp.runs.resolving.batch import Batch
 from rcp.runs.resolving.compound import Compound

@@ -70,8 +70,9 @@ def _learnt(
     if regular:
         rounds.widths[:], rounds.spread[:, 1:] = regular, _REGULAR[0] / 2
     forms, softness = np.array([c.form for c in group]), np.full(len(group), _SOFTEST)
-    if not regular and all(c.errors is not None for c in group):
+    if not regular and all(c.errors is not None for c in group):  # it goes on from its last fit
         softness = np.array([c.softness for c in group])
+    # A deviation under the noise need not settle.
     unseen = np.array([1 / (c.ratio + 1) for c in group]) * (not regular)
     forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
     state = rounds.start(PeakShapes(forms))

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from rcp._linalg import MAD
 from rcp._typing import Array
-from rcp.runs.peaks.noise import Detector
+from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 
