@@ -71,7 +71,7 @@ def match(
         ]
         compounds = _gathered([aligned[k][founders[k]] for k in order], given, scatter)
 
-    peaks = np.array([_assigned(own, compounds, scatter) for own in aligned])
+    peaks = np.array([_assigned(own, compounds, scatter, bool(known)) for own in aligned])
     kept = _repeated(runs, aligned, peaks, least) | (np.arange(len(compounds)) < len(given))
     compounds, peaks = compounds[kept], peaks[:, kept]
     seconds = np.array(
@@ -116,7 +116,7 @@ def _gathered(runs: list[Marks], given: Marks, scatter: float) -> Marks:
     """The compounds that explain all these peaks: running means, but for those `given`."""
     compounds, totals = given, np.full(len(given), np.inf)
     for run in runs:
-        peaks = _assigned(run, compounds, scatter)
+        peaks = _assigned(run, compounds, scatter, len(given) > 0)
         rows = np.flatnonzero((peaks >= 0) & np.isfinite(totals))
         own, mean = run[peaks[rows]], compounds[rows]
         totals[rows] += own.weights
@@ -138,7 +138,7 @@ def _usual(prevalence: Array) -> Array:
     return 0.2 + 0.8 * prevalence
 
 
-def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
+def _assigned(run: Marks, compounds: Marks, scatter: float, known: bool = False) -> Array:
     """(R,): each compound's peak in an aligned `run`, or -1."""
 
     def room(widths: Array) -> Array:
@@ -152,10 +152,10 @@ def _assigned(run: Marks, compounds: Marks, scatter: float) -> Array:
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
     scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
     scores *= same_size(run.sizes[own], compounds.sizes[other])
-    # A second top at one compound's place is no reason to fetch another compound there.
-    best = np.zeros(len(run))
-    np.maximum.at(best, own[near], scores[near])
-    near &= scores > _RIVAL * best[own]
+    if known:  # a second top at one compound's place is no reason to fetch another there
+        best = np.zeros(len(run))
+        np.maximum.at(best, own[near], scores[near])
+        near &= scores > _RIVAL * best[own]
     scores *= np.sqrt(run.weights[own] * compounds.weights[other])
 
     n, R = len(run), len(compounds)

@@ -7,7 +7,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster, reach
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import deviations, main_channels, spectrum_on
+from rcp.runs.resolving.linear import deviations, spectrum_on
 from rcp.runs.resolving.window import Window
 
 _ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
@@ -15,6 +15,7 @@ _PARTED = 0.01, 0.1  # likewise, the least and the most if one was
 _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere between its feet
 _NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and of its own highest
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
+_MAIN = 0.3  # of its highest channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def measured(
         )
         errors = np.hypot(errors, theirs / 2)
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
-        main = A[main_channels(A[:, r]) | ~A[:, r].any()]
+        main = A[A[:, r] >= _MAIN * A[:, r].max()]
         share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))

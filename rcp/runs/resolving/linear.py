@@ -14,7 +14,6 @@ SAME_COMPOUND = 0.7  # cosine: a spectrum that is fitted to less has become anot
 _LOWER = 0.3  # of a top's measured height: the least that its compound has there
 _ALIKE, _FLANK = 0.95, 0.2  # a cosine, and a share of its height, for a peak to mask another
 _ROUNDING = 1e-6  # of a spectrum: so little must not keep a channel in it
-_MAIN = 0.3  # of its highest channel
 _IN_SPECTRUM = 3  # standard errors, from which a channel is part of a spectrum
 
 
@@ -29,29 +28,6 @@ def best_spectra(data: Array, profiles: Array, weights: Array, last: Array) -> A
     """(I, R) for these `profiles` (K, R, J), by weighted least squares."""
     normal = _gram(profiles.mT, weights.mT).sum(axis=0)
     return solve_channels(normal, ((weights * data) @ profiles.mT).sum(axis=0), last, True)
-
-
-def sure_spectra(
-    data: Array, profiles: Array, weights: Array, last: Array, doubt: Array, own: Array | None
-) -> tuple[Array, Array, Array]:
-    """(I, R) each: `best_spectra`; whether the noise could not give each entry; nor could misfit.
-
-    That is the `doubt` (K, I, J) in the data, and the compounds' `own` (K, R, J) in their profiles.
-    Unlike noise it does not average out, and a low peak would fill its spectrum with it.
-    """
-    normal = _gram(profiles.mT, weights.mT).sum(axis=0)
-    A = solve_channels(normal, ((weights * data) @ profiles.mT).sum(axis=0), last, True)
-    information, bias = np.einsum("irr->ir", normal), ((weights * doubt) @ profiles.mT).sum(axis=0)
-    if own is not None:
-        K, R, J = own.shape
-        cross = weights @ (profiles[:, :, None] * own[:, None]).reshape(K, R * R, J).mT
-        bias += np.vecdot(cross.sum(axis=0).reshape(-1, R, R) * (1 - np.eye(R)), A[:, None])
-    return A, A * np.sqrt(information) > _IN_SPECTRUM, A * information > _IN_SPECTRUM * bias
-
-
-def main_channels(A: Array) -> Array:
-    """(I, R) where each was plainly measured."""
-    return _MAIN * A.max(axis=0) < A
 
 
 def least_amounts(group: list[Compound]) -> Array:
@@ -77,8 +53,14 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
         if all(c.known is not None for c in group) or len(A) == 1:
             break
         profiles = shapes * C[..., None]
-        new, clear, own = sure_spectra(window.data - beside, profiles, weights, A, doubt, None)
-        new *= clear & (own | main_channels(A))
+        normal = _gram(profiles.mT, weights.mT).sum(axis=0)
+        new = solve_channels(normal, (weighted @ profiles.mT).sum(axis=0), A, True)
+        # The neighbours' misfit, unlike noise, does not average out.
+        information = np.einsum("irr->ir", normal)
+        bias = ((weights * doubt) @ profiles.mT).sum(axis=0)
+        new *= new * information > _IN_SPECTRUM * (
+            np.sqrt(information) + bias * (0.3 * A.max(axis=0) > A)
+        )
         new *= _peaks_there(window, window.data - beside, new, profiles) | (A > 0)
         new = unit_columns(new)
         moved = (np.vecdot(new.T, A.T) > SAME_COMPOUND) & [c.known is None for c in group]

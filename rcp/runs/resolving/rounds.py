@@ -7,7 +7,6 @@ import numpy as np
 from rcp._typing import Array
 from rcp.model.apexes import presence
 from rcp.runs.resolving.compound import Compound
-from rcp.runs.resolving.linear import main_channels, sure_spectra
 from rcp.runs.resolving.window import Window, amounts
 from rcp.solvers.registered.errors.areas import area_errors
 from rcp.solvers.registered.learning.coupling import Softness, softened
@@ -31,8 +30,7 @@ class Rounds:
     def __init__(self, window: Window, group: list[Compound], others: list[Compound]) -> None:
         self.window, self.group = window, group
         self.beside, self.signal = window.signal(others), window.signal(group)
-        self.doubt = window.doubt(others)
-        self.misfit = window.spectral * window.size + self.doubt
+        self.misfit = window.spectral * window.size + window.doubt(others)
         self.outlying: Array | float = 0.0
         self.origins, self.places, self.masked, shown = (
             np.transpose([getattr(c, name) for c in group])
@@ -70,20 +68,12 @@ class Rounds:
             priors["template_precision"] = np.tile(np.diag(form**-2), (len(softness), 1, 1))
             if window.detector.counts:
                 priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
-                priors["support"] = self._support(point, weights, softness)
         point = softened(point, Softness(0 * softness, softness**2), **priors)
         descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR, self.bend)
         # What no peak explains, such as an error in the baseline, must not bend the templates.
         self.signal, residual = descent.point.fitted()
         self.outlying = _OUTLYING * residual
         return descent
-
-    def _support(self, point: Point, weights: Array, softness: Array) -> Array:
-        """(I, R) the ions of each. The better its neighbours fit, the more they may share."""
-        heights = point.state.C * softness
-        own, data = np.sqrt(point.shapes.clip(0)) * heights[..., None], point.objective.problem.data
-        sure = sure_spectra(data, point.peaks, weights, point.state.A, self.doubt, own)[2]
-        return sure | main_channels(self.window.spectra(self.group))
 
     def centred(self, point: Point, variable: bool) -> State:
         """Its state, with each compound expected where its peaks now are, and as `variable`."""

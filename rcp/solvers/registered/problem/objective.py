@@ -55,7 +55,6 @@ class Objective:
     inflation: float = 1.0  # of all variances, for a residual that is worth more than its size
     softness: Array | None = None  # s (K, R, J); None for hard coupling
     sparsity: Sparsity | None = None
-    support: Array | None = None  # (I, R) the entries of the spectra that may be other than zero
 
     @property
     def problem(self) -> Problem:
@@ -111,9 +110,6 @@ def _spectra(
         target = target - objective.inflation / 2 * objective.sparsity.slope(last)
     if objective.softness is not None:
         normal = normal + np.diag(objective.inflation * strain)
-    if (free := objective.support) is not None:
-        normal = np.where(free[:, :, None] & free[:, None], normal, np.eye(len(strain)))
-        target, last = target * free, last * free
     return solve_channels(normal, target, last, "A" in objective.nonnegative)
 
 
