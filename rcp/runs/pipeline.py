@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rcp._dataset import Dataset, time_span
+from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.model.compound_list import CompoundList
 from rcp.model.method import Method, Selection
@@ -45,7 +46,8 @@ def find(
     wanted: CompoundList | None = None,
 ) -> Solution | None:
     """The compounds of `data`, or None if no peak reaches the signal-to-noise `threshold`."""
-    series, span = Series.measured(data, workers, noise).deskewed(), time_span(data.times)
+    series = Series.measured(data, precursors(data.channels), workers, noise).deskewed()
+    span = time_span(data.times)
     found, watched = _learnt(series.teachers(), span, min(threshold, CLEAR), wanted, workers)
     if not (found := [c for c in found if c.ratio >= threshold]):
         return None
@@ -67,7 +69,10 @@ def quantify(
     data: Dataset, run: Run, method: Method, detector: Detector, threshold: float, workers: Map
 ) -> Solution:
     """`data` with a model's compounds held. `method` and `detector` are its own, on their scale."""
-    series = Series.measured(data, workers, None)
+    kinds = precursors(data.channels)
+    # A model that earlier releases learnt may join precursors, and its calibration rests on that.
+    joined = any(len(set(kinds[spectrum > 0])) > 1 for spectrum in method.spectra)
+    series = Series.measured(data, kinds * (not joined), workers, None)
     series = replace(series, detector=detector, delays=run.delays_in_scans(step_of(data)))
     span = min(time_span(data.times)[0], run.knots[3]), max(time_span(data.times)[1], run.knots[-4])
     table = _quantified(method, run.selection, series, span, threshold, NOT_IN_MODEL, workers)

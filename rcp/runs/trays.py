@@ -8,7 +8,6 @@ import numpy as np
 
 from rcp._dataset import Dataset, of_samples
 from rcp._lazy import Lazy, Spool
-from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.parallel import Map
 from rcp.runs._tasks import as_done
@@ -31,14 +30,17 @@ class Series(Batch):
     order: Array  # of the runs, the richest first; so the order of the files plays no part
 
     @classmethod
-    def measured(cls, data: Dataset, workers: Map, noise: Array | None) -> "Series":
+    def measured(
+        cls, data: Dataset, precursors: Array, workers: Map, noise: Array | None
+    ) -> "Series":
         """`noise` (K,) is proportional to the samples' standard deviations, if that is known."""
-        runs = _measured(data, workers, noise)
+        runs = _measured(data, precursors, workers, noise)
         each = ((run.detector, run.size, run.peaks.ratios.max(initial=0)) for run in runs)
         detectors, sizes, ratios = zip(*each, strict=True)
         # The clearest peak must teach, or a batch of noisy blanks would seem to hold none.
         order = np.lexsort((np.negative(sizes), np.less(ratios, max(ratios))))
-        return cls(data, runs, Detector.usual(detectors), np.zeros(len(data.channels)), order=order)
+        delays = np.zeros(len(data.channels))
+        return cls(data, runs, Detector.usual(detectors), delays, precursors, order=order)
 
     def deskewed(self) -> "Series":
         counts = self.detector.counts
@@ -62,7 +64,8 @@ class Series(Batch):
 
     def _batch(self, runs: Array, title: str = "") -> Batch:
         own = [self.runs[k] for k in runs.tolist()]
-        return Batch(of_samples(self.data, runs.tolist()), own, self.detector, self.delays, title)
+        data = of_samples(self.data, runs.tolist())
+        return Batch(data, own, self.detector, self.delays, self.precursors, title)
 
 
 def _tray_size(data: Dataset) -> int:
@@ -71,8 +74,10 @@ def _tray_size(data: Dataset) -> int:
     return min(max(int(usual), _FEWEST_RUNS), len(data.samples))
 
 
-def _measured(data: Dataset, workers: Map, noise: Array | None) -> Sequence[Measured]:
-    K, kinds = len(data.samples), precursors(data.channels)
+def _measured(
+    data: Dataset, precursors: Array, workers: Map, noise: Array | None
+) -> Sequence[Measured]:
+    K = len(data.samples)
     keep = Spool().put if _tray_size(data) < K else _in_memory
     kept: dict[int, Callable[[], Measured]] = {}
     runs = Lazy(K, lambda k: kept[k]())
@@ -81,7 +86,7 @@ def _measured(data: Dataset, workers: Map, noise: Array | None) -> Sequence[Meas
         report(stage, 0, len(chosen))
         for first in range(0, len(chosen), _WAVE):
             wave = chosen[first : first + _WAVE]
-            each = ((data.slices[k], data.times[k], kinds, *model) for k in wave)
+            each = ((data.slices[k], data.times[k], precursors, *model) for k in wave)
             for done, (n, run) in enumerate(as_done(measure, each, workers), first + 1):
                 kept[wave[n]] = keep(run)
                 report(stage, done, len(chosen))

@@ -1,5 +1,7 @@
 """Made-up runs of mass spectrometers: transitions, single ions, and ions that compounds share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -23,6 +25,14 @@ def test_transitions_of_two_precursors_are_two_compounds_though_they_elute_alike
     model = rcp.fit(rcp.Dataset(list(counted(truth.clean())), np.arange(400.0), names))
     assert_recovered(model, truth)
     np.testing.assert_allclose(model.transform(dataset(counted(truth.clean()))).areas, model.areas)
+
+
+def test_a_model_that_joins_precursors_quantifies_as_it_did():
+    truth = peaks((100, 108, 250), channels=6).but(sigma=4.0)
+    data = dataset(counted(30 * truth.clean()))
+    model, names = rcp.fit(data), np.array([f"{300 + n}>57" for n in range(6)])
+    again = replace(model, channels=names).transform(replace(data, channels=names))
+    np.testing.assert_allclose(again.areas, model.areas, rtol=1e-6)
 
 
 def test_single_ions_that_the_instrument_has_smoothed_give_hardly_a_row():

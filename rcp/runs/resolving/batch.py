@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rcp._dataset import Dataset
-from rcp._transitions import precursors
 from rcp._typing import Array
 from rcp.runs.peaks import CLEAR, Measured
 from rcp.runs.peaks.detector import Detector
@@ -25,11 +23,8 @@ class Batch:
     runs: Sequence[Measured]
     detector: Detector
     delays: Array  # (I,) of the channels, in scans
+    precursors: Array  # (I,) no compound has channels whose numbers here differ
     title: str = ""  # which tray of a series it is, for those who watch
-
-    @cached_property
-    def precursors(self) -> Array:
-        return precursors(self.data.channels)
 
 
 def bridged(batch: Batch, compounds: list[Compound]) -> Batch:
