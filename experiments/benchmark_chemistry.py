@@ -3,13 +3,14 @@
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import chain, combinations, product
+from itertools import chain, combinations, permutations, product
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, stdtr, stdtrit
 
 import rcp
 from experiments import real_data
@@ -28,8 +29,13 @@ MIXTURES, STANDARDS = 12, 6
 LIBRARY, QUERIES = 300_000, 500
 DESIGNS = {
     "5 levels, 1 to 20": np.array([1, 2, 5, 10, 20.0]),
+    "6 levels, 1 to 50": np.array([1, 2, 5, 10, 20, 50.0]),
     "7 levels, 1 to 100": np.array([1, 2, 5, 10, 20, 50, 100.0]),
-    "10 levels, 1 to 10": np.arange(1, 11.0),
+    "8 levels, 1 to 128": 2.0 ** np.arange(8),
+    "6 even levels, 1 to 6": np.arange(1, 7.0),
+    "10 even levels, 1 to 10": np.arange(1, 11.0),
+    "5 levels × 2, 1 to 20": np.repeat([1, 2, 5, 10, 20.0], 2),
+    "5 even levels × 3, 1 to 5": np.repeat(np.arange(1, 6.0), 3),
     "6 levels × 4, 1 to 3125": np.repeat(5.0 ** np.arange(6), 4),
 }
 # The standard deviation's constant part, as a concentration, its share, and the weights that suit.
@@ -149,6 +155,45 @@ def statistics_rows() -> Iterator[list[object]]:
         yield [design, scatter, *cells, f"{runs['lost'].mean():.1%}"]
 
 
+def best_possible(x: Array, scatters: Sequence[str]) -> float:
+    """The most that any rule holds at its worst level, if it holds 97% at most under either.
+
+    The rule knows that one of the two `scatters` is true, and may give any interval from the one's
+    to the other's. Given the standards, each is a t distribution with a known probability, so the
+    best rule follows from a Lagrange multiplier, as in Neyman and Pearson's lemma.
+    """
+    rng, levels, draws = np.random.default_rng(0), np.unique(x), CALIBRATIONS // 2
+    parts = [SCATTERS[name][:2] for name in scatters]
+    ys = np.concatenate([rng.normal(x, np.hypot(c, s * x), (draws, len(x))) for c, s in parts])
+    fits = [
+        [regression.fit_line(x, y, regression.Weights("", c**2, 0, s**2)) for y in ys]
+        for c, s in parts
+    ]
+    likelihood = np.array([[fit.likelihood for fit in own] for own in fits])
+    share = expit(likelihood - likelihood[::-1])[:, None, :, None]
+    centre, error = (  # scatter × 1 × draw × level
+        np.array([[[of(fit.line, levels) for fit in own]] for own in fits])
+        for of in (regression.predicted, regression.prediction_error)
+    )
+    mix, dof = np.linspace(0, 1, 11)[:, None, None], len(x) - 2
+    middle, half = (mix * a + (1 - mix) * b for a, b in (centre, stdtrit(dof, 0.975) * error))
+    upper, lower = (stdtr(dof, (middle + side - centre) / error) for side in (half, -half))
+    held, worst = share * (upper - lower) / share.mean(axis=2, keepdims=True), 1.0
+    for wanted, capped in permutations(held):
+        best = np.zeros(len(levels))
+        for price in np.geomspace(1e-3, 1e4, 300):
+            pick = np.argmax(wanted - price * capped, axis=0)[None]
+            got, cost = (np.take_along_axis(z, pick, 0)[0].mean(axis=0) for z in (wanted, capped))
+            best = np.fmax(best, got * (cost <= 0.97))
+        worst = min(worst, best.min())
+    return worst
+
+
+def bound_rows() -> Iterator[list[object]]:
+    for design, x in DESIGNS.items():
+        yield [design, *(f"{best_possible(x, pair):.1%}" for pair in combinations(SCATTERS, 2))]
+
+
 def name_rows(folder: Path) -> Iterator[list[object]]:
     path, library = folder / "runs" / "gcms_simulated.npz", folder / "ei_library.msp"
     model, names = fit(rcp.load(path)), set(load(path)["compounds"].tolist())
@@ -194,6 +239,8 @@ def speed_rows() -> Iterator[list[object]]:
 def main() -> None:
     header = ["Held, suited", "LOD, suited", "Held, `auto`", "LOD, `auto`", "Lose a standard"]
     print_table("Simulated calibrations", ["Standards", "Scatter", *header], statistics_rows())
+    pairs = map(" or ".join, combinations(SCATTERS, 2))
+    print_table("The most that any rule holds", ["Standards", *pairs], bound_rows())
     print_table("Library search", ["Question", "Result"], speed_rows())
     if folder := real_data.data_folder():
         print_table("Names", ["Question", "Result"], name_rows(folder))

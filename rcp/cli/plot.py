@@ -7,6 +7,7 @@ import click
 
 from rcp._checks import choice
 from rcp._errors import InputError
+from rcp._staging import recover
 from rcp.fitting import load_model
 from rcp.model.storage import MODEL_FILE
 
@@ -30,10 +31,10 @@ def plot(top: Path, metric: str | None) -> None:
 
         metric = choice(METRICS)("metric", metric)
     drawn, problems = 0, []
-    for folder, inner, files in os.walk(top):
+    for folder, inner, _ in os.walk(top):
         inner[:] = sorted(name for name in inner if not name.startswith("."))
         try:
-            figures = _draw(Path(folder), files, metric)
+            figures = _draw(Path(folder), metric)
         except InputError as error:  # one bad folder does not stop the others
             problems.append(str(error))
             continue
@@ -48,10 +49,12 @@ def plot(top: Path, metric: str | None) -> None:
         )
 
 
-def _draw(folder: Path, files: list[str], metric: str | None) -> list[Path] | None:
+def _draw(folder: Path, metric: str | None) -> list[Path] | None:
     """The figures drawn, or None if the folder holds nothing of ours."""
     from rcp.simulation.results.folder import MANIFEST, RUNS, is_experiment
 
+    recover(folder)
+    files = {path.name for path in folder.iterdir()}
     has_experiment = MANIFEST in files and (RUNS in files or is_experiment(folder))
     has_model = MODEL_FILE in files
     if not has_experiment and not has_model:

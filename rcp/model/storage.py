@@ -13,6 +13,7 @@ import numpy as np
 
 from rcp._errors import InputError
 from rcp._files import replacing
+from rcp._staging import recover
 from rcp._typing import Array
 from rcp._version import __version__
 from rcp.model import annotation_storage, run_storage
@@ -47,6 +48,7 @@ def model_file(path: str | os.PathLike[str]) -> Path:
 
 
 def write(fields: Fields, path: Path) -> None:
+    recover(path.parent)
     about = {name: kind(fields[name]) for name, kind in _ABOUT.items()}
     residuals = fields["_residuals"]
     arrays = {
@@ -99,6 +101,7 @@ def write(fields: Fields, path: Path) -> None:
 
 def read(path: Path) -> Fields:
     """The fields of the model in `path`, checked against one another."""
+    recover(path.parent)
     if not path.exists():
         raise InputError(f"{path}: no such file; a model is written by 'rcp fit' or model.save")
     with path.open("rb") as file:

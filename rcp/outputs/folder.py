@@ -1,15 +1,14 @@
 """Writing a fit's folder: never half a fit, and never over a file that is not rcp's."""
 
 import os
-import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from rcp._dataset import Dataset
 from rcp._errors import InputError
+from rcp._staging import exchange, recover, staging
 from rcp.fitting import load_model
 from rcp.model import Model
 from rcp.model.storage import MODEL_FILE
@@ -42,7 +41,8 @@ _DRAWN = tuple(f"{figure}.png" for figure in FIGURE_NAMES)
 
 
 def check_folder(folder: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
-    """Refuse a folder that a fit could not be written to without loss. Nothing is changed."""
+    """Refuse a folder that a fit could not be written to without loss."""
+    recover(folder)
     earlier = _earlier_files(folder, overwrite)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -64,7 +64,7 @@ def write_folder(
 
     The model and tables are written first, and are kept if the rest fails.
     """
-    with _staging(folder) as stage:
+    with staging(folder) as stage:
         _save(model, stage)
         saved: list[str] = []
         # An earlier fit must outlast a kill, so it stays until the drawing is over.
@@ -87,7 +87,7 @@ def rewrite_folder(model: Model, folder: Path, command: str) -> list[Path]:
     check_folder(folder, overwrite=True)
     traces = read_traces(model, folder)
     commands = (*(earlier for earlier in traces.commands if earlier != command), command)
-    with _staging(folder) as stage:
+    with staging(folder) as stage:
         _save(model, stage)
         _draw(model, replace(traces, commands=commands), stage)
         _move_in(stage, folder, overwrite=True)
@@ -97,14 +97,6 @@ def rewrite_folder(model: Model, folder: Path, command: str) -> list[Path]:
 def draw_figures(model: Model, traces: Traces, folder: Path) -> list[Path]:
     calibration = draw_calibration(model, folder / _CALIBRATION)
     return [*([calibration] if calibration else []), *draw_fit(model, folder, traces.totals)]
-
-
-@contextmanager
-def _staging(folder: Path) -> Iterator[Path]:
-    """A place to write aside, from which files are moved into `folder`."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".rcp-", dir=folder) as name:
-        yield Path(name)
 
 
 def _save(model: Model, stage: Path) -> None:
@@ -138,8 +130,8 @@ def _move_in(
     (stage / _LISTING).write_text(listing, encoding="utf-8")
     # The folder is looked at again, as it may have changed during the fit.
     found = _earlier_files(folder, overwrite or bool(kept), new)
-    old = [path for path in found if path.name not in kept] + list(folder.glob(_LISTING))
-    _exchange(old, [stage / name for name in (_LISTING, *new)], folder)
+    old = [path.name for path in (*found, *folder.glob(_LISTING)) if path.name not in kept]
+    exchange(stage, old, [_LISTING, *new])
     return new
 
 
@@ -177,20 +169,3 @@ def _is_model(path: Path) -> bool:
         return path.is_file() and load_model(path) is not None
     except InputError:
         return False
-
-
-def _exchange(old: list[Path], new: list[Path], folder: Path) -> None:
-    """Put `new` in place of `old`, or undo every move if one fails."""
-    # Not inside the stage, so that the old files survive even if the undoing fails.
-    aside = Path(tempfile.mkdtemp(prefix=".rcp-earlier-", dir=folder))
-    moves = [(path, aside / path.name) for path in old] + [(p, folder / p.name) for p in new]
-    try:
-        for source, target in moves:
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(moves):
-            if os.path.lexists(target) and not os.path.lexists(source):
-                target.replace(source)
-        aside.rmdir()
-        raise
-    shutil.rmtree(aside)

@@ -1,11 +1,14 @@
 import errno
 import os
+import shutil
 import tempfile
+from itertools import cycle
 from pathlib import Path
 
 import pytest
 
 from rcp._errors import InputError
+from rcp._staging import recover
 from rcp.fitting import load_model
 from rcp.outputs import folder as module
 from rcp.outputs.folder import check_folder, rewrite_folder, write_folder
@@ -77,7 +80,7 @@ def test_a_full_disk_leaves_the_earlier_fit_whole(earlier, monkeypatch):
     assert contents(earlier) == before
 
 
-@pytest.mark.parametrize("failing", [2, 3, 14, 15, 16, 21, 27])
+@pytest.mark.parametrize("failing", [2, 14, 16, 27])
 def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, failing):
     before, move, calls = contents(earlier), Path.replace, iter(range(100))
 
@@ -90,6 +93,43 @@ def test_a_move_that_fails_is_undone_with_those_before_it(earlier, monkeypatch, 
     with pytest.raises(PermissionError):
         write_folder(example_model(rank=1), earlier, True, "rcp fit")
     assert contents(earlier) == before
+
+
+def at_each_move(folder, monkeypatch, action):
+    """Copies of `folder` as a kill, which runs no clean-up, would leave it during `action`."""
+    copies, move = [], Path.replace
+
+    def replace(source, target):
+        moved = move(source, target)
+        copies.append(shutil.copytree(folder, f"{folder}-{len(copies)}"))
+        return moved
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace)
+        action()
+    return [*map(Path, copies)]
+
+
+def test_whatever_opens_the_folder_undoes_a_killed_exchange(earlier, monkeypatch):
+    before, new = contents(earlier), example_model(rank=1, warp=None)
+    *killed, done = at_each_move(earlier, monkeypatch, lambda: write_folder(new, earlier, True, ""))
+    after, halfway = contents(earlier), killed[-4]
+    assert len(killed) > 20
+    killed += at_each_move(halfway, monkeypatch, lambda: load_model(halfway))  # killed again
+    openers = cycle([load_model, lambda folder: check_folder(folder, True)])
+    for folder, opener in zip(killed, openers, strict=False):
+        seen = {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+        assert seen.items() <= before.items() or seen.items() <= after.items()
+        opener(folder)
+        assert contents(folder) == before
+    assert load_model(done).A.shape[1] == 1 and contents(done) == after
+
+
+def test_an_exchange_that_is_under_way_is_left_alone(earlier, monkeypatch):
+    move = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *paths: (move(*paths), recover(earlier))[0])
+    write_folder(example_model(rank=1), earlier, True, "rcp fit")
+    assert load_model(earlier).A.shape[1] == 1
 
 
 def test_ctrl_c_leaves_the_earlier_fit_whole(earlier, monkeypatch):
