@@ -53,6 +53,7 @@ class Dataset:
     notes: tuple[str, ...]
     # A mass that is no channel is 0, as a scan stores only what it sees. In these, it is missing.
     _unmeasured: Ranges = field(default=(), repr=False)
+    _scanned: Ranges = field(default=(), repr=False)  # masses that scans are known to have covered
 
     def __init__(
         self,
@@ -65,14 +66,14 @@ class Dataset:
         notes: Sequence[str] = (),
         *,
         _unmeasured: Ranges = (),
+        _scanned: Ranges = (),
     ) -> None:
+        vars(self).update(notes=tuple(notes), _unmeasured=_unmeasured, _scanned=_scanned)
         # From our own readers, which have checked them. A model's lazy arrays come with no names.
         if isinstance(slices, Lazy) and samples is not None:
             labels = {"times": times, "channels": channels, "samples": samples}
             units = {"time_unit": time_unit, "channel_unit": channel_unit}
-            vars(self).update(
-                labels | units, slices=slices, notes=tuple(notes), _unmeasured=_unmeasured
-            )
+            vars(self).update(labels | units, slices=slices)
             return
         matrices = _split(slices)
         names = [str(s) for s in (range(1, len(matrices) + 1) if samples is None else samples)]
@@ -86,8 +87,6 @@ class Dataset:
             samples=names,
             time_unit=time_unit,
             channel_unit=channel_unit,
-            notes=tuple(notes),
-            _unmeasured=_unmeasured,
         )
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, in_ranges
 
 _HEAVIEST = 10_000  # m/z, beyond any scan window that a library search meets
 
@@ -118,13 +118,14 @@ class Annotations:
 
     @classmethod
     def of(cls, data: Dataset) -> "Annotations":
-        """What the data tell, before any chemist does: the scan window, if their files state it."""
+        """What the data tell, before any chemist does: the masses that were scanned."""
+        if not data._scanned:
+            return cls()
         masses = np.arange(_HEAVIEST + 1)
-        scanned = np.ones(len(masses), bool)
+        scanned = in_ranges(masses, data._scanned)
         for low, high in data._unmeasured:
             scanned &= (masses + 2 / 3 < low) | (masses - 1 / 3 > high)  # the edges of a unit bin
-        stated = data.channel_unit == "m/z" and not scanned[-1]
-        return cls(scanned_masses=tuple(masses[scanned].tolist()) if stated else ())
+        return cls(scanned_masses=tuple(masses[scanned].tolist()))
 
     def internal_standard_of(self, calibration: Calibration) -> InternalStandard | None:
         return calibration.internal_standard or self.internal_standard

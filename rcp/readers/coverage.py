@@ -4,12 +4,13 @@ A scanning instrument covers a range, and stores what passes a threshold. One th
 measures a few, in groups that it switches between at set times.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from rcp._dataset import ALL_MASSES, Ranges, in_ranges
+from rcp._dataset import ALL_MASSES, Dataset, Ranges, in_ranges
 from rcp._typing import Array
 
 _GROUP_SCANS = 5  # the fewest for which a group of ions is measured
@@ -20,6 +21,28 @@ _RISE = 1.2  # from an ion's first few scans to the next few, on the flank of a 
 _NOTE = "Ions are missing at the times when they were not measured."
 
 
+class Coverage(NamedTuple):
+    """Of masses that are no channel. One that is in neither is taken for 0, but proves nothing."""
+
+    unmeasured: Ranges = ()
+    scanned: Ranges = ()
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Coverage":
+        return cls(data._unmeasured, data._scanned)
+
+    @classmethod
+    def joined(cls, runs: Iterable["Coverage"]) -> "Coverage":
+        """The runs of a series share their method, so what lies between their scans was scanned."""
+        unmeasured, scanned = (sum(own, ()) for own in zip(*runs, strict=True))
+        return cls(tuple(dict.fromkeys(unmeasured)), _span(scanned))
+
+    @property
+    def fields(self) -> dict[str, Ranges]:
+        """As a Dataset takes them."""
+        return {"_unmeasured": self.unmeasured, "_scanned": self.scanned}
+
+
 def mark_unmeasured(
     matrix: Array,
     stored: Array,
@@ -27,23 +50,38 @@ def mark_unmeasured(
     notes: list[str],
     selected: bool = False,
     windows: Sequence[Ranges] = (),
-) -> Ranges:
-    """Put NaN in `matrix` where a mass was not measured. Returns where other masses were not.
+) -> Coverage:
+    """Put NaN in `matrix` where a mass was not measured, and say what is known of other masses.
 
     `stored` says which values had a point. The file may state that its ions are `selected`, and
-    each scan's `windows` of masses.
+    each scan's `windows` of masses, with an infinite end where it is not known.
     """
-    outside, beyond = _outside(windows, masses, stored)
+    outside, stated = _outside(windows, masses, stored)
     idle = _idle(matrix, stored, selected)
     missing = (outside if idle is None else outside | idle) & ~stored
     if missing.any():
         matrix[missing] = np.nan
         notes += [_NOTE] * (_NOTE not in notes)
-    return ALL_MASSES if selected or idle is not None else beyond
+    if selected or idle is not None:
+        return Coverage(ALL_MASSES)
+    low, high = stated[0] if stated else ALL_MASSES[0]
+    beyond = (-np.inf, np.nextafter(low, -np.inf)), (np.nextafter(high, np.inf), np.inf)
+    known = np.isfinite([low, high])
+    # A few ions that every scan stores may well be selected ones. Else the scans span them all.
+    few = len(masses) <= _GROUP_IONS and stored[:, stored.any(axis=0)].mean() >= _FULL
+    if few and not known.any():
+        return Coverage()
+    lightest = masses[masses > 0].min(initial=masses.max())  # some files have a stray point at 0
+    ends = np.where(known, [low, high], [lightest, masses.max()])
+    return Coverage(tuple(compress(beyond, known)), _span(ends))
+
+
+def _span(masses: Array | Ranges) -> Ranges:
+    return ((float(np.min(masses)), float(np.max(masses))),) if len(masses) else ()
 
 
 def _outside(windows: Sequence[Ranges], masses: Array, stored: Array) -> tuple[Array, Ranges]:
-    """The values outside their scan's windows, and the masses outside those of all scans."""
+    """The values outside their scan's windows, and the span of all windows."""
     outside, numbers = np.zeros_like(stored), {own: n for n, own in enumerate(set(windows))}
     # Some writers give each scan's lowest and highest point for its window.
     if not windows or not all(numbers) or len(numbers) * _GROUP_SCANS > len(windows):
@@ -55,8 +93,7 @@ def _outside(windows: Sequence[Ranges], masses: Array, stored: Array) -> tuple[A
         # A bin may reach into a window that its label lies beside.
         inside = in_ranges(masses, own) | stored[:, scans == n].any(axis=1)
         outside[np.ix_(~inside, scans == n)] = True
-    low, high = np.min(sum(numbers, ())), np.max(sum(numbers, ()))
-    return outside, ((-np.inf, np.nextafter(low, -1)), (np.nextafter(high, np.inf), np.inf))
+    return outside, _span(sum(numbers, ()))
 
 
 def _idle(matrix: Array, stored: Array, selected: bool) -> Array | None:

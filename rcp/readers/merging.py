@@ -14,6 +14,7 @@ from rcp._lazy import Lazy
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.readers import limits
+from rcp.readers.coverage import Coverage
 from rcp.readers.labels import MASS, SECONDS, channel_number, scale_between
 from rcp.readers.parts import Part, Signal
 from rcp.readers.sources import short_names
@@ -75,7 +76,7 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
         for path, part in parts.items()
     }
     _note_absent(fills, rows, notes)
-    unmeasured = tuple(dict.fromkeys(own for part in parts.values() for own in part._unmeasured))
+    covered = Coverage.joined(map(Coverage.of, parts.values()))
     places = [(path, n) for path, part in parts.items() for n in range(len(part.samples))]
 
     def spread(k: int) -> Array:
@@ -88,7 +89,7 @@ def merge(parts: dict[Path, Dataset], notes: list[str]) -> Dataset:
     slices: Sequence[Array] = Lazy(len(places), spread)
     slices = slices if lazy else list(slices)
     units = time_unit, channel_unit
-    return Dataset(slices, times, channels, samples, *units, notes, _unmeasured=unmeasured)
+    return Dataset(slices, times, channels, samples, *units, notes, **covered.fields)
 
 
 def _note_absent(fills: dict[Path, Array], rows: dict[Path, Any], notes: list[str]) -> None:

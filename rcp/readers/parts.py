@@ -11,6 +11,7 @@ from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
 from rcp._lazy import Lazy, Spool
 from rcp._typing import Array
+from rcp.readers.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def as_samples(names: Sequence[str], runs: Sequence[Part]) -> Part:
         names,
         first.time_unit,
         first.data.channel_unit,
-        _unmeasured=first.data._unmeasured,
+        **Coverage.joined(Coverage.of(own.data) for own in signals).fields,
     )
     return Signal(data, first.name, first.unit, tuple(notes))
 

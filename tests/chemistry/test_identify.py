@@ -13,6 +13,7 @@ from rcp.chemistry.identification.tables import msp_text
 from rcp.chemistry.msp import read_msp, record_text
 from rcp.chemistry.remarks import doubts
 from rcp.model.annotations import Annotations
+from rcp.readers.coverage import Coverage
 from tests.chemistry.models import model_of
 
 MASSES = np.arange(40, 150)
@@ -105,16 +106,28 @@ def test_only_measured_masses_count_and_exact_ones_are_made_whole(library):
 def test_a_scanned_mass_with_no_signal_counts_as_zero(library):
     model = model_with(ALKANE, masses=np.array([*ALKANE]))
     path = library({"heavy": ALKANE | {170: 900, 172: 880}})
-    window = ((-np.inf, 34.9), (350.1, np.inf))
-    scores = []
-    for unmeasured in (window, (*window, (170, 170), (172, 172)), ((-np.inf, np.inf),), ()):
-        data = rcp.Dataset(np.ones((1, 2, 1)), channel_unit="m/z", _unmeasured=unmeasured)
+    window, scores = ((35, 350),), []
+    for known in (
+        Coverage((), window),
+        Coverage(((170, 170), (172, 172)), window),
+        Coverage(((-np.inf, np.inf),), window),
+        Coverage(),
+    ):
+        data = rcp.Dataset(np.ones((1, 2, 1)), channel_unit="m/z", **known.fields)
         scores.append(
             rcp.identify(replace(model, _annotations=Annotations.of(data)), path)["score"][0]
         )
     weights = np.array([mass**2 * value for mass, value in ALKANE.items()]).sum()
     cosine = np.sqrt(weights / (weights + 170**2 * 900 + 172**2 * 880))
     assert scores == pytest.approx([cosine, 1, 1, 1])
+
+
+def test_a_name_whose_heavy_peaks_were_not_measured_is_doubted(library):
+    model = model_with(ALKANE)
+    hit = rcp.identify(model, library({"heavy": ALKANE | {170: 900}})).iloc[0]
+    assert (hit["mark"], model.names) == ("heavier peaks not measured", ["heavy"])
+    assert "lighter relative" in doubts(model)[0]
+    assert rcp.identify(model, library({"it": ALKANE | {170: 9, 29: 999}}))["mark"][0] == ""
 
 
 def test_a_damaged_record_is_skipped_with_a_warning(library):

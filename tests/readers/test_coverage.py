@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import rcp
-from tests.readers import files
+from rcp.model.annotations import Annotations
+from tests.readers import files, folders
 from tests.readers.files import noted, write
 
 MASSES = np.array([57, 71, 91])
@@ -87,3 +88,71 @@ def test_a_mass_that_only_other_files_have(tmp_path, terms, absent):
     save(tmp_path / "a.mzML", timed(), lambda j: terms.replace('"80"', '"99"'))
     save(tmp_path / "b.mzML", timed(np.s_[2]), lambda j: terms)
     np.testing.assert_array_equal(rcp.load(tmp_path).slices[1][2], absent)
+
+
+def scanned(path, **options):
+    """The first and last unit bin that were wholly scanned, and the number of such bins."""
+    masses = Annotations.of(rcp.load(path, **options)).scanned_masses
+    return (masses[0], masses[-1], len(masses)) if masses else None
+
+
+@formats
+def test_without_a_window_scans_span_their_masses_and_a_few_steady_ions_do_not(tmp_path, name):
+    sparse = np.rint([peak(30), 300 + peak(50), peak(95)])
+    assert scanned(save(tmp_path / name, sparse)) == (57, 91, 35)
+    assert scanned(tmp_path / name, exclude_channels=71) == (57, 91, 34)
+    assert scanned(save(tmp_path / name, timed())) is None
+    assert scanned(save(tmp_path / name, timed(np.s_[0, 60:], np.s_[2, :60]))) is None
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "attributes", "expected"),
+    [
+        (35, 350, {}, (36, 349, 314)),
+        (None, None, {"global_mass_min": 35.0, "global_mass_max": "350"}, (36, 349, 314)),
+        (-9999, -9999, {"global_mass_min": 0.0, "global_mass_max": 350.0}, (57, 349, 293)),
+        (57, 91, {"global_mass_min": 35.0, "global_mass_max": 350.0}, (36, 349, 314)),
+        (0, 91, {"global_mass_min": 57.0, "global_mass_max": 91.0}, None),
+        (0, 0, {"global_mass_max": "unknown"}, None),
+        (35, 350, {"test_scan_function": "Selected Ion Detection"}, None),
+    ],
+)
+def test_an_andi_window_counts_unless_it_is_that_of_the_points(
+    tmp_path, low, high, attributes, expected
+):
+    variables = {
+        "scan_acquisition_time": SCANS * 1.0,
+        "scan_index": 3 * SCANS,
+        "mass_values": np.tile(MASSES * 1.0, 120),
+        "intensity_values": timed().T.ravel(),
+    }
+    if low is not None:
+        variables |= {"mass_range_min": low + 0.0 * SCANS, "mass_range_max": high + 0.0 * SCANS}
+    assert scanned(files.write_netcdf(tmp_path / "a.cdf", variables, **attributes)) == expected
+
+
+def test_andi_ranges_that_follow_the_points_leave_absent_masses_zero(tmp_path):
+    scans = [{57: 5, 71: y} if y else {57: 5} for y in np.rint(peak(30, 9))]
+    ends = {"mass_range_min": 0.0 * SCANS, "mass_range_max": [1.0 * max(own) for own in scans]}
+    files.write_andi(tmp_path / "a.cdf", scans, **ends)
+    save(tmp_path / "b.cdf", timed())
+    assert rcp.load(tmp_path).slices[0].tolist()[1:] == [np.rint(peak(30, 9)).tolist(), [0] * 120]
+
+
+def test_the_window_of_a_jcamp_run_and_of_an_agilent_method(tmp_path):
+    pages = (f"##RETENTION_TIME= {j}\n##XYDATA= (XY..XY)\n57, 1\n91, 2\n" for j in range(9))
+    path = write(tmp_path / "a.jdx", "##TITLE=\n##MASS_RANGE= (35, 350)\n" + "".join(pages))
+    assert scanned(path) == (36, 349, 314)
+    run = folders.write_ms(tmp_path / "a.D" / "data.ms", 3 * folders.SCANS)
+    for mode, expected in ("Scan", (38, 549, 512)), ("SIM", None):
+        method = f"Acquisition Mode : {mode}\r\nLow Mass   : 37\r\nHigh Mass  : 550.0\r\n"
+        write(run / "acqmeth.txt", method, "utf-16")
+        assert scanned(run) == expected
+
+
+def test_the_window_of_a_waters_function(tmp_path):
+    pytest.importorskip("rainbow")
+    run = folders.write_waters(tmp_path / "a.raw")
+    folders.write_function(run, 1, 3 * [*map(folders.waters_points, folders.SCANS)], 6)
+    ends = {160: np.float32(50).tobytes(), 288: np.float32(900).tobytes()}
+    assert scanned(folders.save(run / "_FUNCTNS.INF", 416, ends)) == (51, 899, 849)

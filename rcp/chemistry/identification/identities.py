@@ -23,6 +23,7 @@ _LEAST_PEAKS, _LEAST_COVERAGE = 3, 0.1
 
 WEAK, FEW_PEAKS, INDEX_DISAGREES = "weak match", "too few peaks", "index disagrees"
 TAKEN, AMBIGUOUS = "fits another component better", "another hit is as good"
+UNSEEN = "heavier peaks not measured"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ def _hit(r: int, match: Match, spectrum: Array, index: float) -> Hit:
         FEW_PEAKS: shared < _LEAST_PEAKS or coverage < _LEAST_COVERAGE,
         INDEX_DISAGREES: comparable and abs(listed - index) > INDEX_TOLERANCE,
     }
+    marks[UNSEEN] = match.least_score < GOOD_SCORE and not any(marks.values())
     return Hit(
         component=r,
         name=tidy(printable(record.name)) or f"record {match.record}",
@@ -88,7 +90,7 @@ def _accept(found: list[list[Hit]]) -> None:
         (hit, n)
         for own in found
         for n, hit in enumerate(own)
-        if not hit.mark and hit.score >= own[0].score - _STAND_IN
+        if hit.mark in ("", UNSEEN) and hit.score >= own[0].score - _STAND_IN
     ]
     # The library may be another fit's spectra.msp, whose "component 3" is no name here.
     plain = component_names(len(found))
@@ -103,7 +105,8 @@ def _accept(found: list[list[Hit]]) -> None:
             continue
         rivals = (h for h, _ in sound if h.component == r and h is not hit)
         close = any(rival.score > hit.score - CLOSE for rival in rivals)
-        found[r][n] = replace(hit, accepted=True, mark=AMBIGUOUS if close else "")
+        mark = "; ".join(filter(None, [hit.mark, AMBIGUOUS * close]))
+        found[r][n] = replace(hit, accepted=True, mark=mark)
         named.add(r)
         taken.add(key)
 

@@ -12,8 +12,13 @@ def identity_doubts(model: Model) -> Iterator[str]:
     yield from annotations.library_notes
     best = {hit.component: hit for hit in reversed(annotations.hits)}
     accepted = [hit for hit in annotations.hits if hit.accepted]
-    if unsure := [repr(hit.name) for hit in accepted if hit.mark == identities.AMBIGUOUS]:
+    if unsure := [repr(hit.name) for hit in accepted if identities.AMBIGUOUS in hit.mark]:
         yield f"another library hit, such as an isomer, is about as good as {listed(unsure)}"
+    if partly := [repr(hit.name) for hit in accepted if identities.UNSEEN in hit.mark]:
+        yield (
+            f"main peaks of {listed(partly)} lie above the masses that are known to be measured, "
+            "so the compound may be a lighter relative"
+        )
     off = [hit for _, hit in sorted(best.items()) if hit.mark == identities.INDEX_DISAGREES]
     if off:
         pairs = (f"{hit.name!r} for component {hit.component + 1}" for hit in off)

@@ -22,6 +22,7 @@ class Match:
     measured: Array  # (M,) its intensities at the measured masses
     score: float
     reverse_score: float  # which ignores the peaks that the library's spectrum lacks
+    least_score: float  # if there were no signal at its peaks above the measured masses
 
 
 def search(
@@ -56,7 +57,10 @@ def _match(query: Array, masses: Array, record: int, spectrum: Spectrum) -> Matc
     (measured,) = _on_masses([spectrum], masses)
     score = float(query @ _weighted(measured, masses))
     reverse = score / float(np.linalg.norm(query[measured > 0]))
-    return Match(record, spectrum, measured, min(score, 1.0), min(reverse, 1.0))
+    squares = spectrum.intensities ** (2 * INTENSITY_POWER) * spectrum.mz ** (2 * MASS_POWER)
+    seen = measured ** (2 * INTENSITY_POWER) @ masses ** (2 * MASS_POWER)
+    least = score * np.sqrt(seen / (seen + squares[nominal_masses(spectrum.mz) > masses[-1]].sum()))
+    return Match(record, spectrum, measured, min(score, 1.0), min(reverse, 1.0), float(least))
 
 
 def _weighted(spectra: Array, masses: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError
 from rcp._text import decode, listed
 from rcp._typing import Array
@@ -26,6 +26,7 @@ _NULL = -9999
 _FILLS = {"i1": -127, "i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36}
 _FILLS["f8"] = _FILLS["f4"]
 _SATURATED = 1 << 6
+_EXTENT = 1  # m/z: a limit so near the outermost point may be that point, rounded
 _OF_A_SIGNAL = "detector_unit", "sample_name", "injection_date_time_stamp"
 _UNIT_NAMES = ("retention_unit", "retention_units", "retention_time_unit", "retention_time_units")
 
@@ -84,11 +85,46 @@ def _spectra(file: Any, request: Request) -> Spectra:
         notes.append(f"The file flags {saturated} points as saturated; their values are too low.")
     counts = np.bincount(np.repeat(np.arange(len(times)), counts)[known], minlength=len(times))
     selected = "selected ion" in _text(file, "test_scan_function").casefold()
-    spectra = gather(
-        times, counts, mass[known], intensity[known], request.bin_width, unit, notes, selected
-    )
+    mass, intensity, width = mass[known], intensity[known], request.bin_width
+    windows = _windows(file, timed[inside], counts, mass)
+    spectra = gather(times, counts, mass, intensity, width, unit, notes, selected, windows)
     stated = _text(file, "test_ionization_polarity").casefold()
     return replace(spectra, polarity=next((p for p in ("positive", "negative") if p in stated), ""))
+
+
+def _windows(file: Any, scans: Array, counts: Array, masses: Array) -> list[Ranges]:
+    """The masses that each of the `scans` covered, by its own range or else the file's.
+
+    Agilent and Kratos write the extent of the stored points there, which says nothing of what was
+    scanned, and Agilent and Finnigan write 0 for the lower end. Such an end is left open.
+    """
+    scan, real = np.repeat(np.arange(len(scans)), counts), masses > 0
+    if not real.any():
+        return []
+    ends = []
+    for end, sign in ("min", -1), ("max", 1):
+        reached = np.full(len(scans), -np.inf)
+        np.maximum.at(reached, scan[real], sign * masses[real])
+        own, filled = file.variables.get(f"mass_range_{end}"), np.isfinite(reached)
+        listed = own is not None and own.data.ndim == 1 and len(own.data) > scans.max()
+        each = sign * _scaled(own, scans) if listed else np.zeros(len(scans))
+        whole = sign * _global_mass(file, end)
+        room = (each - reached)[filled]
+        if (sign * each[filled] > 0).all() and room.min() > -1 and np.mean(room > _EXTENT) > 0.1:
+            # An empty scan may have no range, and then keeps that of the scan before it.
+            before = np.maximum.accumulate(np.where(filled, np.arange(len(scans)), filled.argmax()))
+            ends.append(sign * each[before])
+        else:
+            stated = sign * whole > 0 and whole > reached.max() + _EXTENT
+            ends.append(np.full(len(scans), sign * (whole if stated else np.inf)))
+    return [(pair,) for pair in zip(*np.array(ends).tolist(), strict=True)]
+
+
+def _global_mass(file: Any, end: str) -> float:
+    try:
+        return _number(file, f"global_mass_{end}")
+    except ValueError:
+        return 0.0
 
 
 def _layout(file: Any, scans: int, stored: int) -> tuple[Array, Array, Array]:

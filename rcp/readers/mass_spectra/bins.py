@@ -111,9 +111,7 @@ def bin_together(parts: dict[Path, Part], width: float, spool: Spool | None) -> 
             rest = coverage.mark_unmeasured(
                 matrix, stored, channels, said, spectra.selected, spectra.windows
             )
-            data = Dataset(
-                [matrix], spectra.times, channels, UNNAMED, *units, said, _unmeasured=rest
-            )
+            data = Dataset([matrix], spectra.times, channels, UNNAMED, *units, said, **rest.fields)
         parts[path] = on_disk(data, spool) if spool and callable(spectra.values) else data
 
 

@@ -71,7 +71,7 @@ def thermo_filter(line: str) -> tuple[str, str]:
     return stated, " ".join(re.sub(r"\{.*?\}|\block\b", "", line).split())
 
 
-def sound_windows(stated: Sequence[tuple[str, str]]) -> Ranges:
+def sound_windows(stated: Sequence[tuple[str | float, str | float]]) -> Ranges:
     """A scan's windows of masses, or none if any is unsound, as it can be read without them."""
     try:
         windows = tuple((float(low), float(high)) for low, high in stated)

@@ -81,7 +81,7 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
     fix = "round the times and channels so that rows share them, or use --window"
     limits.check_values(len(channels) * sum(map(len, clocks)), fix)
     slices, absent = [], 0.0 if channel_unit == labels.MASS else np.nan
-    gaps, unmeasured = 0, set[tuple[float, float]]()
+    gaps, covered = 0, [coverage.Coverage()]
     for own, clock in zip(groups, clocks, strict=True):
         places = rows[channel[own].astype(int)] * len(clock) + np.searchsorted(clock, times[own])
         _check_distinct(body, places, lines[own])
@@ -90,13 +90,14 @@ def read(table: Table, layout: Layout, request: Request) -> Dataset:
         stored = np.zeros(slices[-1].shape, bool)
         stored.flat[places] = True
         if absent == 0:
-            unmeasured.update(coverage.mark_unmeasured(slices[-1], stored, channels, notes))
+            covered.append(coverage.mark_unmeasured(slices[-1], stored, channels, notes))
         gaps += int(np.sum(slices[-1][~stored] == 0 if absent == 0 else ~stored))
     if gaps:
         notes.append(f"Values without a row ({gaps:,}) are {'0' if absent == 0 else 'missing'}.")
     clocks = [request.convert(clock, unit) for clock in clocks]
     units = unit, channel_unit
-    return Dataset(slices, clocks, channels, samples, *units, notes, _unmeasured=tuple(unmeasured))
+    rest = coverage.Coverage.joined(covered)
+    return Dataset(slices, clocks, channels, samples, *units, notes, **rest.fields)
 
 
 def _unrounded(times: Array, channels: Array, notes: list[str]) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, Ranges
 from rcp._errors import InputError, import_extra
 from rcp._typing import Array
 from rcp.readers import limits, rounding
@@ -71,7 +71,7 @@ class Run:
                 return found
         raise InputError(f"{name} is damaged, or of a version that cannot be read")
 
-    def spectra(self, name: str, request: Request, notes: list[str]) -> Spectra:
+    def spectra(self, name: str, request: Request, notes: list[str], window: Ranges) -> Spectra:
         """rainbow rounds masses, which splits ions; so it bins finely, and we bin the result."""
         step = min(request.bin_width, 1) / _STEPS
         scans, bins = self.file(name, bin_width=COARSE).data.shape
@@ -82,7 +82,8 @@ class Run:
         rows, columns = np.nonzero(values)
         counts = np.bincount(rows, minlength=len(times))
         points = found.ylabels[columns].astype(float), values[rows, columns].astype(float)
-        spectra = gather(times, counts, *points, request.bin_width, "min", notes)
+        windows = [window] * len(times)
+        spectra = gather(times, counts, *points, request.bin_width, "min", notes, False, windows)
         return replace(spectra, polarity=polarity(found))
 
     def diode_array(self, name: str, request: Request) -> Signal:

@@ -1,8 +1,9 @@
 """Waters' .raw folders, with a file to each function and to each analogue channel.
 
 _FUNCTNS.INF has a record to each function: its type in the low bits of the first byte, and for
-selected ions and reactions the masses of the first and third quadrupoles. A function's .IDX
-file has a record to each scan, with the place and the number of its points.
+selected ions and reactions the masses of the first and third quadrupoles. A scan has its lowest and
+highest mass in their place. A function's .IDX file has a record to each scan, with the place and
+the number of its points.
 """
 
 import re
@@ -18,12 +19,18 @@ from rcp.readers import traces
 from rcp.readers.contents import MASS_WORDS, UV_WORDS, Content, refusal, unreadable
 from rcp.readers.contract import Request
 from rcp.readers.labels import MASS
+from rcp.readers.mass_spectra.scans import sound_windows
 from rcp.readers.parts import Signal
 from rcp.readers.traces import Trace
 from rcp.readers.vendors import binary
 
 _RECORD = np.dtype(
-    {"names": ["type", "q3"], "formats": ["u1", ("<f4", 32)], "offsets": [0, 288], "itemsize": 416}
+    {
+        "names": ["type", "q1", "q3"],
+        "formats": ["u1", ("<f4", 32), ("<f4", 32)],
+        "offsets": [0, 160, 288],
+        "itemsize": 416,
+    }
 )
 _INDEX = np.dtype({"names": ["start", "points"], "formats": ["<u4", "<u4"], "itemsize": 22})
 _POINT_BITS, _WIDTHS = 0x3FFFFF, (2, 4, 6, 8)
@@ -52,11 +59,9 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
             targeted.append(Content(name, read, f"{words} {MASS_WORDS}", about="selected ions"))
         else:
             words += f" full scan {MASS_WORDS} {_polarity(run, name, request)}"
-            spectra.append(
-                Content(
-                    name, partial(run.spectra, name, request, notes), words, about="mass spectra"
-                )
-            )
+            window = sound_windows([(own["q1"][0], own["q3"][0]) for own in records[n : n + 1]])
+            read = partial(run.spectra, name, request, notes, window)
+            spectra.append(Content(name, read, words, about="mass spectra"))
     functions = [_checked(run, own) for own in (*spectra, *targeted, *optical)]
     return [*functions, *_analogue(run, request)]
 

@@ -4,15 +4,19 @@ Each scan has a big-endian record: its length in words, its time and number of p
 pairs of a mass in twentieths and an intensity, whose top two bits are a power of 8.
 """
 
+import re
 import struct
 from pathlib import Path
 
 import numpy as np
 
+from rcp._dataset import Ranges
 from rcp._errors import InputError
+from rcp._text import decode
 from rcp.readers import limits
 from rcp.readers.contract import Request, about
 from rcp.readers.mass_spectra.bins import gather
+from rcp.readers.mass_spectra.scans import sound_windows
 from rcp.readers.parts import Spectra
 from rcp.readers.vendors.agilent import packing
 from rcp.readers.vendors.agilent.packing import field
@@ -22,6 +26,9 @@ VERSIONS = 2, None  # a run that did not finish has an empty header
 _START, _OTHER_COUNT = 266, 322
 _USUAL_START = 754
 _RECORD, _TAIL = struct.Struct(">HI6xH4x"), 10
+_METHOD = "acqmeth.txt"
+_RANGE = re.compile(r"Low Mass *: *([\d.]+)\s+High Mass *: *([\d.]+)")
+_SCANS = re.compile(r"Acqui\w+ Mode *:.*Scan")
 
 
 def read(path: Path, request: Request, selected: bool) -> Spectra:
@@ -37,7 +44,19 @@ def read(path: Path, request: Request, selected: bool) -> Spectra:
     kept = (intensities > 0) | selected  # of a selected ion, a 0 shows that it was measured
     counts = np.bincount(np.repeat(np.arange(len(times)), counts)[kept], minlength=len(times))
     points = masses[kept] / 20, intensities[kept]
-    return gather(times, counts, *points, request.bin_width, "min", notes, selected)
+    windows = [() if selected else _window(path.parent)] * len(times)
+    return gather(times, counts, *points, request.bin_width, "min", notes, selected, windows)
+
+
+def _window(folder: Path) -> Ranges:
+    """From the method that a GC-MS prints beside its data, if it scans one range throughout."""
+    method = next((path for path in folder.iterdir() if path.name.lower() == _METHOD), None)
+    try:
+        text = decode(method.read_bytes()) if method else ""
+    except (OSError, InputError):
+        return ()
+    ranges = set(_RANGE.findall(text))
+    return sound_windows([*ranges]) if len(ranges) == 1 and _SCANS.search(text) else ()
 
 
 def _records(raw: bytes, notes: list[str]) -> list[tuple[int, int, int]]:
