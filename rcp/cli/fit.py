@@ -1,5 +1,6 @@
 """`rcp fit` and `rcp transform`, which both end in a fit's folder."""
 
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,14 @@ import click
 
 from rcp import fitting
 from rcp._dataset import Dataset
+from rcp._errors import FitWarning
 from rcp.cli.inputs import input_options, read_inputs
 from rcp.cli.options import Recorded, command_line, jobs_option, scheduler_option, together
 from rcp.cli.solver_options import given_options, solver_options
 from rcp.cli.terminal import show_model, show_warnings, watching
 from rcp.fitting import load_model
 from rcp.fitting.door import MAX_RANK
-from rcp.fitting.whole_runs import OWN_OPTIONS, USUAL_THRESHOLD
+from rcp.fitting.whole_runs import OWN_OPTIONS, USUAL_THRESHOLD, compound_list
 from rcp.model import Model
 from rcp.model.storage import model_file
 from rcp.parallel import WorkersLost
@@ -87,6 +89,9 @@ def fit(rank: int | None, solver: str, seed: int, **params: Any) -> None:
     options |= searching | ({"blanks": params["blanks"]} if params["blanks"] else {})
     _check_folder(params, *filter(Path.is_file, filter(None, [params["compounds"]])))
     data = read_inputs(params, to_disk=rank is None)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        wanted = compound_list(params["compounds"], data)
+    show_warnings(wanted.notes if wanted else ())  # before the wait for the fit
     try:
         with watching("Fitting"):
             model = fitting.fit(data, rank, solver, seed, **options)

@@ -26,3 +26,4 @@ class CompoundList:
     compounds: list[Listed]
     ignored: Array  # (n, 2) ranges of time
     dropped: list[Listed]  # single peaks that are ignored
+    notes: tuple[str, ...] = ()  # where it may not say what was meant

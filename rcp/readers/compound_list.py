@@ -1,19 +1,21 @@
 """A compound list as a chemist types it, or as a fit wrote it in compounds.csv."""
 
 import re
+import warnings
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from rcp._dataset import Dataset, absent_values, time_span
-from rcp._errors import InputError
+from rcp._errors import FitWarning, InputError
 from rcp._text import listed
 from rcp._typing import Array
 from rcp.model.compound_list import EMPTY_CHANNEL, CompoundList, Listed
 from rcp.readers import labels
 from rcp.readers.contract import about
 from rcp.readers.tables.cells import MISSING, Table, quoted
-from rcp.readers.typed_tables import Source, naming, read_table, time_scale
+from rcp.readers.typed_tables import Source, misspelt, naming, passed_over, read_table, time_scale
 
 _COLUMNS = {
     "name": "name|compound|analyte|(compound|analyte|peak) name",
@@ -22,11 +24,12 @@ _COLUMNS = {
     "main channels": "main channels",
     "range": "range",
 }
+_OPTIONAL = {"use": ["use"], "channel": ["channel", "wavelength", "mass", "quantifier"]}
 _KEPT, _IGNORED = ("", "quantify", "keep", "yes"), ("ignore", "no")
 _NUMBER = r"-?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d\d?)?"
 _TIME = re.compile(rf"({_NUMBER}) ?([a-z]*)", re.I)
 _RANGE = re.compile(rf"({_NUMBER})? ?(?::|\.\.|[-–—]|to) ?({_NUMBER})? ?([a-z]*)", re.I)
-_CLOCK = re.compile(r"(\d+):([0-5]\d)")
+_CLOCK = re.compile(r"(\d+):([0-5]\d(?:[.,]\d+)?)(?: ?min)?")
 _COMMENT = re.compile(r"#(?!\d)")  # "#1" is a name
 _NO_RANGE = np.zeros((0, 2))
 
@@ -40,6 +43,7 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
         header = table.row(first)[1]
         columns = _columns(header)
         unit = labels.time_unit(header[columns["time"]])
+        notes = list(_strays(header, columns, table.part(first + 1)))
         rows, dropped = list[Listed](), list[Listed]()
         ignored, lines = [_NO_RANGE], dict[str, int]()
         for line, cells in table.part(first + 1):
@@ -55,6 +59,8 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
                     raise InputError(
                         f"{quoted(own['time'])} is no time; put a name that holds a comma in quotes"
                     )
+                if doubt := _clock_doubt(own["time"], unit, data):
+                    notes.append(f"the compound list, {table.place(line)}: {doubt}")
                 row = _row(own, unit, data)
                 if _is_ignored(own.get("use", "")):
                     # A single time is the peak there, as in a row of a fit's own table.
@@ -67,7 +73,9 @@ def read_compound_list(source: Source, data: Dataset) -> CompoundList:
                 rows.append(row)
         if not rows and len(ignored) == 1:
             raise InputError("it lists no compound")
-    return CompoundList(rows, np.concatenate(ignored), dropped)
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return CompoundList(rows, np.concatenate(ignored), dropped, tuple(notes))
 
 
 def _header(table: Table) -> int | None:
@@ -82,6 +90,18 @@ def _columns(header: list[str]) -> dict[str, int]:
         roles = (role for role, names in _COLUMNS.items() if re.fullmatch(names, words))
         found.setdefault("time" if labels.role(cell) == "time" else next(roles, ""), n)
     return found
+
+
+def _strays(header: list[str], columns: dict[str, int], body: Table) -> Iterator[str]:
+    """Filled columns that are passed over, but look like an optional one that the list lacks."""
+    for n, title in enumerate(header):
+        filled = {cell.casefold() for _, cells in body for cell in cells[n : n + 1] if cell}
+        if not filled or any(role and n == own for role, own in columns.items()):
+            continue
+        for role, names in _OPTIONAL.items():
+            alike = misspelt(title, names) or (role == "use" and "ignore" in filled)
+            if alike and role not in columns:
+                yield passed_over("the compound list", title, role)
 
 
 def _text(cell: str) -> str:
@@ -100,18 +120,20 @@ def _is_rest_of_name(cells: dict[str, str]) -> bool:
     return cells["name"][-1:].isdigit() and bool(re.match(r"[\d']+-[(\[]?[^\W\d]", cells["time"]))
 
 
-def _check_clock(text: str, unit: str, data: Dataset) -> None:
-    """Minutes and seconds, as 3:05, must not pass for a range and be summed."""
+def _clock_doubt(text: str, unit: str, data: Dataset) -> str:
+    """Minutes and seconds, as 12:30, must not pass for a range in silence, nor for an odd one."""
     if not (match := _CLOCK.fullmatch(text)):
-        return
-    minutes, seconds = map(int, match.groups())
-    last = time_span(data.times)[1] * time_scale(data.time_unit, "min")
-    padded = any(len(part) > 1 and part[0] == "0" for part in match.groups())
-    if padded or ((unit or data.time_unit) == "min" and (minutes >= seconds or seconds > last + 1)):
-        raise InputError(
-            f"{quoted(text)} could be a time or a range; write "
-            f"'{minutes + seconds / 60:.2f} min' for the one, or 'A to B' for the other"
-        )
+        return ""
+    minutes, seconds = (float(_number(part)) for part in match.groups())
+    first, last = np.multiply(time_span(data.times), time_scale(data.time_unit, "min"))
+    time, unit = minutes + seconds / 60, "min" if "min" in text else unit or data.time_unit
+    advice = f"write '{time:.2f} min' for a time, or 'A to B' for a range"
+    padded = any(re.match(r"0\d", part) for part in match.groups())
+    possible = bool(first <= time <= last)
+    no_range = minutes >= seconds or seconds * time_scale(unit, "min") < first
+    if padded or (unit == "min" and seconds > last + 1) or (possible and no_range):
+        raise InputError(f"{quoted(text)} could be a time or a range; {advice}")
+    return f"{quoted(text)} is read as a range, and not as minutes and seconds; {advice}" * possible
 
 
 def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
@@ -134,7 +156,6 @@ def _row(cells: dict[str, str], unit: str, data: Dataset) -> Listed:
     text, precision = cells["time"], 0.0
     if not text and not cells.get("range"):
         raise InputError("it has no time")
-    _check_clock(text, unit, data)
     if match := _TIME.fullmatch(text):
         number, factor = _number(match[1]), scale(match[2])
         time, precision = (

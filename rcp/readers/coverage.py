@@ -6,7 +6,7 @@ measures a few, in groups that it switches between at set times.
 
 from collections.abc import Iterable, Sequence
 from itertools import compress, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Coverage(NamedTuple):
         return cls(tuple(dict.fromkeys(unmeasured)), _span(scanned))
 
     @property
-    def fields(self) -> dict[str, Ranges]:
+    def fields(self) -> dict[str, Any]:
         """As a Dataset takes them."""
         return {"_unmeasured": self.unmeasured, "_scanned": self.scanned}
 

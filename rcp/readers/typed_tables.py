@@ -1,8 +1,10 @@
 """The small tables that a chemist types, from text, a workbook or a DataFrame."""
 
 import os
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,11 +14,12 @@ from rcp._errors import InputError
 from rcp._text import decode, listed, tidy
 from rcp.readers import labels, limits
 from rcp.readers.tables import delimited, xlsx
-from rcp.readers.tables.cells import Table, trimmed
+from rcp.readers.tables.cells import Table, quoted, trimmed
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _MAX_BYTES = 50_000_000
+_ALIKE = 0.8  # as "chanel" is to "channel", and "solution" is not to "dilution"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
@@ -29,6 +32,20 @@ def time_scale(typed: str, wanted: str) -> float:
     """The factor from one unit of time to another; 1 unless both are known."""
     seconds = labels.SECONDS
     return seconds[typed] / seconds[wanted] if {typed, wanted} <= seconds.keys() else 1.0
+
+
+def misspelt(title: str, names: Iterable[str]) -> str:
+    """The one of the `names` for which `title` may be a slip, or ""."""
+    word = re.sub(r"[(\[].*|[\W\d_]|factor", "", title.casefold())
+    for name in names:
+        if sorted(word) == sorted(name) or SequenceMatcher(None, word, name).ratio() >= _ALIKE:
+            return name
+    return ""
+
+
+def passed_over(table: str, title: str, meant: str) -> str:
+    column = f"column {quoted(title)}" if title else "column with no header"
+    return f"{table}'s {column} is passed over; if it should count, head it {meant!r}"
 
 
 @contextmanager

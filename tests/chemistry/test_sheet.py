@@ -90,6 +90,21 @@ def test_dilutions_as_people_and_excel_write_them(write, cell):
     assert sheet.dilutions.tolist() == [1, 1, 1, 20]
 
 
+def test_a_misspelt_optional_header_is_never_passed_over_in_silence(write):
+    def told(title, cell):
+        notes = []
+        read_sheet(write(f"sample,a @ 2.5,{title}\nlow,1\ntea,,{cell}\n"), MODEL, notes)
+        return [note.split()[-1] for note in notes]
+
+    for title, cell in ("dilutoin", "neat"), ("Delution factor", "1/20"), ("prep", "1:20"):
+        assert told(title, cell) == ["'dilution'"]
+    for title, cell in ("Sample tpye", "low QC"), ("kind", "QC"):
+        assert told(title, cell) == ["'type'"]
+    assert told("solution", "water") == told("remark", "the blank was dirty") == []
+    with pytest.raises(InputError, match="'dilutoin' names no compound; is it 'dilution'"):
+        told("dilutoin", "20")
+
+
 def test_data_frames_and_workbooks(write, tmp_path):
     frame = pd.read_csv(write(CLEAN), dtype={"sample": str})
     check(frame)

@@ -55,6 +55,7 @@ def test_no_spectrum_is_made_up_for_an_absent_compound(folder):
     assert "Name: first" in library and "absent" not in library
 
 
+@pytest.mark.filterwarnings("error:the compound list")
 def test_compounds_csv_keeps_the_channel_that_narrowed_a_sum(folder):
     first, again = rcp.load_model(folder), rcp.fit(DATA, compounds=folder / "compounds.csv")
     np.testing.assert_allclose(first.areas[:, 5], TRUTH.areas[:, 2], rtol=0.03)
@@ -64,6 +65,12 @@ def test_compounds_csv_keeps_the_channel_that_narrowed_a_sum(folder):
 def test_a_list_in_the_fits_folder_is_not_overwritten(folder):
     result = fit(folder / "compounds.csv", folder)
     assert result.exit_code and "compounds.csv is an input" in result.output
+
+
+def test_a_misspelt_header_is_told_before_the_fit(folder):
+    (path := folder.parent / "slip.csv").write_text("name,time,chanel\na,50,3\n")
+    with patch("rcp.fitting.fit", side_effect=KeyboardInterrupt):
+        assert "column 'chanel' is passed over" in fit(path, folder.parent / "other").stderr
 
 
 def test_a_number_from_an_earlier_fit_serves_as_a_name_but_not_as_a_place(folder):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import rcp
@@ -54,8 +55,36 @@ def test_a_fault_is_named_with_its_file_and_line(tmp_path, rows, words):
         read(tmp_path, f"name,time,use,channel\n{rows}\n")
 
 
-def test_whole_numbers_that_lie_within_the_runs_are_a_range(tmp_path):
-    assert read(tmp_path, "name,time\n#1,3:10\n").compounds[0].ranges.tolist() == [[3, 10]]
+@pytest.mark.parametrize(("unit", "end"), [("min", 40), ("s", 2400), ("", 40)])
+def test_a_range_that_could_be_minutes_and_seconds_is_warned_of(unit, end):
+    data = rcp.Dataset([np.ones((1, 2))], [0, end], time_unit=unit)
+    rows = pd.DataFrame({"name": ["#1", "b", "c"], "time": ["12:30", "12 to 30", "12.0:30"]})
+    with pytest.warns(rcp.FitWarning, match="'12:30' is read as a range.*'12.50 min'") as told:
+        wanted = read_compound_list(rows, data)
+    assert len(told) == 1 and all(row.ranges.tolist() == [[12, 30]] for row in wanted.compounds)
+
+
+def test_in_runs_of_seconds_only_one_reading_may_be_possible():
+    rows = pd.DataFrame({"name": ["a"], "time": ["12:30"]})
+    short, late = (rcp.Dataset([np.ones((1, 2))], t, time_unit="s") for t in ([0, 60], [300, 900]))
+    assert not read_compound_list(rows, short).notes
+    with pytest.raises(ValueError, match=r"write '12\.50 min'"):
+        read_compound_list(rows, late)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "meant"),
+    [
+        ("chanel", "71", "channel"),
+        ("Wavelenght (nm)", "71", "channel"),
+        ("ues", "no", "use"),
+        ("action", "Ignore", "use"),
+    ],
+)
+def test_a_misspelt_optional_header_is_warned_of(tmp_path, title, cell, meant):
+    with pytest.warns(rcp.FitWarning, match="is passed over"):
+        (note,) = read(tmp_path, f"name,time,CAS,class,{title}\na,3,58-08-2,x,{cell}\n").notes
+    assert repr(title) in note and note.endswith(f"head it {meant!r}")
 
 
 def test_sodium_is_no_missing_channel(tmp_path):

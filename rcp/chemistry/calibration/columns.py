@@ -8,10 +8,11 @@ import pandas as pd
 from rcp._errors import InputError
 from rcp._text import listed
 from rcp.chemistry.calibration.headers import UNIT, Header, parse_header
+from rcp.chemistry.calibration.sample_types import are_types, is_dilution
 from rcp.chemistry.calibration.samples import folded, likeliest, samples_called
 from rcp.model import Model
 from rcp.readers.tables.cells import Row, Table, is_comment, is_number, is_summary, quoted
-from rcp.readers.typed_tables import Source, read_table
+from rcp.readers.typed_tables import Source, misspelt, passed_over, read_table
 
 WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})")
 _PLACED = re.compile(r"@ ?(\D{0,10}\d)")
@@ -36,7 +37,7 @@ class Columns:
     compounds: dict[int, Header]
 
 
-def read_columns(source: Source, model: Model) -> tuple[Table, Columns]:
+def read_columns(source: Source, model: Model, notes: list[str]) -> tuple[Table, Columns]:
     """The rows of samples, all of one length, and their columns."""
     names = set(map(folded, model.names))
     if isinstance(source, pd.DataFrame):
@@ -64,13 +65,27 @@ def read_columns(source: Source, model: Model) -> tuple[Table, Columns]:
     for column, (title, role) in enumerate(zip(titles, roles, strict=True)):
         # A column of remarks does no harm, but one of numbers was meant for something.
         stray = not role and column != sample and bool(column or title)
-        if role == "compound" or (stray and any(_is_amount(cells[column]) for _, cells in rows)):
+        filled = [cells[column] for _, cells in rows if cells[column]]
+        if stray and filled and (meant := _meant(title, filled, roles)):
+            if any(map(_is_amount, filled)):
+                place = table.place(line, column)
+                raise InputError(f"{place}: {quoted(title)} names no compound; is it {meant!r}?")
+            notes.append(passed_over("the sheet", title, meant))
+        elif role == "compound" or (stray and any(map(_is_amount, filled))):
             headers[column] = _header(title, model, table.place(line, column), table.separator)
     _check_distinct([header.name for header in headers.values()])
     _check_distinct([role for role in roles if role in (_TYPE, _DILUTION)])
     own = (roles.index(role) if role in roles else None for role in (_TYPE, _DILUTION))
     columns = Columns(sample, next(own), next(own), headers)
     return replace(table, lines=[(n, [""] * table.margin + cells) for n, cells in rows]), columns
+
+
+def _meant(title: str, cells: list[str], roles: list[str]) -> str:
+    """The optional column, of those that the sheet lacks, that this one looks like."""
+    lacking = [role for role in (_TYPE, _DILUTION) if role not in roles]
+    holds = {_TYPE: are_types(cells), _DILUTION: any(map(is_dilution, cells))}
+    slip = misspelt(re.sub("(?i)^sample", "", title), lacking)
+    return slip or next(filter(holds.get, lacking), "")
 
 
 def _with_samples(frame: pd.DataFrame, names: set[str], samples: list[str]) -> pd.DataFrame:

@@ -32,6 +32,16 @@ def sample_type(cell: str) -> str:
     raise InputError(f"{quoted(cell)} is no type of sample; write standard, QC, blank or unknown")
 
 
+def are_types(cells: list[str]) -> bool:
+    """Whether each is a word for a type, and nothing more."""
+    return all(re.fullmatch("|".join(_TYPES.values()), cell, re.I) for cell in cells)
+
+
+def is_dilution(cell: str) -> bool:
+    """Whether it could hardly be anything else, as 1:20 or 20x."""
+    return bool(re.fullmatch(r"1 ?(:|in) ?\d+|\d+ ?([x×]|-? ?fold)", cell, re.I))
+
+
 def dilution_parts(cell: str) -> tuple[str, int, int]:
     """A number as it was typed, and what to add to it and then divide it by to get the factor.
 

@@ -44,7 +44,7 @@ class Sheet:
 
 
 def read_sheet(source: Source, model: Model, notes: list[str]) -> Sheet:
-    body, columns = read_columns(source, model)
+    body, columns = read_columns(source, model, notes)
     headers, rows = dict(columns.compounds), list(body)
     _move_units(rows, headers, body)
     kinds = _parsed(sample_type, rows, columns.type, body)

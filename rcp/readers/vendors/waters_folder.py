@@ -60,8 +60,8 @@ def list_contents(run: binary.Run, request: Request) -> list[Content]:
         else:
             words += f" full scan {MASS_WORDS} {_polarity(run, name, request)}"
             window = sound_windows([(own["q1"][0], own["q3"][0]) for own in records[n : n + 1]])
-            read = partial(run.spectra, name, request, notes, window)
-            spectra.append(Content(name, read, words, about="mass spectra"))
+            scanned = partial(run.spectra, name, request, notes, window)
+            spectra.append(Content(name, scanned, words, about="mass spectra"))
     functions = [_checked(run, own) for own in (*spectra, *targeted, *optical)]
     return [*functions, *_analogue(run, request)]
 
