@@ -11,7 +11,7 @@ BENCHMARKS := series stability spiking batches accuracy instrument runs speed re
 .PHONY: readme-figure trace-figure second-reading second-reading-reference
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 8 -q
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal -q
 
 # With every lower bound in pyproject.toml as an exact version; use Python 3.11, which has wheels of all.
 # The matlab extra needs a later NumPy, SciPy and pandas than the rest, so it is added afterwards.

@@ -1,3 +1,4 @@
+import gc
 import os
 from functools import partialmethod
 from pathlib import Path
@@ -5,10 +6,16 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner, Result
 from hypothesis import settings
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through all the imported libraries
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -24,6 +31,16 @@ def real_data():
     if not folder:
         pytest.skip("RCP_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built, but saved as one pixel, since rendering takes most of a command's time."""
+
+    def save(figure, path, **options):
+        imsave(path, [[0]], format="png")
+
+    monkeypatch.setattr(Figure, "savefig", save)
 
 
 @pytest.fixture(scope="session", autouse=True)

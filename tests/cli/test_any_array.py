@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from matplotlib.figure import Figure
 
 from rcp.cli import main
 from rcp.fitting.registry import SOLVERS
@@ -71,7 +70,5 @@ def check(seed, folder):
 
 
 @pytest.mark.parametrize("seed", range(len(WAYS)))
-def test_any_array_goes_through_every_command(seed, tmp_path, monkeypatch):
-    # Figures are built but not rendered, which would take most of the time.
-    monkeypatch.setattr(Figure, "savefig", lambda self, path, **options: path.touch())
+def test_any_array_goes_through_every_command(seed, tmp_path, unrendered):
     check(seed, tmp_path)

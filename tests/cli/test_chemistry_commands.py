@@ -17,7 +17,7 @@ def run(line):
 
 
 @pytest.fixture(autouse=True)
-def fit(tmp_path, monkeypatch):
+def fit(tmp_path, monkeypatch, unrendered):
     monkeypatch.chdir(tmp_path)
     areas = np.c_[[1, 2, 4, 60, 8, 3], np.ones(6)]
     spectra = np.array([[0, 0, 12, 100, 70], [100, 60, 5, 0, 0]]).T

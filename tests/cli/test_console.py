@@ -35,7 +35,7 @@ def test_every_public_name_and_command_is_found():
 
 
 @pytest.mark.parametrize("charset", ["cp1251", "cp437", "cp932"])
-def test_no_command_fails_on_a_narrow_console(tmp_path, charset):
+def test_no_command_fails_on_a_narrow_console(tmp_path, charset, unrendered):
     runner = CliRunner(charset=charset)
     for name in COMMANDS:
         assert runner.invoke(main, [name, "--help"]).exit_code == 0

@@ -16,7 +16,7 @@ VERSION_1 = Path(__file__).parents[1] / "simulation" / "results-v1"
 
 
 @pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
+def _in_an_empty_folder(tmp_path, monkeypatch, unrendered):
     monkeypatch.chdir(tmp_path)
 
 

@@ -24,14 +24,14 @@ def test_it_says_what_was_read_and_where_the_overview_is(inspect, tmp_path):
     assert (tmp_path / "rcp-overview.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_labels_send_no_control_characters_to_the_terminal(inspect):
+def test_labels_send_no_control_characters_to_the_terminal(inspect, unrendered):
     np.savez("all.npz", data=np.ones((1, 4, 1)), channels=["a\x07b"], samples=["c\x07d"])
     result = inspect("all.npz")
     assert "Channels: a b\n" in result.stdout and "\nc d " in result.stdout
 
 
 @pytest.mark.parametrize(("output", "file"), [("a/b.svg",) * 2, ("a", "a/rcp-overview.png")])
-def test_output_is_a_file_or_a_folder(inspect, tmp_path, output, file):
+def test_output_is_a_file_or_a_folder(inspect, unrendered, tmp_path, output, file):
     assert inspect("runs", "-o", output).exit_code == 0
     assert (tmp_path / file).is_file()
 
@@ -59,7 +59,7 @@ def test_a_fit_written_among_the_runs_is_not_read_back(inspect, tmp_path):
     assert rcp.load("runs").samples == ["$x^$"]
 
 
-def test_the_reading_options_reach_the_reader(inspect, tmp_path):
+def test_the_reading_options_reach_the_reader(inspect, unrendered, tmp_path):
     write(tmp_path / "runs/wash.csv", "")
     write(tmp_path / "runs/$x^$.csv", table(header="time,čas,210,220"), "cp1250")
     exclusions = "--exclude-samples", "w*", "--exclude-channels", "210", "--exclude-channels", "220"

@@ -24,7 +24,7 @@ def test_it_ends_with_the_true_rank_on_any_number_of_workers(rank, tmp_path):
     assert "higher --max-rank" not in alone.stderr
 
 
-def test_it_says_when_the_rank_may_be_higher_still(rank):
+def test_it_says_when_the_rank_may_be_higher_still(rank, unrendered):
     result = rank("data.npy --max-rank 1 -j 1")
     assert result.stdout.endswith("suggested rank: 1\n") and "higher --max-rank" in result.stderr
 
@@ -39,7 +39,7 @@ def test_a_mistake_is_refused_before_any_reading(rank, tmp_path, flags, message)
     assert result.exit_code == 2 and message in result.stderr
 
 
-def test_a_peak_predicted_in_an_empty_channel_leaves_the_error_a_share(rank):
+def test_a_peak_predicted_in_an_empty_channel_leaves_the_error_a_share(rank, unrendered):
     rng, times = np.random.default_rng(0), np.arange(40)
     peaks = np.exp(-(((times - np.c_[[15, 24]]) / 4) ** 2))
     data = 1e5 * np.einsum("ir,rj,kr->ijk", np.eye(2).repeat(3, 0), peaks, 1 + rng.random((5, 2)))

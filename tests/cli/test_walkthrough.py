@@ -29,7 +29,7 @@ def follow(page):
     return printed
 
 
-def test_the_walkthrough_runs_from_a_list_to_a_workbook(tmp_path, monkeypatch):
+def test_the_walkthrough_runs_from_a_list_to_a_workbook(tmp_path, monkeypatch, unrendered):
     monkeypatch.chdir(tmp_path)
     for name in ("draw_fit", "draw_calibration"):  # slow, and tested elsewhere
         monkeypatch.setattr(folder, name, lambda *arguments: [])

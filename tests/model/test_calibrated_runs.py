@@ -73,7 +73,7 @@ def test_it_quantifies_new_runs(model):
     assert_allclose(new.retention_times, np.where(UNKNOWNS > 0, apexes, np.nan), atol=0.25)
 
 
-def test_it_quantifies_a_single_new_run_from_the_command_line(tmp_path):
+def test_it_quantifies_a_single_new_run_from_the_command_line(tmp_path, unrendered):
     data = runs(UNKNOWNS[:1], DRIFTS[:1], "unknown", seed=2)
     np.savez(tmp_path / "new.npz", data=np.stack(data.slices, 2), time=TIMES, channels=MASSES)
     arguments = ["transform", EXAMPLE, tmp_path / "new.npz", "-o", tmp_path / "out"]

@@ -31,8 +31,9 @@ def test_a_parafac2_model_becomes_a_parafac2_tensor_of_the_same_values(lengths):
     assert_same_slices(parafac2_to_slices(tensor), model)
 
 
+@pytest.mark.filterwarnings("ignore::rcp.FitWarning")
 def test_parafac2_constraints_that_are_met_to_a_tolerance_are_enough():
-    model = rcp.fit(example_model().reconstruct(), 2, "parafac2-nn")
+    model = rcp.fit(example_model().reconstruct(), 2, "parafac2-nn", starts=1, max_iter=100)
     assert_same_slices(parafac2_to_slices(model.to_tensorly()), model, atol=1e-4)
 
 

@@ -1,6 +1,7 @@
 """The map itself. Whole commands on real processes are tested in tests/simulation."""
 
 import itertools
+import os
 import threading
 
 import pytest
@@ -48,6 +49,11 @@ def test_the_map_keeps_its_contract(run):
 
     with pytest.raises(ConnectionError, match="the task's own"):
         list(run(fail, [()]))
+
+
+def test_a_dead_worker_is_reported():
+    with pytest.raises(WorkersLost, match="a worker process died"), workers(2) as run:
+        list(run(os._exit, [(1,)]))
 
 
 def test_a_scheduler_that_dies_during_the_last_fetch_is_reported(cluster, monkeypatch):

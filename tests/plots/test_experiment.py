@@ -67,11 +67,11 @@ def test_a_method_keeps_its_look_whatever_is_beside_it():
 @pytest.mark.parametrize(
     ("extra", "stems"), [([], {"error-vs-snr"}), (["$x^$"], {"error-vs-snr", "error-vs-snr-paper"})]
 )
-def test_the_papers_methods_are_also_drawn_alone(tmp_path, extra, stems):
+def test_the_papers_methods_are_also_drawn_alone(tmp_path, extra, stems, unrendered):
     solvers = PAPER + extra
     paths = draw_experiment(table(solvers), [], {s: s for s in solvers}, PAPER, "", tmp_path)
     assert {path.name for path in paths} == {f"{s}.{f}" for s in stems for f in ("png", "pdf")}
-    assert all(path.stat().st_size > 1000 for path in paths)
+    assert set(paths) == set(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("swept", "name"), [({}, "solvers"), ({"generator.ratio": "12"}, "ratio")])
@@ -117,6 +117,7 @@ def test_a_users_matplotlibrc_changes_only_the_font(tmp_path, caplog):
         with mpl.rc_context(settings):
             paths = draw_experiment(table(), [], {"rcp-als": "rcp-als"}, PAPER, "", tmp_path)
             assert all(mpl.rcParams[key] == value for key, value in settings.items())
+        assert paths[1].read_bytes().startswith(b"%PDF")
         return paths[0].read_bytes()
 
     usual = png({})

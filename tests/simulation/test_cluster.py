@@ -8,11 +8,11 @@ import pytest
 
 from rcp._errors import InputError
 from rcp.simulation.config.reader import read_config
+from rcp.simulation.results.table import append_row
 from rcp.simulation.running.trial import run_trial
 
 distributed = pytest.importorskip("distributed")
 
-LONG = "runs=50"
 LOOPBACK = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
 
 
@@ -39,21 +39,25 @@ def cluster(spawn, tmp_path, wait_until):
     return Cluster(spawn, tmp_path, wait_until)
 
 
-def test_numbers_equal_a_local_runs_though_a_worker_is_killed(experiment, cluster, unbroken):
-    doomed, _ = cluster.add_worker(), cluster.add_worker()
+def test_numbers_equal_a_local_runs_though_a_worker_is_killed(
+    experiment, cluster, unbroken, monkeypatch
+):
+    expected, (doomed, _) = unbroken("runs=8"), (cluster.add_worker(), cluster.add_worker())
     with distributed.Client(cluster.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=180)
-    process = experiment.start(LONG, flags=cluster.flags)
-    experiment.wait_for_rows(10)
-    doomed.kill()
-    assert experiment.saved() < 200
-    errors = process.communicate(timeout=180)[1]
-    assert process.returncode == 0, errors
-    assert experiment.numbers() == unbroken(LONG)
+
+    def append_and_kill(*arguments):
+        append_row(*arguments)
+        if experiment.saved() == 3:
+            doomed.kill()
+
+    monkeypatch.setattr("rcp.simulation.running.runner.append_row", append_and_kill)
+    experiment.run("runs=8", flags=cluster.flags)
+    assert doomed.wait(180) != 0 and experiment.numbers() == expected
 
 
 def test_it_waits_for_a_worker_and_reports_a_lost_scheduler(experiment, cluster):
-    process = experiment.start("runs=5000", flags=cluster.flags)
+    process = experiment.start("runs=200", flags=cluster.flags)
     assert "Waiting for workers" in process.stderr.readline()
     assert experiment.saved() == 0
     cluster.add_worker()

@@ -220,7 +220,7 @@ def test_a_module_has_one_fingerprint_in_every_process_and_travels_whole(package
     assert pickle.loads(sent).function(np.ones((4, 20, 3)), 2, 0)[1].shape == B.shape
 
 
-def test_the_manuals_page_runs_as_it_stands(tmp_path, monkeypatch):
+def test_the_manuals_page_runs_as_it_stands(tmp_path, monkeypatch, unrendered):
     page = (Path(__file__).parents[2] / "docs" / "own-solver.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
