@@ -3,14 +3,13 @@
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import chain, combinations, permutations, product
+from itertools import chain, combinations, product
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, stdtr, stdtrit
 
 import rcp
 from experiments import real_data
@@ -44,7 +43,7 @@ SCATTERS = {
     "proportional": (0, 0.05, "1/x2"),
     "both": (0.2, 0.03, ""),
 }
-CALIBRATIONS = 4000
+CALIBRATIONS, NEW_SAMPLES = 1500, 100
 
 
 def load(path: Path) -> dict[str, Array]:
@@ -113,14 +112,15 @@ def standard_rows(path: Path) -> Iterator[list[object]]:
 
 
 def simulated_calibration(rng: np.random.Generator, x: Array, scatter: str) -> dict[str, Any]:
-    """Whether it lost a standard, whether a new response at each level is held, and its LOD.
+    """Whether it lost a standard, the share of new responses held at each level, and its LOD.
 
     The last two are under `auto`, and under the weights that suit the scatter. The LOD is a share
     of what the same formula gives with the true scatter.
     """
     constant, share, suited = SCATTERS[scatter]
     levels = np.unique(x)
-    y, new = (rng.normal(z, np.hypot(constant, share * z)) for z in (x, levels))
+    unknowns = np.tile(levels, (NEW_SAMPLES, 1))
+    y, new = (rng.normal(z, np.hypot(constant, share * z)) for z in (x, unknowns))
     shown, names = np.ones((len(x), 1), bool), [""] * len(x)
     measured = Responses(y[:, None], y[:, None], 0.0 * shown, shown, np.full(shown.shape, ""))
     calibration = curves.calibrate(0, x, measured, names, curves.Method())
@@ -133,7 +133,7 @@ def simulated_calibration(rng: np.random.Generator, x: Array, scatter: str) -> d
     found: dict[str, Any] = {"lost": len(kept[0]) < len(x)}
     for name, lines in options.items():
         lower, upper = regression.interval(lines, new)
-        found[name] = (lower <= levels) & (levels <= upper)
+        found[name] = np.mean((lower <= levels) & (levels <= upper), axis=0)
         found[f"{name} LOD"] = regression.limits(lines[0])[0] / true_lod
     return found
 
@@ -153,45 +153,6 @@ def statistics_rows() -> Iterator[list[object]]:
                 f"{runs[f'{name} LOD'].median():.2f}",
             ]
         yield [design, scatter, *cells, f"{runs['lost'].mean():.1%}"]
-
-
-def best_possible(x: Array, scatters: Sequence[str]) -> float:
-    """The most that any rule holds at its worst level, if it holds 97% at most under either.
-
-    The rule knows that one of the two `scatters` is true, and may give any interval from the one's
-    to the other's. Given the standards, each is a t distribution with a known probability, so the
-    best rule follows from a Lagrange multiplier, as in Neyman and Pearson's lemma.
-    """
-    rng, levels, draws = np.random.default_rng(0), np.unique(x), CALIBRATIONS // 2
-    parts = [SCATTERS[name][:2] for name in scatters]
-    ys = np.concatenate([rng.normal(x, np.hypot(c, s * x), (draws, len(x))) for c, s in parts])
-    fits = [
-        [regression.fit_line(x, y, regression.Weights("", c**2, 0, s**2)) for y in ys]
-        for c, s in parts
-    ]
-    likelihood = np.array([[fit.likelihood for fit in own] for own in fits])
-    share = expit(likelihood - likelihood[::-1])[:, None, :, None]
-    centre, error = (  # scatter × 1 × draw × level
-        np.array([[[of(fit.line, levels) for fit in own]] for own in fits])
-        for of in (regression.predicted, regression.prediction_error)
-    )
-    mix, dof = np.linspace(0, 1, 11)[:, None, None], len(x) - 2
-    middle, half = (mix * a + (1 - mix) * b for a, b in (centre, stdtrit(dof, 0.975) * error))
-    upper, lower = (stdtr(dof, (middle + side - centre) / error) for side in (half, -half))
-    held, worst = share * (upper - lower) / share.mean(axis=2, keepdims=True), 1.0
-    for wanted, capped in permutations(held):
-        best = np.zeros(len(levels))
-        for price in np.geomspace(1e-3, 1e4, 300):
-            pick = np.argmax(wanted - price * capped, axis=0)[None]
-            got, cost = (np.take_along_axis(z, pick, 0)[0].mean(axis=0) for z in (wanted, capped))
-            best = np.fmax(best, got * (cost <= 0.97))
-        worst = min(worst, best.min())
-    return worst
-
-
-def bound_rows() -> Iterator[list[object]]:
-    for design, x in DESIGNS.items():
-        yield [design, *(f"{best_possible(x, pair):.1%}" for pair in combinations(SCATTERS, 2))]
 
 
 def name_rows(folder: Path) -> Iterator[list[object]]:
@@ -239,8 +200,6 @@ def speed_rows() -> Iterator[list[object]]:
 def main() -> None:
     header = ["Held, suited", "LOD, suited", "Held, `auto`", "LOD, `auto`", "Lose a standard"]
     print_table("Simulated calibrations", ["Standards", "Scatter", *header], statistics_rows())
-    pairs = map(" or ".join, combinations(SCATTERS, 2))
-    print_table("The most that any rule holds", ["Standards", *pairs], bound_rows())
     print_table("Library search", ["Question", "Result"], speed_rows())
     if folder := real_data.data_folder():
         print_table("Names", ["Question", "Result"], name_rows(folder))

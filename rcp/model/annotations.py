@@ -43,6 +43,9 @@ class Line:
     quadratic_error: float = 0.0
     quadratic_covariances: tuple[float, ...] = (0.0, 0.0)  # with the intercept and the slope
     weights: str = ""  # their name, which the first releases did not keep
+    # Where the standards chose the weights: factors on Student's t, at these concentrations.
+    t_levels: tuple[float, ...] = ()
+    t_factors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from experiments.benchmark_chemistry import DESIGNS, simulated_calibration
+from rcp.chemistry.calibration import curves
+from rcp.chemistry.calibration.bootstrap import with_t_factors
 from rcp.chemistry.calibration.outliers import outliers
 from rcp.chemistry.calibration.regression import back_calculated, fit_line, interval, limits
 from rcp.chemistry.calibration.weighting import NONE, PRESCRIBED, SQUARE, plausible
@@ -38,15 +40,33 @@ def test_a_parabola_is_read_on_its_rising_branch(coefs):
 
 
 @pytest.mark.parametrize("scatter", ["constant", "proportional"])
-def test_intervals_hold_the_truth_and_sound_standards_stay(scatter):
-    """The benchmark measures this more closely."""
-    rng, x = np.random.default_rng(1), DESIGNS["7 levels, 1 to 100"]
+def test_intervals_hold_the_truth_at_every_level(scatter, monkeypatch):
+    """The benchmark measures this more closely. Student's t alone holds 99% at one end."""
+    monkeypatch.setattr(curves, "outliers", lambda x, *rest: np.zeros(len(x), bool))  # slow
+    rng, x = np.random.default_rng(1), DESIGNS["5 levels, 1 to 20"]
     runs = [simulated_calibration(rng, x, scatter) for _ in range(300)]
     for name in ("auto", "suited"):
         held = np.mean([run[name] for run in runs], axis=0)
-        assert 0.93 < held.mean() < 0.97 and held.min() > 0.88
+        assert held.min() > 0.925 and held.max() < 0.975
+
+
+@pytest.mark.parametrize("scatter", ["constant", "proportional"])
+def test_the_lod_is_the_true_scatter_s_and_sound_standards_stay(scatter):
+    rng, x = np.random.default_rng(1), DESIGNS["7 levels, 1 to 100"]
+    runs = [simulated_calibration(rng, x, scatter) for _ in range(80)]
+    for name in ("auto", "suited"):
         assert np.median([run[f"{name} LOD"] for run in runs]) == pytest.approx(1, abs=0.15)
     assert np.mean([run["lost"] for run in runs]) < 0.02
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_t_is_corrected_alike_in_any_unit_and_order_but_never_under_its_90_percent(degree):
+    line = fit_line(X, noisy(X, np.random.default_rng(0)), SQUARE, degree).line
+    plain, other = (with_t_factors(line, x, SQUARE, degree) for x in (X, 1e-7 * X[::-1]))
+    assert plain.t_factors == other.t_factors
+    assert np.divide(other.t_levels, 1e-7) == pytest.approx(plain.t_levels)
+    least = stats.t(line.dof).ppf(0.95) / stats.t(line.dof).ppf(0.975)
+    assert least - 1e-9 < min(plain.t_factors) < 0.9
 
 
 def test_many_standards_show_their_scatter_and_few_leave_it_open():

@@ -136,6 +136,7 @@ def test_headers(text, name, unit):
 @pytest.mark.parametrize(
     ("clean", "typed", "message"),
     [
+        ("low", "", "line 2: it has numbers, but names no sample"),
         ("low", "lwo", "line 2: no sample matches 'lwo'; the nearest are 'low'"),
         ("0.25", "0.2x", "line 2, column 2: '0.2x' is not a number"),
         ("0.25", "-0.25", "line 2: a concentration is negative"),

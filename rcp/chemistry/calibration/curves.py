@@ -1,6 +1,7 @@
 """A component's calibration by the standards among its responses."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtr
@@ -8,6 +9,7 @@ from scipy.special import stdtr
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.chemistry.calibration import regression, weighting
+from rcp.chemistry.calibration.bootstrap import with_t_factors
 from rcp.chemistry.calibration.outliers import outliers
 from rcp.chemistry.calibration.regression import back_calculated, fit_line, predicted, rises
 from rcp.chemistry.calibration.responses import Responses
@@ -50,9 +52,11 @@ def calibrate(
     kept = above[~off[above]]
     noise = float(np.nan_to_num(np.fmin.reduce(errors[np.r_[kept, zeros]])))
 
-    line = _lines(known[kept], y[kept], y[:0], method)[0]
+    options = _weights(known[kept], y[kept], method)
+    through = partial(_lines, known[kept], y[kept], options, method)
+    line = through(y[:0])[0]
     if len(zeros) and not line.intercept_error:  # the zeros alone can show an intercept
-        line = _lines(known[kept], y[kept], y[zeros], method)[0]
+        line = through(y[zeros])[0]
     if rises(line, known[kept]):
         lowest = known[kept].min()
         allowed = np.fmax(CARRY_OVER * lowest, regression.limits(line, noise, lowest)[1])
@@ -61,7 +65,7 @@ def calibrate(
     sound = y[zeros[~off[zeros]]]
     if len(sound) > 1:  # a neighbour may leak into some of them
         noise = max(noise, float(sound.std(ddof=1)))
-    line, *rivals = _lines(known[kept], y[kept], sound, method)
+    line, *rivals = through(sound)
     standards = (
         Standard(samples[k], float(known[k]), float(y[k]), bool(off[k]))
         for k in sorted([*above, *zeros])
@@ -69,17 +73,25 @@ def calibrate(
     return Calibration(component, "", line, tuple(standards), tuple(rivals), noise)
 
 
-def _lines(x: Array, y: Array, zeros: Array, method: Method) -> list[Line]:
+def _weights(x: Array, y: Array, method: Method) -> list[regression.Weights]:
+    if method.weights == weighting.AUTO:
+        return weighting.plausible(x, y, method.degree)
+    return [weighting.PRESCRIBED[method.weights]]
+
+
+def _lines(
+    x: Array, y: Array, options: list[regression.Weights], method: Method, zeros: Array
+) -> list[Line]:
     """The curve to use, and its rivals. `zeros` are the responses of standards that hold none."""
-    if method.weights != weighting.AUTO:
-        options = [weighting.PRESCRIBED[method.weights]]
-    else:
-        options = weighting.plausible(x, y, method.degree)
+    if method.weights == weighting.AUTO:
         # There are often many, which agree so well that they would hide the scatter of the rest.
         zeros = np.sort(zeros)[(len(zeros) - 1) // 2 :][:1]
-    if len(x) > 1:
-        x, y = np.r_[x, np.zeros(len(zeros))], np.r_[y, zeros]
-    lines = [fit_line(x, y, weights, method.degree).line for weights in options]
+    zeros = zeros if len(x) > 1 else zeros[:0]
+    levels, responses = np.r_[x, np.zeros(len(zeros))], np.r_[y, zeros]
+    lines = [fit_line(levels, responses, weights, method.degree).line for weights in options]
+    if method.weights == weighting.AUTO:
+        pairs = zip(lines, options, strict=True)
+        lines = [with_t_factors(line, x, weights, method.degree) for line, weights in pairs]
     return [line for line in lines if rises(line, x)] or lines[:1]
 
 

@@ -23,30 +23,44 @@ class Weights(NamedTuple):
     linear: float = 0.0
     square: float = 0.0
 
+    def variances(self, x: Array) -> Array:
+        return self.constant + self.linear * x + self.square * x**2
+
 
 class Fit(NamedTuple):
     line: Line
     likelihood: float  # the logarithm of the restricted one, which compares weights
 
 
+def terms(x: Array, degree: int) -> Array:
+    """The powers of the concentration that standards `x` can fit.
+
+    Too few levels lower the `degree`, and the intercept is 0 unless a level is left to check it.
+    """
+    levels = len(set(x.tolist())) if x.max() > _LEAST_SPAN * x.min() else 1
+    degree = degree if levels > degree else 1
+    return np.arange(0 if levels > degree + 1 else 1, degree + 1)
+
+
+def restricted_likelihood(unscaled: Array, squares: Array | float, sigmas: Array) -> Array:
+    """Its logarithm, from the coefficients' `unscaled` covariance and the weighted `squares`."""
+    dof = len(sigmas) - len(unscaled)
+    return (np.linalg.slogdet(unscaled)[1] - dof * np.log(squares)) / 2 - np.log(sigmas).sum()
+
+
 def fit_line(x: Array, y: Array, weights: Weights, degree: int = 1) -> Fit:
     """The curve through (n,) concentrations `x` and responses `y`.
 
-    Zeros are left out if their weight is infinite. Too few levels lower the `degree`, and the
-    intercept is 0 unless a level is left to check it.
+    Zeros are left out if their weight is infinite.
     """
-    variances = weights.constant + weights.linear * x + weights.square * x**2
+    variances = weights.variances(x)
     x, y, sigmas = (z[variances > 0] for z in (x, y, np.sqrt(variances)))
-    top = x.max()
-    levels = len(set(x.tolist())) if top > _LEAST_SPAN * x.min() else 1
-    degree = degree if levels > degree else 1
-    powers = np.arange(0 if levels > degree + 1 else 1, degree + 1)
+    top, powers = x.max(), terms(x, degree)
     design, targets = (x / top)[:, None] ** powers / sigmas[:, None], y / sigmas
     solver, dof = np.linalg.pinv(design), len(x) - len(powers)
     found, unscaled = solver @ targets, solver @ solver.T
     squares = max(np.sum((targets - design @ found) ** 2), _ROUNDING**2 * targets @ targets, 1e-300)
     scale = squares / dof if dof else 0.0
-    likelihood = (np.linalg.slogdet(unscaled)[1] - dof * np.log(squares)) / 2 - np.log(sigmas).sum()
 
     units = np.eye(3)[:, powers] / top**powers
     coefs, covariance = (units @ found).tolist(), scale * units @ unscaled @ units.T
@@ -67,7 +81,7 @@ def fit_line(x: Array, y: Array, weights: Weights, degree: int = 1) -> Fit:
         dof=dof,
         weights=weights.name,
     )
-    return Fit(line, float(likelihood))
+    return Fit(line, float(restricted_likelihood(unscaled, squares, sigmas)))
 
 
 def predicted(line: Line, x: Array) -> Array:
@@ -117,7 +131,8 @@ def interval(
     least, bounds = stdtrit(np.inf, tail) * np.asarray(errors), []
     for line in lines:
         x = back_calculated(line, responses)
-        half = np.fmax(stdtrit(line.dof, tail) * prediction_error(line, x), least)
+        factor = np.interp(x, line.t_levels, line.t_factors) if line.t_factors else 1
+        half = np.fmax(factor * stdtrit(line.dof, tail) * prediction_error(line, x), least)
         half = half / sensitivity(line, x) if line.dof else np.nan
         bounds += [x - half, x + half]
     return np.fmin.reduce(bounds), np.fmax.reduce(bounds)

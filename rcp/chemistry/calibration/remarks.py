@@ -111,6 +111,8 @@ def calibration_methods(model: Model) -> Iterator[str]:
     )
     if any(calibration.rivals for calibration in calibrations):
         yield "Where the standards allow several weights, an interval spans those of all."
+    if any(calibration.line.t_factors for calibration in calibrations):
+        yield "As the standards chose the weights, Student's t is corrected by a bootstrap."
     yield (
         f"The limits of detection and quantification are {regression.DETECTION} σ/S and "
         f"{regression.QUANTIFICATION} σ/S (ICH Q2), with S the slope and σ the standard "

@@ -59,6 +59,8 @@ def read_sheet(source: Source, model: Model, notes: list[str]) -> Sheet:
         if len(found) != 1 and dilution == 1 and np.isnan(amounts).all():
             absent += [name] * bool(kind and name)  # nothing is lost with such a row
             continue
+        if not (found or name):
+            raise InputError(f"{body.place(line)}: it has numbers, but names no sample")
         if len(found) != 1:
             candidates = [model.samples[k] for k in found] or model.samples
             raise InputError(

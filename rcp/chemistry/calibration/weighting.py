@@ -12,7 +12,8 @@ from rcp.chemistry.calibration.regression import Weights, fit_line
 AUTO = "auto"
 NONE, SQUARE = Weights("none", constant=1), Weights("1/x2", square=1)
 PRESCRIBED = {weights.name: weights for weights in (NONE, Weights("1/x", linear=1), SQUARE)}
-STRONG = 10  # the likelihood ratio that rules weights out: strong evidence, on Jeffreys's scale
+# The likelihood ratios that rule weights out, on Jeffreys's scale, up to 11-fold and from 35-fold.
+_SUBSTANTIAL, _STRONG, _FOLD_PER_RATIO = 10**0.5, 10, 3.5
 _PLAINER = 2  # how much likelier than no weights others must be, to be chosen
 _CROSSINGS = 9
 _WIDE = 10  # highest over lowest level, beyond which an unweighted line neglects the lowest
@@ -39,8 +40,19 @@ def plausible(x: Array, y: Array, degree: int) -> list[Weights]:
     if fits[0].line.dof < 2:  # where all are equally likely
         return [SQUARE, NONE] if x.max() > _WIDE * x.min() else [NONE, SQUARE]
     scores = np.array([fit.likelihood for fit in fits])
-    allowed = scores > scores.max() - np.log(STRONG)
-    allowed[2:] &= scores[2:] > scores[:2].max()
+    scores, allowed = judged(x, scores[:, None])
+    return [options[n] for n in np.argsort(-scores[:, 0], kind="stable") if allowed[n, 0]]
+
+
+def judged(x: Array, likelihoods: Array) -> tuple[Array, Array]:
+    """Each candidate's score, and whether it is allowed. All three are (candidates, calibrations).
+
+    Over a narrow range the wrong weights do little harm, so less evidence rules a rival out.
+    """
+    ratio = np.clip(x.max() / x.min() / _FOLD_PER_RATIO, _SUBSTANTIAL, _STRONG)
+    allowed = likelihoods > likelihoods.max(axis=0) - np.log(ratio)
+    allowed[2:] &= likelihoods[2:] > likelihoods[:2].max(axis=0)
+    scores = likelihoods.copy()
     scores[0] += np.log(_PLAINER)
     scores[2:] -= 1  # for their further parameter, as in Akaike's criterion
-    return [options[n] for n in np.argsort(-scores, kind="stable") if allowed[n]]
+    return scores, allowed | (scores == scores.max(axis=0))
