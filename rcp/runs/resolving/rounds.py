@@ -31,7 +31,7 @@ class Rounds:
         self.window, self.group = window, group
         self.beside, self.signal = window.signal(others), window.signal(group)
         self.misfit = window.spectral * window.size + window.doubt(others)
-        self.outlying: Array | float = 0.0
+        self.outlying = _OUTLYING * (window.data - self.beside - self.signal)
         self.origins, self.places, self.masked, shown = (
             np.transpose([getattr(c, name) for c in group])
             for name in ("expected", "places", "masked", "ratios")
