@@ -15,6 +15,7 @@ _PARTED = 0.01, 0.1  # likewise, the least and the most if one was
 _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere between its feet
 _NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and of its own highest
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
+_WANDER = 1.8  # widths: under white noise, an area's error over that of its top's height
 _MAIN = 0.3  # of its highest channel
 
 
@@ -79,6 +80,9 @@ def measured(
 
         errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
         errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
+        # The noise at a top's own width holds the baseline's wander, which one scan does not show.
+        noise = compound.heights / np.where(compound.ratios > 0, compound.ratios, np.inf)
+        errors = np.maximum(errors, _WANDER * noise * compound.spectrum.max() * compound.width)
         sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
         # What the neighbours' templates miss under it may be its own.
         theirs = np.abs(A[:, r] @ A @ (profiles - peaks) - A[:, r] @ A[:, r] * change) / (
