@@ -4,10 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
 import rcp
 from rcp.model.unassigned import DIP, SPIKE, UNDER_THRESHOLD
+from rcp.runs.peaks.measuring import measure
 from rcp.runs.resolving import rounds
 from rcp.solvers.registered.optimiser.descent import minimise
 from tests.runs.peaks import WIDTH, Peaks, assert_recovered, dataset, peaks
@@ -207,3 +209,21 @@ def test_narrow_peaks_are_not_united_with_a_hump_under_them():
     model = rcp.fit(truth.data())
     narrow = np.abs(np.nan_to_num(model.retention_times[3]) - truth.centres[3, 4]).argmin()
     assert model.areas[3, narrow] == pytest.approx(truth.areas[3, 4], rel=0.1)
+
+
+def test_error_bars_count_the_wander_of_the_baseline():
+    truth = one_channel(range(150, 3000, 150), [4] * 19, [150] * 19, 3100)
+    wander = gaussian_filter1d(np.random.default_rng(1).normal(size=(4, 1, 3100)), 6)
+    model = rcp.fit(dataset(truth.measured() + 2 * wander / wander.std()))
+    assert 0.83 < np.mean(np.abs(model.areas - truth.areas) < 2 * model.area_errors) < 1
+
+
+@pytest.mark.filterwarnings("ignore::rcp.FitWarning")
+def test_noise_that_grows_with_a_broad_peak_does_not_sink_it_in_the_baseline():
+    truth = one_channel([100, 200, 300, 400, 500, 900], [3] * 5 + [20], [2e4] * 5 + [3e3], 1400)
+    clean, areas = truth.clean(), []
+    for seed in range(15):
+        jags = np.random.default_rng(seed).lognormal(-0.02, 0.2, clean.shape) - 1
+        run = truth.measured(seed) + clean * jags
+        areas += [np.sum((x - measure(x, np.arange(1400.0)).baseline)[0, 800:1000]) for x in run]
+    assert np.mean(np.reshape(areas, (-1, 4)) > 0.8 * truth.areas[:, 5]) > 0.88

@@ -169,7 +169,7 @@ class Search:
         low, high = np.searchsorted(keys, rows * span + np.array(ends))
         # A jag may have been taken for the top of a broad peak, of which it holds little.
         areas = np.r_[0, np.cumsum(found.bends * 2.0**found.levels)]
-        broad = np.r_[0, np.cumsum(found.levels >= min(level, self.narrow) - 1)]
+        broad = np.r_[0, np.cumsum(self._firm(found, level))]
         y = self.traces.around(rows, np.full((1, len(rows)), level), places[0], np.arange(-2, 3))[0]
         whole = (y[:, 2] - np.maximum(y[:, 0], y[:, 4])) * 2.0**level
         jagged = (areas[high] - areas[low] < _JAGS * whole) & (broad[high] == broad[low])
@@ -187,6 +187,16 @@ class Search:
         room = gaps(np.r_[found.rows, rows][order], np.r_[found.places, places][order]).min(axis=1)
         new, kept = self._sized(rows, places, widths, level, room[order >= len(found)], shoulders)
         return Tops.joined([found, new])[order[np.r_[np.ones(len(found), bool), kept][order]]]
+
+    def _firm(self, found: Tops, level: int) -> Array:
+        """Which tops are too broad or too high to be the noise of a peak on that `level`.
+
+        An ion source sputters for a scan or two, so the narrower a top, the higher it must be.
+        """
+        under = self.traces.around(found.rows, np.array([level]), found.places, np.r_[0])[:, 0]
+        noises = self._jags(self._size(under, found.rows, found.places), found.levels)
+        high = found.bends * 2.0 ** (found.levels - self.usual) > FAINT * noises
+        return high & (found.levels >= min(level, self.narrow) - 1)
 
     def _sized(
         self, rows: Array, places: Array, widths: Array, first: int, room: Array, shoulders: bool
@@ -206,6 +216,5 @@ class Search:
         best = np.where(sure.any(axis=0), sure.argmax(axis=0), ends.argmax(axis=0))
         best = np.minimum(best, np.log2(room / 1.5 + 1e-9).clip(first, count).astype(int) - first)
         marks = np.full(len(rows), shoulders)
-        return Tops(rows, places, best + first, bends[best, n], noises[best, n], marks), clear[
-            best, n
-        ]
+        new = Tops(rows, places, best + first, bends[best, n], noises[best, n], marks)
+        return new, clear[best, n]

@@ -14,6 +14,7 @@ from rcp.runs.resolving.compound import Compound
 
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
+_SPOTS = np.linspace(0.1, 0.9, 5)  # at which its noise is read, as a tall peak's edge may be at one
 _NEAREST = 6  # neighbours that are kept beside a group
 _TOP = 0.6  # of its height
 _VAGUE = 0.3  # of the others' signal
@@ -64,7 +65,8 @@ class Window:
             counts[..., 1:-1] *= whole
         times, full = cluster.times[index], inside.sum(axis=0)
         times = np.where(full, (times * inside).sum(axis=0) / np.maximum(full, 1), times[0])
-        floor = cluster.noise[cluster.blocks[scans.sum(axis=1) // 2]][:, rows] ** 2
+        blocks = cluster.blocks[scans[:, :1] + (lengths[:, None] * _SPOTS).astype(int)]
+        floor = np.sort(cluster.noise[blocks[..., None], rows], axis=1)[:, len(_SPOTS) // 2] ** 2
         spacing = float(np.median(steps * sizes[:, 0] * (sizes[:, 0] > 1)))
         return cls(data, counts, times, floor, rows, scans, cluster.detector, spacing)
 
