@@ -28,7 +28,7 @@ from rcp.runs.resolving import Compound, clusters, lacking, learn, resolve, shar
 from rcp.runs.resolving.batch import Batch, baseline_errors, bridged, step_of
 from rcp.runs.resolving.cluster import touching
 from rcp.runs.resolving.compound import as_measured
-from rcp.runs.resolving.splitting import Regular
+from rcp.runs.resolving.splitting import STRONG, Regular
 from rcp.runs.table import Table
 from rcp.runs.trays import Series
 from rcp.solvers.contract import Solution
@@ -52,9 +52,10 @@ def find(
     if not (found := [c for c in found if c.ratio >= threshold]):
         return None
     for runs, batch in series.trays():
-        if len(new := np.flatnonzero(~np.isin(runs, series.taught))):
-            more = _lacking(method_of(found), batch, new, span, watched, threshold, workers)
-            found = sorted([*found, *more], key=lambda c: c.time)
+        # The runs that taught the method have been searched, but it must not fail a plain peak.
+        least = np.where(np.isin(runs, series.taught), max(threshold, STRONG), threshold)
+        more = _lacking(method_of(found), batch, span, watched, least, workers)
+        found = sorted([*found, *more], key=lambda c: c.time)
     del batch
 
     method, selection, notes = method_of(found), None, list[str]()
@@ -103,11 +104,11 @@ def _learnt(
 
 
 def _lacking(
-    method: Method, batch: Batch, new: Array, span: Span, watched: Array, least: float, workers: Map
+    method: Method, batch: Batch, span: Span, watched: Array, least: Array, workers: Map
 ) -> list[Compound]:
-    """The tops of the `new` runs that `method` does not account for, down to a ratio of `least`."""
+    """The tops that `method` does not account for, down to each run's `least` ratio (K,)."""
     compounds = _matched(method, batch, span)[0]
-    compounds = [c for c in compounds if c.known is not None or c.ratios[new].max() >= least]
+    compounds = [c for c in compounds if c.known is not None or np.any(c.ratios >= least)]
     if len(compounds) == len(method.times):
         return []
     compounds, batch = _near(compounds, batch, span, watched)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import nnls
 
 from rcp._typing import Array
 from rcp.runs.peaks import SURE
@@ -18,7 +19,9 @@ _SAME_PLACE, _CHANGED = 0.2, 0.7  # widths, and a cosine: one spectrum that chan
 _STRAYS = 4  # times its usual scatter, by which a compound's peak may lie off in a few runs
 _OWN_DRIFT = 1.5  # widths, likewise, if a spectrum vouches for it
 _SMALLEST_HOST = 0.3  # of the compound that it takes in
+_BUMP = 0.1  # likewise: a smaller neighbour cannot account for it
 _EXACT = 0.01  # of its height: a host's deviation from its template
+_FOLLOWS = 0.1  # of its amount: by so much a part of a peak may vary from run to run
 _BOTH = 0.15  # of the lesser: if more of it shares runs with the other, they are two
 _STAYS = 0.7  # of the ratio that a compound needs to be added
 _NEAREST, _TELLING = 8, 4  # neighbours, and channels of each, on which a compound is tested
@@ -41,7 +44,7 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
         host, sure = _host(compound, near, standing.cluster.detector.counts)
         if not host or (least and _fitted_apart(compound, host, near, least)):
             continue
-        if sure or (least and _left_of(compound, near, core, standing) < _STAYS * least):
+        if sure or (least and _left_of(compound, host, near, core, standing) < _STAYS * least):
             grown = _united(host, compound)
             standing.put([compound, host], [grown])
             waiting[:] = [grown if c is host else c for c in waiting]
@@ -50,8 +53,11 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
 
 
 def _fitted_apart(compound: Compound, host: Compound, near: list[Compound], least: float) -> bool:
-    exact = host.softness < _EXACT and host.spectrum @ compound.spectrum < _CHANGED
-    return bool(exact and evidence(compound, near, True) > least)
+    """Whether an exact fit has parted it from its `host`, and it is no blend of those `near`."""
+    if host.softness >= _EXACT or evidence(compound, near, True, _FOLLOWS) <= least:
+        return False
+    unlike = nnls(np.transpose([c.spectrum for c in near]), compound.spectrum)[1]
+    return bool(1 - unlike**2 < _CHANGED**2)
 
 
 def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Compound | None, bool]:
@@ -80,14 +86,18 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
     able = sure | ((gaps < _UNRESOLVED) & ~two_tops)
     # A known compound takes its own back, though most of it may have moved, as overload makes it.
     known = sure & [c.known is not None for c in others]
-    able &= known | (amounts.sum(axis=1) >= _SMALLEST_HOST * compound.amounts.sum())
+    # An unlike spectrum must not swamp its host's.
+    least = np.where(cosines > _CHANGED, _SMALLEST_HOST, 1) * compound.amounts.sum()
+    able &= known | (amounts.sum(axis=1) >= least)
     if not counts and compound.ratio >= SURE:  # it is no jag on a far broader peak
         able &= widths < UNLIKE * compound.width
     best = np.lexsort((gaps - cosines, ~sure, ~able))[0]
     return (others[best], bool(sure[best])) if able[best] else (None, False)
 
 
-def _left_of(compound: Compound, near: list[Compound], span: Array, standing: Standing) -> float:
+def _left_of(
+    compound: Compound, host: Compound, near: list[Compound], span: Array, standing: Standing
+) -> float:
     """Its signal-to-noise ratio, once the profiles of those `near` have taken what they can."""
     if not standing.cluster.has_spectra:
         return 0
@@ -96,13 +106,17 @@ def _left_of(compound: Compound, near: list[Compound], span: Array, standing: St
     )
     offsets = (compound.places - places)[..., None] + compound.width * np.array([-1, 0, 1])
     under = np.vecdot(usual_shape(offsets, halves[:, None]).sum(axis=2), amounts)
-    near = [near[n] for n in np.argsort(under, kind="stable")[-_NEAREST:]]
+    near = [host, *(near[n] for n in np.argsort(under, kind="stable")[-_NEAREST:])]
+    near = list(dict.fromkeys(near))
     spectra = np.array([c.spectrum for c in near])
     telling = np.vstack([compound.spectrum, spectra, spectra - compound.spectrum])
     rows = standing.cluster.rows
     rows = rows[np.unique(np.argsort(telling[:, rows], kind="stable")[:, -_TELLING:])]
     window = Window.of(standing.cluster, span, compound.width, rows)
-    ratios = Leftover.of(window, near, compound.width, 1).ratios
+    # With a free profile and spectrum, the least bump of noise could account for any peak.
+    able = [c for c in near if c.amounts.sum() >= _BUMP * compound.amounts.sum()]
+    window = replace(window, data=window.data - window.signal([c for c in near if c not in able]))
+    ratios = Leftover.of(window, able, compound.width, 1).ratios
     own = pooled(ratios * (compound.spectrum[rows, None] > 0))
     return float(np.max(own * (compound.shape(window.times) > 0.3)))
 

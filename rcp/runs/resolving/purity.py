@@ -58,11 +58,11 @@ def pooled(ratios: Array) -> Array:
     return np.linalg.norm(np.sort(ratios, axis=1)[:, -POOLED:], axis=1)
 
 
-def evidence(part: Compound, others: list[Compound], own_way: bool) -> float:
+def evidence(part: Compound, others: list[Compound], own_way: bool, slack: float = 0) -> float:
     """Its highest amount, in the engine's standard errors.
 
     If `own_way`, only that counts which does not follow the peak beside it, as a tail would, and is
-    not alike in all runs, as an error in the baseline would be.
+    not alike in all runs, as an error in the baseline would be; beyond `slack` of its amount.
     """
     if part.errors is None or not np.any(runs := np.isfinite(part.errors)):
         return 0
@@ -71,10 +71,10 @@ def evidence(part: Compound, others: list[Compound], own_way: bool) -> float:
     if own_way:
         gaps = np.array([(c.time - part.time) / c.width for c in others])
         host = others[np.argmax([c.amounts.sum() for c in others] / (1 + gaps**2) ** 3)]
-        design = host.amounts[runs, None] ** [0, 1, 2][: len(left) // 2] / errors[:, None]
+        design = host.amounts[runs, None] ** [1, 0, 2][: max(len(left) // 2, 1)] / errors[:, None]
         design /= np.linalg.norm(design, axis=0) + 1e-100
-        left = left - design @ np.linalg.lstsq(design, left)[0]
-    return float(np.abs(left).max())
+        left = np.abs(left - design @ np.linalg.lstsq(design, left)[0]) - slack * left
+    return float(left.max())
 
 
 def distinct(new: Compound, others: list[Compound], counts: bool) -> bool:

@@ -58,8 +58,12 @@ def parted(window: Window, group: list[Compound], others: list[Compound]) -> lis
 
 
 def promising(group: list[Compound], counts: bool) -> bool:
-    """Whether its templates fit well, and the noise is low enough to show that they do."""
-    return _softness(group) + 3 / max(c.ratio + 1 for c in group) < _PROMISING[counts]
+    return _misfit(group) < _PROMISING[counts]
+
+
+def _misfit(group: list[Compound]) -> float:
+    """Its softness, with what the noise may hide of that."""
+    return _softness(group) + 3 / max(c.ratio + 1 for c in group)
 
 
 def _softness(group: list[Compound]) -> float:
@@ -91,7 +95,7 @@ def _checked(
     for old, new in zip(before, after, strict=False):
         lost = old.heights @ (new.amounts == 0) > old.heights.sum() / 4
         changed = old.spectrum @ new.spectrum < linear.SAME_COMPOUND
-        if lost or ((changed or new.amounts.max() > old.most) and new.softness > _OWN):
+        if lost or ((changed or new.amounts.max() > old.most) and _misfit([new]) > _OWN):
             astray.append(old)
         else:
             kept.append(new)
