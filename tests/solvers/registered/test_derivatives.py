@@ -158,6 +158,15 @@ def test_the_sparsity_prior_has_its_slope_and_ignores_scale():
     assert prior.cost(A * [3, 0.1]) == pytest.approx(prior.cost(A)) and prior.cost(A) > 0
 
 
+def test_an_inflated_sparsity_prior_does_not_outweigh_the_data():
+    A = np.random.default_rng(0).uniform(size=(40, R)) ** 6
+    normal = np.tile(1e3 * np.eye(R), (40, 1, 1))
+    prior = Sparsity.of(A, normal)
+    assert prior.pull(A, normal, 1) == pytest.approx(prior.slope(A) / 2)
+    moved = solve_channels(normal, 1e3 * A - prior.pull(A, normal, 1e5), A, True)
+    assert np.all(np.linalg.norm(moved - A, axis=0) < 0.5 * np.linalg.norm(A, axis=0))
+
+
 def test_eliminating_the_slices_gives_the_dense_solution():
     system = curvature.equations(example())
     matrix, gradient = dense(system)

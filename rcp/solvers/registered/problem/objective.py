@@ -107,7 +107,7 @@ def _spectra(
     if objective.held or (len(last) == 1 and last.all()):  # one channel has only a scale
         return last
     if objective.sparsity is not None:
-        target = target - objective.inflation / 2 * objective.sparsity.slope(last)
+        target = target - objective.sparsity.pull(last, normal, objective.inflation)
     if objective.softness is not None:
         normal = normal + np.diag(objective.inflation * strain)
     return solve_channels(normal, target, last, "A" in objective.nonnegative)

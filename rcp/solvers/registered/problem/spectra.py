@@ -10,6 +10,7 @@ _RIDGE = 1e-10  # towards the last spectra, so that twin or empty profiles leave
 _FULL_EXCHANGES = 4  # after these, one entry changes sides at a time, which cannot cycle
 _SLACK = 1e-9  # of a right-hand side: rounding must not free a bound entry
 _DETECTED = 3  # standard errors
+_REACH = 0.1  # of a spectrum: so far the slope of its prior holds
 _SPREAD = 30  # an entry is expected to hold one part in this many of its spectrum
 
 
@@ -44,6 +45,17 @@ class Sparsity:
     def slope(self, A: Array) -> Array:
         scale = self._scale(A)
         return (self.rates - self.measured * (self.rates * A).sum(axis=0) / scale) / scale
+
+    def pull(self, A: Array, normal: Array, inflation: float) -> Array:
+        """Half the slope, times as much of the `inflation` as keeps each spectrum within reach.
+
+        A poor fit inflates the noise so far that a linear prior would outweigh all the data.
+        """
+        pull = inflation / 2 * self.slope(A)
+        information = np.abs(np.einsum("irr->ir", normal)) + 1e-100
+        steps = np.minimum(pull / information, A)
+        far, own = (np.sqrt(np.sum(information * x * x, axis=0)) for x in (steps, A))
+        return pull * np.clip(_REACH * own / (far + 1e-100), 1 / inflation, 1)
 
     def _scale(self, A: Array) -> Array:
         return (self.measured * A).sum(axis=0) + 1e-100
