@@ -86,7 +86,8 @@ def dips(
             if _is_dip(trace, points[0], points[-1], np.max(bottom[points] - trace[points])):
                 stop = min(points[-1] + 1 << level, traces.lengths[row])
                 places = np.arange(max(points[0] - 1 << level, 0), stop)
-                depths = np.interp(places / 2**level, np.arange(len(trace)), bottom)
+                ends = points[[0, -1]]  # between them the percentiles have bumps, like peaks
+                depths = np.interp(places / 2**level, ends, bottom[ends])
                 depths -= traces.values[row, places]
                 found.append(
                     (np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0])

@@ -72,6 +72,8 @@ def measure(
 
     search = Search(traces, noise, narrow, usual, highest)
     found = search.with_shoulders(search.maxima())
+    # Where a dip was filled, the data have no top.
+    found = found[~np.isin(found.rows + 1j * found.places.round(), dipped[0] + 1j * dipped[1])]
     broad = humps(found, traces, usual, highest)
     if traces.smooth:
         own = np.array(
