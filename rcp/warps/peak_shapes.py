@@ -87,6 +87,11 @@ class PeakShapes:
     def leans(self) -> Array:
         return MOST_LEAN * self._bounded[:, 1]
 
+    @property
+    def bends(self) -> Array:
+        """(R, size): how fast each coefficient's effect fades, as it nears its bound."""
+        return np.pad(2 * np.abs(self._bounded) / _MOST, ((0, 0), (0, self.size - 2)))
+
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
         """(R, points) each: the curves at unit width, and their derivatives by the lean."""

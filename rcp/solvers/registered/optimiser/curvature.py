@@ -86,6 +86,8 @@ def equations(point: Point, bounded: bool = True) -> Equations:
     diagonal += objective.template_precision
     if isinstance(state.curves, Splines):
         _fix_scales(diagonal, coefs)
+    else:  # near a bound this term outweighs Gauss and Newton's, and steps would overshoot
+        np.einsum("rmm->rm", diagonal)[:] += np.abs(sums[:, z]).reshape(R, -1) * state.curves.bends
     common = np.empty((n + z, n + z))
     common[:n, :n], common[n:, n:] = blocks.reshape(n, n), scale * rotation_block
     common[:n, n:], common[n:, :n] = sums[:, :z], sums[:, :z].T
