@@ -74,7 +74,12 @@ def _with_bend(point: Point, system: Equations, bend: float) -> Equations:
     pull = bend * np.vecdot(np.abs(point.marginal.gradient), np.abs(point.peaks))
     own, p = system.own.copy(), point.state.params.shape[2]
     np.einsum("kii->ki", own)[:, -p * pull.shape[1] :] += pull.repeat(p, axis=1)
-    return replace(system, own=own)
+    common = system.common.copy()
+    if len(common):  # a template's width and lean bend it too, though its runs partly cancel
+        coefs = point.state.curves.coefs
+        diagonal = np.einsum("ii->i", common)[: coefs.size].reshape(coefs.shape)
+        diagonal[:, :2] += np.linalg.norm(pull, axis=0)[:, None]
+    return replace(system, own=own, common=common)
 
 
 def _without_bound(point: Point, system: Equations) -> Equations:
