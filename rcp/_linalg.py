@@ -16,3 +16,8 @@ def unit_columns(matrix: Array) -> Array:
 def cosines(one: Array, other: Array) -> Array:
     """The cosine between each column of `one` and each column of `other`."""
     return unit_columns(one).T @ unit_columns(other)
+
+
+def where_true(matrix: Array) -> tuple[Array, Array]:
+    """As `np.nonzero`, which is several times slower on two axes."""
+    return np.divmod(np.flatnonzero(matrix), max(matrix.shape[1], 1))

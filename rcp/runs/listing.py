@@ -15,7 +15,6 @@ from rcp.runs.matching.clock import strength
 from rcp.runs.method import known, method_of
 from rcp.runs.peaks import CLEAR
 from rcp.runs.resolving import Compound
-from rcp.runs.resolving.cluster import reach
 
 EVERYWHERE = np.array([[-np.inf, np.inf]])
 _SHOWN = 0.02  # of a spectrum's highest channel: with less in a channel, it does not show there
@@ -52,7 +51,7 @@ def watched(wanted: CompoundList, compounds: list[Compound]) -> Array:
         spans = row.ranges if len(row.ranges) else np.full((1, 2), row.time)
         out.append(spans + shift + room * np.r_[-1, 1])
     own = np.concatenate(out)
-    ends = np.array([reach(c) - (c.expected - c.time)[:, None] for c in compounds])
+    ends = np.array([c.reach - (c.expected - c.time)[:, None] for c in compounds])
     low, high = ends[:, :, :1].min(axis=1), ends[:, :, 1:].max(axis=1)
     near = np.any((low <= own[:, 1]) & (high >= own[:, 0]), axis=1)
     return np.r_[own, np.c_[low, high][near]]

@@ -19,6 +19,7 @@ from rcp.warps.families import WarpFamily
 FWHM = 2.355  # of a Gaussian, in σ
 MOST_LEAN = 0.45  # the later half width less the earlier, over their sum
 _MOST = np.array([0.8, MOST_LEAN])  # of the log width too
+_FLANKS = np.array([[1.0, 1], [-1, 1]])
 _STEP, _LEAN_STEP = 1 / 64, 0.01  # of the tables
 GRID = np.arange(-10, 14, _STEP)
 TAILS = np.array([1.2, 3.5, -0.8])  # the lengths of slow tails, and of a front
@@ -89,8 +90,8 @@ class PeakShapes:
 
     @property
     def bends(self) -> Array:
-        """(R, size): how fast each coefficient's effect fades, as it nears its bound."""
-        return np.pad(2 * np.abs(self._bounded) / _MOST, ((0, 0), (0, self.size - 2)))
+        """(R, 2): how fast the first two coefficients' effects fade, as they near their bounds."""
+        return 2 * np.abs(self._bounded) / _MOST
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
@@ -129,8 +130,10 @@ class PeakSampling:
     @cached_property
     def slopes(self) -> Array:
         # Not the chords' slopes, whose jumps would make a descent turn on rounding.
-        table = np.gradient(self._curves._tables[0], _STEP, axis=1)
-        return self._read(table.ravel(), self._at) * self._scales
+        values = self._curves._tables[0]
+        table = np.zeros_like(values)
+        np.subtract(values[:, 2:], values[:, :-2], out=table[:, 1:-1])
+        return self._read(table.ravel(), self._at) * (self._scales / (2 * _STEP))
 
     @cached_property
     def _bases(self) -> Array:
@@ -191,4 +194,4 @@ class AboutPeaks(WarpFamily):
 
 def flank_scales(stretches: Array) -> Array:
     """(..., 2) of the earlier flank and the later, from (..., 2) the stretch and the tilt."""
-    return np.exp(stretches @ [[1, 1], [-1, 1]])
+    return np.exp(stretches @ _FLANKS)

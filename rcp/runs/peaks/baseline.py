@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.runs._records import Records
 from rcp.runs.peaks.tops import Tops
@@ -116,7 +117,7 @@ class _Gaps:
 
     @classmethod
     def between(cls, anchors: Array) -> "_Gaps":
-        rows, points = np.nonzero(~anchors)
+        rows, points = where_true(~anchors)
         firsts = np.flatnonzero(np.diff(rows * (anchors.shape[1] + 1) + points, prepend=-2) > 1)
         sizes = np.diff(firsts, append=len(rows))
         before, after = points[firsts] - 1, points[firsts] + sizes

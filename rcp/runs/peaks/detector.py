@@ -8,6 +8,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.optimize import nnls
 from scipy.special import comb, erfinv
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.runs.peaks.traces import Traces
 
@@ -80,9 +81,8 @@ def _counts(y: Array, rounding: float, ions: bool) -> Array:
 
 def _low(values: Array, counted: Array, share: float = QUIET) -> Array:
     """(n,): the value that a `share` of each row's `counted` ones lie under."""
-    ranked = np.sort(np.where(counted, values, np.inf).astype(np.float32), axis=1)
-    low = ranked[np.arange(len(ranked)), (share * counted.sum(axis=1)).astype(int)]
-    return np.where(np.isinf(low), 0, low)
+    each = np.split(values[counted].astype(np.float32), counted.sum(axis=1).cumsum())[:-1]
+    return np.array([np.sort(x)[int(share * len(x))] if len(x) else 0 for x in each], np.float32)
 
 
 def growth(traces: Traces, floor: Array) -> tuple[float, float]:
@@ -92,7 +92,7 @@ def growth(traces: Traces, floor: Array) -> tuple[float, float]:
         return 0.0, 0.0
     y, smooth, floor = traces.values[strong], traces.levels[1][strong], floor[strong]
     size = smooth - minimum_filter1d(smooth, BLOCK)
-    rows, points = np.nonzero(size > _STRONG * floor)
+    rows, points = where_true(size > _STRONG * floor)
     inside = (2 * points >= order // 2) & (2 * points + order // 2 < traces.lengths[strong][rows])
     rows, points = rows[inside], points[inside]
     local = y[rows[:, None], 2 * points[:, None] + np.arange(order + 1) - order // 2]

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d, percentile_filter
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.runs.peaks.noise import LocalNoise, by_point
 from rcp.runs.peaks.tops import Tops
@@ -26,7 +27,7 @@ def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Arra
     """
     y = traces.values
     floor = by_point(noise.bumps[0], y.shape[1])[:, 2:-2]
-    rows, places = np.nonzero(y[:, 2:-2] - np.maximum(y[:, 1:-3], y[:, 3:-1]) > clear * floor)
+    rows, places = where_true(y[:, 2:-2] - np.maximum(y[:, 1:-3], y[:, 3:-1]) > clear * floor)
     far, before, top, after, beyond = y[rows[:, None], places[:, None] + np.arange(5)].T
     heights = top - (before + after) / 2
     under = noise.detector.variance(np.minimum(before, after) - y.min(axis=1)[rows])
@@ -44,7 +45,7 @@ def steps(
     """
     y, stays = traces.values, _STAYS << level
     floor = by_point(noise.limit[0], y.shape[1])[:, 4:-4]
-    rows, places = np.nonzero(np.abs(y[:, 5:-3] - y[:, 3:-5]) > clear * floor)
+    rows, places = where_true(np.abs(y[:, 5:-3] - y[:, 3:-5]) > clear * floor)
     near = y[rows[:, None], places[:, None] + np.arange(9)]
     moves = np.diff(near)
     sides = np.c_[moves[:, :3], moves[:, 5:]]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import find_peaks
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.runs._records import Records
 from rcp.runs.peaks.detector import BLOCK
@@ -147,7 +148,7 @@ class Search:
         y, reach = self.traces.levels[level], 4
         bends = np.pad(-np.diff(y, 2), ((0, 0), (reach + 1, reach + 1)))
         least = by_point(_SHOULDER * self._limits[level], y.shape[1])
-        rows, points = np.nonzero((bends[:, reach:-reach] > least) & self.traces.searched[:, None])
+        rows, points = where_true((bends[:, reach:-reach] > least) & self.traces.searched[:, None])
         near = bends[rows[:, None], points[:, None] + np.arange(2 * reach + 1)]
         bend, sides = near[:, reach], np.array([near[:, reach::-1], near[:, reach:]])
         jags = self._jags(self._size(y[rows, points], rows, points << level), level)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcp._typing import Array
-from rcp.runs.resolving.cluster import Cluster, reach
+from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import deviations, spectrum_on
 from rcp.runs.resolving.window import Window
@@ -174,7 +174,7 @@ def _errors(window: Window, trace: _Trace, shape: Array, followed: Array, spectr
 def _on_scans(
     cluster: Cluster, window: Window, compound: Compound, change: Array, seen: Array
 ) -> tuple[Array, list[Array]]:
-    scans = cluster.scans(reach(compound))
+    scans = cluster.scans(compound.reach)
     index = np.minimum(scans[:, :1] + np.arange(np.diff(scans).max()), len(cluster.times) - 1)
     times = cluster.times[index]
     peaks, profiles = compound.shape(times) * compound.amounts[:, None], []

@@ -44,12 +44,6 @@ class Cluster:
         return np.array([a + np.searchsorted(self.times[a:b], span) for a, b, span in runs])
 
 
-def reach(compound: Compound) -> Array:
-    """(K, 2) all that may belong to it."""
-    extent, feet = compound.extent, compound.feet
-    return np.c_[np.minimum(extent[:, 0], feet[:, 0]), np.maximum(extent[:, 1], feet[:, 1])]
-
-
 def touching(compounds: list[Compound], precursors: Array) -> list[list[Compound]]:
     """Those of each precursor in order of time, cut wherever none reaches the next in any run."""
     kinds = np.array([precursors[c.spectrum.argmax()] for c in compounds])
@@ -59,7 +53,7 @@ def touching(compounds: list[Compound], precursors: Array) -> list[list[Compound
 
 def _touching(compounds: list[Compound]) -> list[list[Compound]]:
     compounds = sorted(compounds, key=lambda compound: compound.time)
-    spans = np.array([reach(compound) for compound in compounds])
+    spans = np.array([compound.reach for compound in compounds])
     ends = np.maximum.accumulate(spans[:, :, 1])
     starts = np.minimum.accumulate(spans[::-1, :, 0])[::-1]
     cuts = [0, *np.flatnonzero(np.all(ends[:-1] < starts[1:], axis=1)) + 1, len(compounds)]
@@ -69,7 +63,7 @@ def _touching(compounds: list[Compound]) -> list[list[Compound]]:
 def clusters(groups: list[list[Compound]], batch: Batch) -> Iterator[Cluster]:
     """One at a time, as each holds a copy of its data. The channels' delays are undone."""
     data, runs, delays = batch.data, batch.runs, batch.delays
-    spans = [np.array([reach(compound) for compound in group]) for group in groups]
+    spans = [np.array([compound.reach for compound in group]) for group in groups]
     starts, ends = [x[:, :, 0].min(axis=0) for x in spans], [x[:, :, 1].max(axis=0) for x in spans]
     kinds = batch.precursors[[group[0].spectrum.argmax() for group in groups]]
     for n, group in enumerate(groups):

@@ -17,6 +17,7 @@ from rcp.warps.peak_shapes import flank_scales
 _WIDEST = 0.7  # the most by which a peak's log width differs from its template's, at first
 _SHARED, _RICH = 0.05, 20  # a cosine, and a count of channels
 _AS_MEASURED = "feet", "ratios", "heights", "masked", "damage", "missing"
+_OUTWARDS = np.array([-1, 1])
 _HIGHER = 2  # times the highest that was measured
 
 
@@ -76,6 +77,11 @@ class Compound:
         """(K, 2) where its template begins and ends."""
         ends = np.array([self.template.low, self.template.high])
         return self.places[:, None] + ends / self._scales
+
+    @cached_property
+    def reach(self) -> Array:
+        """(K, 2) all that may belong to it."""
+        return np.where(_OUTWARDS * self.feet > _OUTWARDS * self.extent, self.feet, self.extent)
 
     def shape(self, times: Array) -> Array:
         """(K, n) of height 1, at the runs' `times` (K, n)."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array
 
+from rcp._linalg import where_true
 from rcp.runs.resolving.compound import Compound
 from rcp.warps.peak_shapes import usual_shape
 
@@ -20,7 +21,7 @@ def overlaps(compounds: list[Compound]) -> coo_array:
     )
     drift = np.median(places - [[c.time] for c in compounds], axis=0)
     starts, ends = (extents[:, :, 0] - drift).min(axis=1), (extents[:, :, 1] - drift).max(axis=1)
-    own, other = np.nonzero((starts[:, None] < ends) & (starts < ends[:, None]))
+    own, other = where_true((starts[:, None] < ends) & (starts < ends[:, None]))
     each = zip(np.split(other, np.flatnonzero(np.diff(own)) + 1), spectra, strict=True)
     cosines = np.concatenate([spectra[near] @ x for near, x in each])
     cosines = np.maximum(cosines, np.array([c.shared for c in compounds])[other])

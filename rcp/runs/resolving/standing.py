@@ -3,7 +3,7 @@
 import numpy as np
 
 from rcp._typing import Array
-from rcp.runs.resolving.cluster import Cluster, reach
+from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.window import Window
 
@@ -11,7 +11,7 @@ from rcp.runs.resolving.window import Window
 class Standing:
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
-        self.spans: dict[Compound, Array] = {}  # (K, 2) each one's reach
+        self._now: dict[Compound, None] = {}
         # Of all that ever stood, so that one comparison finds the neighbours among thousands.
         self._all: list[Compound] = []
         self._reaches = np.empty((len(cluster.compounds), len(cluster.firsts), 2))
@@ -19,15 +19,15 @@ class Standing:
 
     @property
     def compounds(self) -> list[Compound]:
-        return list(self.spans)
+        return list(self._now)
 
     def put(self, old: list[Compound], new: list[Compound]) -> None:
         for compound in old:
-            del self.spans[compound]
+            del self._now[compound]
         for compound in new:
             if len(self._all) == len(self._reaches):
                 self._reaches = np.concatenate([self._reaches] * 2)
-            self._reaches[len(self._all)] = self.spans[compound] = reach(compound)
+            self._reaches[len(self._all)], self._now[compound] = compound.reach, None
             self._all.append(compound)
 
     def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
@@ -35,7 +35,7 @@ class Standing:
         starts, ends = self._reaches[: len(self._all)].T
         inside = np.flatnonzero(np.any((starts < span[:, 1:]) & (ends > span[:, :1]), axis=0))
         near = dict.fromkeys(self._all[n] for n in inside)
-        return [c for c in near if c in self.spans and c not in group]
+        return [c for c in near if c in self._now and c not in group]
 
     def window(
         self, group: list[Compound], spans: list[Array], rows: Array | None = None

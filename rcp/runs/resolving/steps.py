@@ -40,7 +40,7 @@ def learn(cluster: Cluster, least: float) -> list[Compound]:
             _apply(standing, group, refined, None)
     prune(standing, [c for c in standing.compounds if c.tried and c not in changed], least)
     for group, _ in groups(standing.compounds) if cluster.has_spectra else []:
-        window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
+        window, others = standing.window(group, [c.reach for c in group], channels(group))
         standing.put(group, with_plain_spectra(window, group, others))
     return [c for c in standing.compounds if c.amounts.any()]
 
@@ -71,7 +71,7 @@ def resolve(cluster: Cluster) -> list[Resolved]:
     """The areas of its known compounds, and of each other peak that those do not account for."""
     standing, out = _parted(cluster, everywhere=True), []
     for group, open_ended in groups(standing.compounds):
-        window, others = standing.window(group, [standing.spans[c] for c in group], channels(group))
+        window, others = standing.window(group, [c.reach for c in group], channels(group))
         out += measured(cluster, window, group, others, open_ended or len(group) > 1)
     return out
 

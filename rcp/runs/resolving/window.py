@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import median
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from rcp._linalg import MAD
 from rcp._typing import Array
@@ -67,7 +67,7 @@ class Window:
         times = np.where(full, (times * inside).sum(axis=0) / np.maximum(full, 1), times[0])
         blocks = cluster.blocks[scans[:, :1] + (lengths[:, None] * _SPOTS).astype(int)]
         floor = np.sort(cluster.noise[blocks[..., None], rows], axis=1)[:, len(_SPOTS) // 2] ** 2
-        spacing = float(np.median(steps * sizes[:, 0] * (sizes[:, 0] > 1)))
+        spacing = median((steps * sizes[:, 0] * (sizes[:, 0] > 1)).tolist())
         return cls(data, counts, times, floor, rows, scans, cluster.detector, spacing)
 
     def on(self, rows: Array) -> "Window":
@@ -115,7 +115,7 @@ class Window:
             self,
             data=self.data - far,
             floor=np.maximum(self.floor, scatter),
-            vague=_VAGUE * maximum_filter1d(far, 3),
+            vague=_VAGUE * _widened(far),
         ), near
 
     def uncensored(self, expected: Array) -> Array:
@@ -207,7 +207,7 @@ class Window:
     @cached_property
     def size(self) -> Array:
         """(K, I, J) the highest signal near each point, so that a jag does not sway its weight."""
-        return np.maximum(maximum_filter1d(self.data, 3), 0)
+        return _widened(self.data)
 
     def weights(self, size: Array | float, misfit: Array | float = 0.0) -> Array:
         """(K, I, J) inverse variances under a signal of that `size`, which may be `misfit` off.
@@ -224,6 +224,14 @@ class Window:
     def spectral(self) -> float:
         """The share of a signal by which its spectrum changes from point to point."""
         return float(np.clip(self.detector.proportional, *_SPECTRAL))
+
+
+def _widened(signal: Array) -> Array:
+    """The highest of zero, each point and its two neighbours; far quicker than SciPy's filter."""
+    out = np.maximum(signal, 0)
+    np.maximum(out[..., 1:], signal[..., :-1], out=out[..., 1:])
+    np.maximum(out[..., :-1], signal[..., 1:], out=out[..., :-1])
+    return out
 
 
 def amounts(compounds: list[Compound], window: Window) -> Array:

@@ -67,8 +67,9 @@ def equations(point: Point, bounded: bool = True) -> Equations:
     felt, rotation_gradient = rotations, np.zeros(len(rotation_block))
     marginal = point.marginal
     if marginal.covariance is not None and marginal.step is not None:
+        assert point.slack is not None
         followed = product(marginal.covariance, rotations)
-        felt = rotations - product(point.projection.gram, followed)
+        felt = followed / point.slack[:, :, None] ** 2
         rotation_block = rotation_block - (rotations @ followed.mT).sum(axis=(0, 1))
         rotation_gradient = -np.einsum("krzj,krj->z", rotations, marginal.step)
     columns = _columns(point, felt)
@@ -87,7 +88,8 @@ def equations(point: Point, bounded: bool = True) -> Equations:
     if isinstance(state.curves, Splines):
         _fix_scales(diagonal, coefs)
     else:  # near a bound this term outweighs Gauss and Newton's, and steps would overshoot
-        np.einsum("rmm->rm", diagonal)[:] += np.abs(sums[:, z]).reshape(R, -1) * state.curves.bends
+        slopes = np.abs(sums[:, z]).reshape(R, -1)[:, :2]
+        np.einsum("rmm->rm", diagonal)[:, :2] += slopes * state.curves.bends
     common = np.empty((n + z, n + z))
     common[:n, :n], common[n:, n:] = blocks.reshape(n, n), scale * rotation_block
     common[:n, n:], common[n:, :n] = sums[:, :z], sums[:, :z].T

@@ -196,8 +196,9 @@ class Point:
             return Marginal(gram, gradient)
         covariance = deviation_covariance(gram, softness)
         step = product(covariance, gradient - w / softness**2)
-        reduced = gram - product(gram, product(covariance, gram))
-        return Marginal(reduced, gradient - product(gram, step), covariance, step)
+        # 1 − gram · covariance is the covariance over the softness squared.
+        reduced = product(covariance, gram) / softness[:, :, None] ** 2
+        return Marginal(reduced, (w + step) / softness**2, covariance, step)
 
     @cached_property
     def precision(self) -> Array:
