@@ -88,10 +88,14 @@ def test_a_detectors_ripple_is_no_row_of_peaks():
     assert_recovered(rcp.fit(dataset(truth.measured() + ripple)), truth)
 
 
-def test_a_dip_beside_a_peak_does_not_lower_its_baseline():
-    truth = one_channel([230, 600], [4, 4], [500, 400], 900)
-    dip = 4000 * norm.pdf(np.arange(900), 200, 4)
-    assert_recovered(rcp.fit(dataset(truth.measured() - dip)), truth)
+@pytest.mark.parametrize("drift", [0, 0.03, -0.2, 1])
+@pytest.mark.parametrize("depth", [40, 400])
+def test_a_dip_beside_a_peak_does_not_lower_its_baseline(drift, depth):
+    truth, time = one_channel([230, 600], [4, 4], [500, 400], 900), np.arange(900)
+    background = 200 + drift * time - 10 * depth * norm.pdf(time, 200, 4)
+    model = rcp.fit(dataset(truth.measured() + background))
+    assert_recovered(model, truth)
+    assert set(model._run.unassigned.reasons) == {DIP}
 
 
 def test_a_gradient_in_a_blank_is_background():

@@ -39,3 +39,13 @@ def test_the_derivatives_of_the_warps_agree_with_finite_differences():
     params = rng.normal(0, 0.2, (2, 3, 3))
     changes = [(family(params + m, t) - family(params - m, t)) / 2e-6 for m in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(family.evaluate(params, t)[1], np.stack(changes, axis=2), atol=1e-6)
+
+
+def test_a_bounded_coefficient_bends_as_its_second_derivative_says():
+    coefs, step = np.random.default_rng(0).normal(0, 0.6, (5, PeakShapes.size)), 1e-4
+    low, middle, high = (
+        np.c_[np.log(shapes.widths), shapes.leans]
+        for shapes in (PeakShapes(coefs + n * step) for n in (-1, 0, 1))
+    )
+    ratios = (low - 2 * middle + high) / step**2 / ((high - low) / (2 * step))
+    np.testing.assert_allclose(PeakShapes(coefs).bends, np.abs(ratios), rtol=1e-4)

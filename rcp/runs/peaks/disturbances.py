@@ -12,6 +12,8 @@ from rcp.runs.peaks.traces import Traces
 _SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan before a spike
 _STAYS = 12  # points, of which a peak's width has two
 _AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
+_LAG = 8  # likewise, over which its slope is read
+_STEADY = 20, 50, 80  # percentiles of the slopes
 _UNDER_BASELINE = 15  # per cent of those
 _BARE, _DEEP = (15, 50), 3  # percentiles beside a dip, and times their difference
 _SHARP = 0.2  # of its depth: what bends less is the baseline's own course
@@ -76,6 +78,8 @@ def dips(
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for row in np.flatnonzero(np.median(y, axis=1) - y.min(axis=1) > clear * floor):
         trace = y[row, : 1 + (traces.lengths[row] - 1 >> level)]
+        trend = _trend(trace)
+        trace = trace - trend
         sides = [
             percentile_filter(trace, _UNDER_BASELINE, _AROUND, mode="nearest", origin=origin)
             for origin in (_AROUND // 2, -(_AROUND // 2))
@@ -88,7 +92,7 @@ def dips(
                 stop = min(points[-1] + 1 << level, traces.lengths[row])
                 places = np.arange(max(points[0] - 1 << level, 0), stop)
                 ends = points[[0, -1]]  # between them the percentiles have bumps, like peaks
-                depths = np.interp(places / 2**level, ends, bottom[ends])
+                depths = np.interp(places / 2**level, ends, (bottom + trend)[ends])
                 depths -= traces.values[row, places]
                 found.append(
                     (np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0])
@@ -101,6 +105,15 @@ def dips(
     rows, places, heights, ratios = np.reshape(deepest, (-1, 4)).T
     scans = tuple(map(np.concatenate, zip(*found, strict=True)))
     return scans, (rows.astype(int), places.astype(int), heights, ratios)
+
+
+def _trend(trace: Array) -> Array:
+    """A steady drift: the usual slope around each point, where most slopes there are near it."""
+    if len(trace) <= _LAG:
+        return 0 * trace
+    slopes = np.pad(trace[_LAG:] - trace[:-_LAG], _LAG // 2, mode="edge") / _LAG
+    low, usual, high = (percentile_filter(slopes, share, 2 * _AROUND + 1) for share in _STEADY)
+    return np.cumsum(usual * (high - low < np.abs(usual)))
 
 
 def _is_dip(trace: Array, first: int, last: int, depth: float) -> bool:
