@@ -202,6 +202,13 @@ def test_the_deviations_covariance_is_each_scans_inverse():
     assert np.moveaxis(found, 3, 1) == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
+def test_a_vanishing_softness_gives_the_gradient_of_hard_coupling():
+    point = example(soft=True)
+    stiff = point.under(softness=1e-9 * point.objective.softness, template_precision=None)
+    pull = np.einsum("krsj,ksj->krj", stiff.projection.gram, stiff.state.deviations)
+    assert stiff.marginal.gradient == pytest.approx(stiff.projection.gradient + pull)
+
+
 def test_the_last_deviations_solve_the_bounded_ridge_problem():
     rng = np.random.default_rng(1)
     A = np.linalg.qr(rng.normal(size=(I, R)))[0] @ [[2, 0.3], [0, 0.4]]

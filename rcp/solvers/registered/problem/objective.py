@@ -198,7 +198,8 @@ class Point:
         step = product(covariance, gradient - w / softness**2)
         # 1 − gram · covariance is the covariance over the softness squared.
         reduced = product(covariance, gram) / softness[:, :, None] ** 2
-        return Marginal(reduced, (w + step) / softness**2, covariance, step)
+        # Not (w + step) / softness², which cancels where the softness is tiny.
+        return Marginal(reduced, gradient - product(gram, step), covariance, step)
 
     @cached_property
     def precision(self) -> Array:
