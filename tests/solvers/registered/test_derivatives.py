@@ -205,8 +205,7 @@ def test_the_deviations_covariance_is_each_scans_inverse():
 def test_a_vanishing_softness_gives_the_gradient_of_hard_coupling():
     point = example(soft=True)
     stiff = point.under(softness=1e-9 * point.objective.softness, template_precision=None)
-    pull = np.einsum("krsj,ksj->krj", stiff.projection.gram, stiff.state.deviations)
-    assert stiff.marginal.gradient == pytest.approx(stiff.projection.gradient + pull)
+    assert stiff.marginal.gradient == pytest.approx(coupling.hard_gradient(stiff))
 
 
 def test_the_last_deviations_solve_the_bounded_ridge_problem():
