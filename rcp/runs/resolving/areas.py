@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import deviations, spectrum_on
-from rcp.runs.resolving.window import Window
+from rcp.runs.resolving.window import IN_KERNEL, Window
 
 _ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
 _PARTED = 0.01, 0.1  # likewise, the least and the most if one was
@@ -74,8 +75,9 @@ def measured(
         misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
         trace = _Trace.of(window, A[:, r], rest, window.weights(window.size, misfit))
         precision = np.minimum(A[:, r] ** 2 @ weights, 1 / (trace.variances + 1e-100))
-        followed = 1 - 1 / (1 + softness[:, r] ** 2 * precision)
-        change = np.maximum(followed * (trace.values - peaks[:, r]), -peaks[:, r])
+        left, sigma = trace.values - peaks[:, r], window.sigma(compound.width)
+        change, followed = _followed(left, softness[:, r], precision, sigma)
+        change = np.maximum(change, -peaks[:, r])
         profiles[:, r] = peaks[:, r] + change
 
         errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
@@ -103,6 +105,21 @@ def measured(
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
     return out
+
+
+def _followed(left: Array, softness: Array, precision: Array, sigma: float) -> tuple[Array, Array]:
+    """(K, J) how much of what a template has `left` is the peak's, and that as a share.
+
+    A deviation is partly white, and partly as smooth as the peak, which has this `sigma`. Noise may
+    hide a shoulder from each single point, but not from their mean.
+    """
+    white, seen = 1 - 1 / (1 + softness**2 * precision), (precision > 0).astype(float)
+    each = [seen, seen * (1 - white) * left, seen / (precision + 1e-100)]
+    count, sums, variances = gaussian_filter1d(each, sigma)
+    count = count + 1e-9
+    variances = variances / count**2 / (IN_KERNEL * sigma)
+    smooth = seen * softness**2 / (softness**2 + variances + 1e-100)
+    return white * left + smooth * sums / count, 1 - (1 - white) * (1 - smooth)
 
 
 def _softness(compound: Compound, window: Window) -> Array:

@@ -11,8 +11,7 @@ from rcp._typing import Array
 from rcp.runs.peaks.grouping import POOLED
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import best_spectra, deviations
-from rcp.runs.resolving.window import Window, amounts
-from rcp.warps.peak_shapes import FWHM
+from rcp.runs.resolving.window import IN_KERNEL, Window, amounts
 
 # Of a channel's signal: how much a real spectrum changes across its peak and with its amount,
 # where light is absorbed and where ions are counted.
@@ -42,12 +41,11 @@ class Leftover:
             profiles = shapes * C + deviations(window, A, shapes * C, loose, weights)
             A = best_spectra(window.data, profiles, even, A)
         left = (window.data - A @ profiles) * (window.counts > 0)
-        step = np.median(window.steps.max(axis=1))
-        sigma = float(np.clip(width / FWHM / (1.5 * step + 1e-100), 0.5, left.shape[2]))
+        sigma = window.sigma(width / 1.5)
         left, size = (gaussian_filter1d(x, sigma, mode="nearest") for x in (left, A @ profiles))
         # An error in the baseline is no peak.
         left = np.minimum(left, 2 * (left - gaussian_filter1d(left, 3 * sigma, mode="nearest")))
-        variance = (window.floor[:, :, None] + window.detector.variance(size)) / (3.5 * sigma)
+        variance = (window.floor[:, :, None] + window.detector.variance(size)) / (IN_KERNEL * sigma)
         doubt = change * maximum_filter1d(size, 2 * int(sigma) + 1).clip(0)
         beyond = np.maximum(left - doubt - window.detector.threshold, 0)
         return cls(left, beyond * np.sqrt(window.counts / variance))

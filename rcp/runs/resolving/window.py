@@ -11,7 +11,9 @@ from rcp._typing import Array
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
+from rcp.warps.peak_shapes import FWHM
 
+IN_KERNEL = 3.5  # points that a Gaussian kernel averages, for each of its sigma: 2 √π
 _POINTS = 4  # at least, to the narrowest peak's width
 _MOST_POINTS = 250
 _SPOTS = np.linspace(0.1, 0.9, 5)  # at which its noise is read, as a tall peak's edge may be at one
@@ -149,6 +151,11 @@ class Window:
         """(K, J): each point's weight in an integral over time."""
         edged = np.c_[self.times[:, :1], self.times, self.times[:, -1:]]
         return (edged[:, 2:] - edged[:, :-2]) / 2
+
+    def sigma(self, width: float) -> float:
+        """In points: that of a Gaussian kernel for a peak of that `width`."""
+        step = np.median(self.steps.max(axis=1))
+        return float(np.clip(width / FWHM / (step + 1e-100), 0.5, self.times.shape[1]))
 
     def spectra(self, compounds: list[Compound]) -> Array:
         """(I, R)"""
