@@ -167,6 +167,11 @@ def test_an_inflated_sparsity_prior_does_not_outweigh_the_data():
     assert np.all(np.linalg.norm(moved - A, axis=0) < 0.5 * np.linalg.norm(A, axis=0))
 
 
+def test_the_sparsity_prior_leaves_a_dead_component_alone():
+    A, normal = np.eye(40, 2) * [1, 0], np.tile(np.diag([1e3, 0]), (40, 1, 1))
+    assert not Sparsity.of(A, normal).pull(A, normal, 1e13)[:, 1].any()
+
+
 def test_eliminating_the_slices_gives_the_dense_solution():
     system = curvature.equations(example())
     matrix, gradient = dense(system)

@@ -32,8 +32,8 @@ class Sparsity:
         """For spectra `A` ≥ 0, whose channels have the `normal` matrices (I, R, R)."""
         information, sums = np.abs(np.einsum("irr->ir", normal)), A.sum(axis=0) + 1e-100
         errors = 1 / np.sqrt(information + 1e-100)
-        # Spectra that fill all channels, as UV spectra do, get none of it.
-        empty = np.mean(_DETECTED * errors > A, axis=0)
+        # Spectra that fill all channels, as UV spectra do, get none of it; nor do dead ones.
+        empty = np.mean(_DETECTED * errors > A, axis=0) * A.any(axis=0)
         rates = 2 * empty * (1 / (A + errors) + _SPREAD / sums)
         measured = information * A / ((information * A * A).sum(axis=0) + 1e-100)
         # With the last term, no channel is free to grow at no cost in scale.
