@@ -43,8 +43,9 @@ class Series(Batch):
         return cls(data, runs, Detector.usual(detectors), delays, precursors, order=order)
 
     def deskewed(self) -> "Series":
-        counts = self.detector.counts
-        return replace(self, delays=skew.of_runs(self.data, self.runs)) if counts else self
+        slopes = [slope for k in self.taught.tolist() for slope in self.runs[k].slopes]
+        delays = skew.delays(slopes, skew.places(self.data.channels))
+        return replace(self, delays=delays * self.detector.counts)
 
     @property
     def taught(self) -> Array:
@@ -77,7 +78,7 @@ def _tray_size(data: Dataset) -> int:
 def _measured(
     data: Dataset, precursors: Array, workers: Map, noise: Array | None
 ) -> Sequence[Measured]:
-    K = len(data.samples)
+    K, places = len(data.samples), skew.places(data.channels)
     keep = Spool().put if _tray_size(data) < K else _in_memory
     kept: dict[int, Callable[[], Measured]] = {}
     runs = Lazy(K, lambda k: kept[k]())
@@ -86,7 +87,7 @@ def _measured(
         report(stage, 0, len(chosen))
         for first in range(0, len(chosen), _WAVE):
             wave = chosen[first : first + _WAVE]
-            each = ((data.slices[k], data.times[k], precursors, *model) for k in wave)
+            each = ((data.slices[k], data.times[k], precursors, places, *model) for k in wave)
             for done, (n, run) in enumerate(as_done(measure, each, workers), first + 1):
                 kept[wave[n]] = keep(run)
                 report(stage, done, len(chosen))

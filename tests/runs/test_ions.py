@@ -54,3 +54,21 @@ def test_a_low_neighbour_does_not_fill_its_spectrum_with_a_high_peaks_misfit():
     model = rcp.fit(dataset(counted(truth.clean() + knee.clean())))
     assert model.A.shape[1] == 2 and model.A[:4, 1].max() < 0.1
     np.testing.assert_allclose(model.areas[:, 1], truth.areas[:, 1], rtol=0.06)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_two_scans_wide_is_not_split_by_a_skew_of_one_scan(seed):
+    truth = peaks((60, 130, 200, 270, 340), channels=60, seed=seed).but(sigma=0.8)
+    truth = truth.but(areas=3000 * truth.areas)
+    clean = truth.clean(np.linspace(-0.5, 0.5, 60))
+    jumpy = clean * np.random.default_rng(seed).lognormal(0, 0.1, clean.shape)
+    model = rcp.fit(dataset(counted(jumpy, seed=seed)))
+    np.testing.assert_allclose(model.areas, truth.areas, rtol=0.06)
+
+
+def test_a_shoulder_within_the_noise_of_each_scan_still_adds_to_the_area():
+    truth = peaks((200, 500, 800), samples=12, channels=1, scans=1000).but(sigma=6.0)
+    truth = truth.but(areas=np.full((12, 3), 500.0))
+    shoulder = truth.but(centres=truth.centres - 16, areas=0.3 * truth.areas)
+    model = rcp.fit(dataset(counted(truth.clean() + shoulder.clean(), background=1)))
+    assert model.areas.mean(axis=0).sum() == pytest.approx(3 * 650, rel=0.03)

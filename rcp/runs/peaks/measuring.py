@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
-from rcp.runs.peaks import grouping
+from rcp.runs.peaks import grouping, skew
 from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped
@@ -39,6 +39,7 @@ class Measured:
     width: float = 0.0  # of its usual peak, to a factor of two
     smooth: bool = False  # whether its spectra are, as a diode array's
     size: float = 0.0  # of its signal, low peaks included; unlike their count, it moves smoothly
+    slopes: tuple[float, ...] = ()  # the skew of each of its highest peaks, in scans
 
     def blocks(self, scans: Array | int) -> Array:
         """The columns of `noise` for these scans."""
@@ -46,11 +47,16 @@ class Measured:
 
 
 def measure(
-    matrix: Array, times: Array, precursors: Array | int = 0, model: Measured | None = None
+    matrix: Array,
+    times: Array,
+    precursors: Array | int = 0,
+    places: Array | None = None,
+    model: Measured | None = None,
 ) -> Measured:
     """Of one run (I, J), in which NaN means missing.
 
-    No peak spans channels whose `precursors` differ. A `model` run shows a blank what peaks are.
+    No peak spans channels whose `precursors` differ. A spectrometer scans the channels at these
+    `places` in its cycle. A `model` run shows a blank what peaks are.
     """
     traces = Traces.of(matrix)
     if not len(traces.channels):
@@ -103,8 +109,14 @@ def measure(
         varying = traces.channels
         background[varying] += traces.spread(raised, 1, matrix)[varying]
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
+    slopes, tops = list[float](), measured[real]
+    if noise.detector.counts and places is not None and places.any():
+        slopes = skew.slopes(signal, floor, skew.highest(signal), places)
+        if (delays := skew.delays(slopes, places)).any():
+            signal, late = skew.deskewed(signal, delays), step * delays[tops.channels]
+            tops = replace(tops, times=tops.times - late, feet=tops.feet - late[:, None])
     peaks, spectra = grouping.grouped(
-        measured[real], signal, times, by_block, noise.detector, CLEAR, precursors
+        tops, signal, times, by_block, noise.detector, CLEAR, precursors
     )
 
     reasons = np.where(broad, HUMP, "")
@@ -131,6 +143,7 @@ def measure(
         step * 2**usual,
         traces.smooth,
         float(np.sqrt(signal.clip(0)).sum(dtype=float)),
+        tuple(slopes),
     )
 
 

@@ -1,17 +1,14 @@
 """A scanning mass spectrometer measures each mass a little later than the last, which skews the
 spectrum across a peak. Left in, that would split strong peaks into an early and a late compound."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import find_peaks
 
-from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.model.run import MOST_SKEW
-from rcp.runs.peaks.measuring import Measured
 
-_RUNS, _PEAKS = 12, 40  # the highest, from which the skew is read
+_PEAKS = 40  # the highest of a run, from which the skew is read
 _CLEAR = 40  # times its floor, for a channel to take part
 _FEWEST_CHANNELS, _FEWEST_PEAKS = 6, 5
 _SIGNIFICANT = 5  # standard errors
@@ -20,17 +17,17 @@ _TAPS = np.arange(-2, 4)  # of Lagrange's polynomial, which misses a peak 4 scan
 _LAGRANGE = np.linalg.inv(np.vander(_TAPS))
 
 
-def of_runs(data: Dataset, runs: Sequence[Measured]) -> Array:
-    """(I,) how late each channel's peaks seem, in scans."""
-    channels = data.channels
+def places(channels: Array) -> Array:
+    """(I,) from 0 at the lowest mass to 1 at the highest; all 0 if they are no numbers."""
     if channels.dtype.kind == "U" or not np.ptp(channels):
         return np.zeros(len(channels))
-    place, found = (channels - channels.min()) / np.ptp(channels), []
-    for k in np.argsort([-run.peaks.heights.sum() for run in runs])[:_RUNS]:
-        peaks = runs[k].peaks[np.argsort(-runs[k].peaks.heights)]
-        tops = np.interp(peaks.times, data.times[k], np.arange(len(data.times[k])))
-        found += slopes(data.slices[k], runs[k].floor, np.rint(tops).astype(int), place)
-    return delays(found, place)
+    return (channels - channels.min()) / np.ptp(channels)
+
+
+def highest(signal: Array) -> Array:
+    """The scans of the highest peaks in `signal` (I, J), the highest first."""
+    tops, found = find_peaks(signal.max(axis=0), prominence=0)
+    return tops[np.argsort(-found["prominences"], kind="stable")[:_PEAKS]]
 
 
 def slopes(values: Array, floor: Array, tops: Array, place: Array) -> list[float]:
