@@ -111,7 +111,7 @@ def measure(
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
     slopes, tops = list[float](), measured[real]
     if noise.detector.counts and places is not None and places.any():
-        slopes = skew.slopes(signal, floor, skew.highest(signal), places)
+        slopes = skew.slopes(signal, floor, places)
         if (delays := skew.delays(slopes, places)).any():
             signal, late = skew.deskewed(signal, delays), step * delays[tops.channels]
             tops = replace(tops, times=tops.times - late, feet=tops.feet - late[:, None])

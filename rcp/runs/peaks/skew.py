@@ -24,19 +24,14 @@ def places(channels: Array) -> Array:
     return (channels - channels.min()) / np.ptp(channels)
 
 
-def highest(signal: Array) -> Array:
-    """The scans of the highest peaks in `signal` (I, J), the highest first."""
-    tops, found = find_peaks(signal.max(axis=0), prominence=0)
-    return tops[np.argsort(-found["prominences"], kind="stable")[:_PEAKS]]
+def slopes(values: Array, floor: Array, place: Array) -> list[float]:
+    """How much later each high peak's apex is at the last channel than at the first, in scans.
 
-
-def slopes(values: Array, floor: Array, tops: Array, place: Array) -> list[float]:
-    """How much later each peak's apex is at the last channel than at the first, in scans.
-
-    `values` (I, J) has peaks at the scans `tops`, the highest first. `place` (I,) runs from 0 to 1.
+    `values` (I, J) is above the baseline, and `place` (I,) runs from 0 to 1.
     """
+    tops, about = find_peaks(values.max(axis=0), prominence=0)
     found = []
-    for j in tops[(tops > 0) & (tops < values.shape[1] - 1)][:_PEAKS]:
+    for j in tops[np.argsort(-about["prominences"], kind="stable")[:_PEAKS]]:
         three = values[:, j - 1 : j + 2]
         rows = np.flatnonzero(three.min(axis=1) > _CLEAR * floor)
         before, top, after = np.log(three[rows].astype(float)).T
