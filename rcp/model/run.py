@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.sparse import csr_array
 
 from rcp._typing import Array
 from rcp.model.method import Method, Selection
@@ -63,7 +62,7 @@ class Run:
     @property
     def widths(self) -> Array:
         """(R,) full widths at half height."""
-        return np.array([half_height_width(template) for template in self.templates])
+        return np.array([template.width for template in self.templates])
 
     def delays_in_scans(self, step: float) -> Array:
         """(I,) the delays that are undone in a run whose scans are `step` apart."""
@@ -86,15 +85,7 @@ class Run:
 
     def baseline(self, k: int, times: Array) -> Array:
         """(I, J): sample k's background at these `times`."""
-        return (spline_basis(self.knots, times) @ self.background[k].T).T
-
-
-def spline_basis(knots: Array, times: Array) -> csr_array:
-    """(J, n) cubic B-splines, held constant beyond their range."""
-    return BSpline.design_matrix(np.clip(times, knots[3], knots[-4]), knots, 3)
-
-
-def half_height_width(template: Splines) -> float:
-    offsets = np.linspace(template.low, template.high, 40 * template.coefs.shape[1])
-    values = template(offsets)[0]
-    return float(np.sum(values > values.max() / 2) * (offsets[1] - offsets[0]))
+        inside = np.clip(times, self.knots[3], self.knots[-4])
+        # SciPy would otherwise check their range, in a slow loop.
+        basis = BSpline.design_matrix(inside, self.knots, 3, extrapolate=True)
+        return np.asarray(basis @ self.background[k].T).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.model.method import Method
-from rcp.model.run import Run, half_height_width
+from rcp.model.run import Run
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
 from rcp.runs.resolving import Compound
@@ -44,7 +44,7 @@ def _usual_height(amounts: Array) -> Array:
 
 
 def known(method: Method) -> Known:
-    widths = np.array([half_height_width(template) for template in method.templates])
+    widths = np.array([template.width for template in method.templates])
     sizes = method.heights, method.signal_to_noise
     return Known(method.times, widths, *sizes, method.spectra, method.prevalence)
 

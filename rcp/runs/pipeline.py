@@ -108,13 +108,12 @@ def _lacking(
 ) -> list[Compound]:
     """The tops that `method` does not account for, down to each run's `least` ratio (K,)."""
     compounds = _matched(method, batch, span)[0]
-    compounds = [c for c in compounds if c.known is not None or np.any(c.ratios >= least)]
-    if len(compounds) == len(method.times):
+    new = [c for c in compounds if c.known is None and np.any(c.ratios >= least)]
+    if not (new := [c for c in new if listing.reaches(c, watched)]):
         return []
-    compounds, batch = _near(compounds, batch, span, watched)
-    each = touching(compounds, batch.precursors)
-    asked = [c for own in each if any(c.known is None for c in own) for c in own]
-    return _by_cluster("seeking further peaks", lacking, asked, batch, workers)
+    around = np.array([c.time + np.r_[c.template.low, c.template.high] for c in new])
+    compounds, batch = _near([*compounds[: len(method.times)], *new], batch, span, around)
+    return _by_cluster("seeking further peaks", lacking, compounds, batch, workers)
 
 
 def _matched(method: Method, batch: Batch, span: Span) -> tuple[list[Compound], Clock]:

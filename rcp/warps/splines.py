@@ -55,6 +55,13 @@ class Splines:
         times = np.linspace(self.low, self.high, 12 * self.coefs.shape[1])
         return times, self(times)[0]
 
+    @cached_property
+    def width(self) -> float:
+        """That of the first curve, at half its height."""
+        times = np.linspace(self.low, self.high, 40 * self.coefs.shape[1])
+        values = self(times)[0]
+        return float(np.sum(values > values.max() / 2) * (times[1] - times[0]))
+
     def normalised(self) -> tuple["Splines", Array]:
         """With coefficients of unit norm; and the norms (R,) that they had."""
         norms = np.sqrt((self.coefs * self.coefs).sum(axis=1))

@@ -5,13 +5,13 @@ own only if the profiles so far cannot account for it.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from rcp._typing import Array
 from rcp.runs._records import Records
 from rcp.runs.peaks.detector import Detector
-from rcp.solvers.registered.problem.spectra import solve_channels
 
 _UNLIKE = 0.2  # of a trace: by so much the channels of one peak may differ in shape
 _SKEW = 1.0  # likewise for a peak one scan wide, as a spectrometer scans its masses in turn
@@ -202,10 +202,23 @@ class _Profiles:
 
 
 def _regressed(design: Array, y: Array) -> Array:
-    """(n, R) the least-squares heights, none negative, of the profiles (R, J) in the traces `y`."""
-    gram, target = design @ design.T, y @ design.T
-    if len(design) == 1:
-        return np.maximum(target / (gram + 1e-30), 0)
-    return solve_channels(
-        np.broadcast_to(gram, (len(y), *gram.shape)), target, 1 + 0 * target, True
-    )
+    """(n, R) the least-squares heights, none negative, of the profiles (R, J) in the traces `y`.
+
+    The profiles are few, and the same for all traces, so it is quickest to try every subset.
+    """
+    gram, target, R = design @ design.T, y @ design.T, len(design)
+    gram += np.diag(1e-10 * gram.diagonal() + 1e-30)
+    if R == 1:
+        return np.maximum(target / gram, 0)
+    kept = _subsets(R)
+    inverses = np.linalg.inv(np.where(kept, gram, np.eye(R))) * kept
+    heights = (inverses.reshape(-1, R) @ target.T).reshape(len(kept), R, len(y))
+    gains = np.where(heights.min(axis=1) < 0, -1, np.einsum("srn,nr->sn", heights, target))
+    return heights[gains.argmax(axis=0), :, np.arange(len(y))]
+
+
+@cache
+def _subsets(R: int) -> Array:
+    """(2ᴿ, R, R): the entries of a Gram matrix that each subset keeps."""
+    members = np.arange(2**R)[:, None] >> np.arange(R) & 1
+    return members[:, :, None] & members[:, None] > 0

@@ -14,6 +14,7 @@ from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
 from rcp.runs.peaks.feet import feet
 from rcp.runs.peaks.grouping import Peaks
+from rcp.runs.peaks.holes import Holes, without_values
 from rcp.runs.peaks.noise import LocalNoise, by_point
 from rcp.runs.peaks.tops import FAINT, Search, peak_levels
 from rcp.runs.peaks.traces import Traces
@@ -30,7 +31,7 @@ class Measured:
     tops: Peaks  # the clear ones of every channel, whatever became of them
     reasons: Array  # why each of those is no peak, or ""
     disturbed: Array  # (2, m) the channels and scans of spikes, dips and clipped values
-    clipped: Array  # likewise, of those last alone
+    holes: Holes  # its missing and clipped values
     baseline: Array  # (I, J)
     bridges: Bridges  # by channel and time
     noise: Array  # (I, blocks) the white noise of one scan that would disturb a peak as much
@@ -60,7 +61,7 @@ def measure(
     """
     traces = Traces.of(matrix)
     if not len(traces.channels):
-        return _flat(matrix)
+        return _flat(matrix, times)
     noise, step = LocalNoise.of(traces), traces.step(times)
     cut, spiked = clipped(traces), spikes(traces, noise, CLEAR)
     traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2]).dithered(noise.floor[0].min(axis=1))
@@ -134,7 +135,7 @@ def measure(
         Peaks.joined([measured[clear], *points]),
         np.r_[reasons[clear], np.repeat([*disturbances], [*map(len, points)])],
         _located(traces, cut, spiked, dipped),
-        _located(traces, cut),
+        without_values(matrix, times, _located(traces, cut)),
         background,
         _in_time(bridges, traces, 2**level, times),
         by_block,
@@ -183,7 +184,7 @@ def _points(channels: Array, times: Array, heights: Array, ratios: Array) -> Pea
     )
 
 
-def _flat(matrix: Array) -> Measured:
+def _flat(matrix: Array, times: Array) -> Measured:
     I, none = len(matrix), _points(np.zeros(0, int), *np.zeros((3, 0)))
     level = np.nan_to_num(np.fmin.reduce(matrix, axis=1)).astype(np.float32)
     line, reasons = np.broadcast_to(level[:, None], matrix.shape), np.zeros(0, str)
@@ -194,7 +195,7 @@ def _flat(matrix: Array) -> Measured:
         none,
         reasons,
         spiked,
-        spiked,
+        without_values(matrix, times, spiked),
         line,
         Bridges(*np.zeros((4, 0))),
         np.zeros((I, 1)),

@@ -73,28 +73,27 @@ def clusters(groups: list[list[Compound]], batch: Batch) -> Iterator[Cluster]:
             low = np.maximum(low, ends[n - 1])
         if n + 1 < len(groups) and kinds[n + 1] == kinds[n]:
             high = np.minimum(high, starts[n + 1])
-        rows = np.flatnonzero(
-            (batch.precursors == kinds[n]) | np.any([c.spectrum for c in group], 0)
-        )
+        own = (batch.precursors == kinds[n]) | np.any([c.spectrum for c in group], 0)
+        rows, place = np.flatnonzero(own), own.cumsum() - 1
         signal, times, firsts, blocks = [], [], [], []
         noise: list[Array] = []
         for k, (matrix, t, run) in enumerate(zip(data.slices, data.times, runs, strict=True)):
             first, stop = np.searchsorted(t, [low[k], high[k]]).tolist()
             first = min(first, len(t) - 1)
             scans = slice(first, max(stop, first + 1))
-            values = np.subtract(matrix[:, scans], run.baseline[:, scans], dtype=np.float32)
-            spiked = run.disturbed[:, (first <= run.disturbed[1]) & (run.disturbed[1] < stop)]
-            values[spiked[0], spiked[1] - first] = np.nan
-            signal.append(values[rows])
-            used, block = np.unique(run.blocks(np.arange(first, scans.stop)), return_inverse=True)
-            blocks.append(block + sum(map(len, noise)))
-            noise.append(run.noise[:, used].T)
+            values = np.subtract(matrix[rows, scans], run.baseline[rows, scans], dtype=np.float32)
+            i, j = run.disturbed[:, (first <= run.disturbed[1]) & (run.disturbed[1] < stop)]
+            values[place[i[own[i]]], j[own[i]] - first] = np.nan
+            signal.append(values)
+            block = run.blocks(np.arange(first, scans.stop))
+            blocks.append(block - block[0] + sum(map(len, noise)))
+            noise.append(run.noise[:, block[0] : block[-1] + 1].T)
             times.append(t[scans])
             firsts.append(first)
         yield Cluster(
             group,
             rows,
-            np.hstack([deskewed(own, delays[rows]) for own in signal] if delays.any() else signal),
+            np.hstack([deskewed(y, delays[rows]) for y in signal] if delays.any() else signal),
             np.concatenate(times),
             np.cumsum([0, *map(len, times)]),
             np.array(firsts),

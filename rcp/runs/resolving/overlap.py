@@ -44,16 +44,16 @@ def groups(
     links = overlaps(compounds)
     mutual = (links.sqrt() + links.T.sqrt()).tocoo()
     sizes = np.array([c.amounts.max() for c in compounds])
-    widths = np.array([c.width for c in compounds])
+    widths = [c.width for c in compounds]
     # A link counts by the lower of its peaks, so that traces cannot keep two large peaks apart.
     weights = np.minimum(mutual.data, 1) * np.sqrt(np.minimum(sizes[mutual.row], sizes[mutual.col]))
     member = [[r] for r in range(len(compounds))]
-    for n in np.argsort(-weights, kind="stable"):
-        one, other = member[mutual.row[n]], member[mutual.col[n]]
-        both = sorted({*one, *other})
-        if len(both) <= largest and widths[both].max() < UNLIKE * widths[both].min():
+    pairs = np.c_[mutual.row, mutual.col][np.argsort(-weights, kind="stable")].tolist()
+    for one, other in pairs:
+        both = sorted({*member[one], *member[other]})
+        if len(both) <= largest and max(own := [widths[r] for r in both]) < UNLIKE * min(own):
             for r in both:
                 member[r] = both
-    open_ended = {r for r, s in zip(mutual.row, mutual.col, strict=True) if s not in member[r]}
+    open_ended = {r for r, s in pairs if s not in member[r]}
     distinct = sorted((g for r, g in enumerate(member) if r == g[0]), key=lambda g: -sizes[g].max())
     return [([compounds[r] for r in g], not open_ended.isdisjoint(g)) for g in distinct]

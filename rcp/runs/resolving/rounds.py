@@ -60,7 +60,7 @@ class Rounds:
         data = window.uncensored(self.beside + self.signal) - self.beside
         problem = Problem(data, time, window.counts > 0, self.terms)
         problem.masked(problem.data)
-        weights = window.weights(window.size, np.hypot(self.misfit, self.outlying))
+        weights = window.weights(window.size, np.sqrt(self.misfit**2 + self.outlying**2))
         objective = Objective(Entrywise(problem, weights), "ABC", self._precision(), None)
         # The deviations come first, lest a faint compound's spectrum take up a neighbour's misfit.
         point, priors = Point(objective, replace(state, deviations=None)), dict[str, object]()

@@ -14,7 +14,7 @@ class Standing:
         self._now: dict[Compound, None] = {}
         # Of all that ever stood, so that one comparison finds the neighbours among thousands.
         self._all: list[Compound] = []
-        self._reaches = np.empty((len(cluster.compounds), len(cluster.firsts), 2))
+        self._reaches = np.empty((2, len(cluster.firsts), len(cluster.compounds)))
         self.put([], cluster.compounds)
 
     @property
@@ -25,16 +25,16 @@ class Standing:
         for compound in old:
             del self._now[compound]
         for compound in new:
-            if len(self._all) == len(self._reaches):
-                self._reaches = np.concatenate([self._reaches] * 2)
-            self._reaches[len(self._all)], self._now[compound] = compound.reach, None
+            if len(self._all) == self._reaches.shape[2]:
+                self._reaches = np.tile(self._reaches, 2)
+            self._reaches[..., len(self._all)], self._now[compound] = compound.reach.T, None
             self._all.append(compound)
 
     def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
         """The other compounds that reach into the `span` (K, 2)."""
-        starts, ends = self._reaches[: len(self._all)].T
+        starts, ends = self._reaches[..., : len(self._all)]
         inside = np.flatnonzero(np.any((starts < span[:, 1:]) & (ends > span[:, :1]), axis=0))
-        near = dict.fromkeys(self._all[n] for n in inside)
+        near = dict.fromkeys(self._all[n] for n in inside.tolist())
         return [c for c in near if c in self._now and c not in group]
 
     def window(
