@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rcp._errors import InputError
 from rcp._lazy import Lazy
+from rcp._transitions import is_transition
 from rcp._typing import Array
 
 Ranges = tuple[tuple[float, float], ...]  # each from low to high, ends included
@@ -120,6 +121,11 @@ def with_slices(data: Dataset, make: Callable[[int], Array], **labels: Any) -> D
     count = len(labels.get("samples", data.samples))
     slices: Any = Lazy(count, make)
     return replace(data, slices=slices if is_lazy(data) else list(slices), **labels)
+
+
+def has_ions(data: Dataset) -> bool:
+    """Whether its labels say that its channels are a mass spectrometer's."""
+    return data.channel_unit == "m/z" or all(map(is_transition, data.channels))
 
 
 def is_lazy(data: Dataset) -> bool:

@@ -93,7 +93,7 @@ def fit(
     given, seed, data = check_options(solver, options), whole(0)("seed", seed), as_dataset(data)
     if rank is None:
         settings = whole_runs.Settings.of(solver, own, given)
-        whole_runs.check_size(data)
+        data = whole_runs.checked(data)
         wanted = whole_runs.compound_list(own.get("compounds"), data)
     elif own:
         raise InputError(f"{next(iter(own))} applies only to a fit with no rank")

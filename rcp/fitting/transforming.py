@@ -35,10 +35,10 @@ def transform(model: Model, data: Any) -> Model:
     if not labelled:
         data = replace(data, times=[_times(len(t), model, span) for t in data.times])
     data = _in_window(data, model.time_unit, span, concerns)
-    data, scale = scaled(_on_channels(data, model, rows, concerns))
+    data = _on_channels(data, model, rows, concerns)
+    data, scale = scaled(data if registration else whole_runs.checked(data))
 
     if registration is None:
-        whole_runs.check_size(data)
         solution = whole_runs.transform(model, data, scale)
     else:
         solution = held.run(

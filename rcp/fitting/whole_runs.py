@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from rcp._checks import number, whole
-from rcp._dataset import Dataset
+from rcp._dataset import Dataset, has_ions
 from rcp._errors import InputError
 from rcp._typing import Array
 from rcp.model import Model
 from rcp.model.compound_list import CompoundList
 from rcp.parallel import Map, workers
+from rcp.readers.coverage import without_idle_ions
 from rcp.runs import pipeline
 from rcp.runs.method import stored
 from rcp.runs.peaks import CLEAR
@@ -55,13 +56,15 @@ class Settings:
         return cls(threshold, None if jobs is None else whole(-1)("jobs", jobs), scheduler)
 
 
-def check_size(data: Dataset) -> None:
+def checked(data: Dataset) -> Dataset:
+    """The runs as the pipeline wants them: long enough, and with no zero that means missing."""
     for name, times in zip(data.samples, data.times, strict=True):
         if len(times) < _FEWEST_SCANS:
             raise InputError(
                 f"sample {name!r} has {len(times)} scans; finding compounds needs "
                 f"{_FEWEST_SCANS} or more. Widen the window, or give a rank"
             )
+    return without_idle_ions(data)
 
 
 def compound_list(source: Any, data: Dataset) -> CompoundList | None:
@@ -92,7 +95,8 @@ def transform(model: Model, data: Dataset, scale: float) -> Solution:
     """`data`, in units of `scale`, with the compounds of `model` held."""
     assert model._run and model.noise
     noise = model.noise._in_unit(1 / scale)
-    detector = Detector(noise.gain, noise.proportional, noise.threshold, float(noise._counts))
+    ions = float(noise._counts or has_ions(data))
+    detector = Detector(noise.gain, noise.proportional, noise.threshold, ions)
     method = stored(model._run, model.A, model.C).in_unit(1 / scale)
     threshold = max(model.options.get("threshold", CLEAR), CLEAR)
     with _workers(data, Settings(CLEAR, None, None)) as run:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcp._dataset import ALL_MASSES, Dataset, Ranges, in_ranges
+from rcp._dataset import ALL_MASSES, Dataset, Ranges, in_ranges, with_slices
 from rcp._typing import Array
 
 _GROUP_SCANS = 5  # the fewest for which a group of ions is measured
@@ -74,6 +74,21 @@ def mark_unmeasured(
     lightest = masses[masses > 0].min(initial=masses.max())  # some files have a stray point at 0
     ends = np.where(known, [low, high], [lightest, masses.max()])
     return Coverage(tuple(compress(beyond, known)), _span(ends))
+
+
+def without_idle_ions(data: Dataset) -> Dataset:
+    """With NaN for the zeros that an array of selected ions holds outside each one's groups."""
+
+    def marked(k: int) -> Array:
+        matrix = data.slices[k]
+        stored = matrix != 0
+        # Selected ions do not flicker, so this spares most arrays the search.
+        gaps = np.count_nonzero(np.diff(stored)) / 2
+        steady = 0 < gaps < (1 - _FULL) * np.count_nonzero(stored) and not np.isnan(matrix).any()
+        idle = _idle(matrix, stored, False) if steady else None
+        return matrix if idle is None else np.where(idle, np.nan, matrix)
+
+    return with_slices(data, marked)
 
 
 def _span(masses: Array | Ranges) -> Ranges:

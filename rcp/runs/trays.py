@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, of_samples
+from rcp._dataset import Dataset, has_ions, of_samples
 from rcp._lazy import Lazy, Spool
 from rcp._typing import Array
 from rcp.parallel import Map
@@ -78,7 +78,7 @@ def _tray_size(data: Dataset) -> int:
 def _measured(
     data: Dataset, precursors: Array, workers: Map, noise: Array | None
 ) -> Sequence[Measured]:
-    K, places = len(data.samples), skew.places(data.channels)
+    K, channels = len(data.samples), (precursors, skew.places(data.channels), has_ions(data))
     keep = Spool().put if _tray_size(data) < K else _in_memory
     kept: dict[int, Callable[[], Measured]] = {}
     runs = Lazy(K, lambda k: kept[k]())
@@ -87,7 +87,7 @@ def _measured(
         report(stage, 0, len(chosen))
         for first in range(0, len(chosen), _WAVE):
             wave = chosen[first : first + _WAVE]
-            each = ((data.slices[k], data.times[k], precursors, places, *model) for k in wave)
+            each = ((data.slices[k], data.times[k], *channels, *model) for k in wave)
             for done, (n, run) in enumerate(as_done(measure, each, workers), first + 1):
                 kept[wave[n]] = keep(run)
                 report(stage, done, len(chosen))

@@ -118,10 +118,11 @@ def _trend(trace: Array) -> Array:
 
 def _is_dip(trace: Array, first: int, last: int, depth: float) -> bool:
     """Whether it is sharp, and falls from a bare baseline. In a row of peaks it is the baseline."""
+    if np.diff(trace[max(first - 1, 0) : last + 2], 2).max(initial=0) <= _SHARP * depth:
+        return False
     sides = trace[max(first - _AROUND, 0) : first], trace[last + 1 : last + 1 + _AROUND]
     spreads = [np.ptp(np.percentile(own, _BARE)) for own in sides if len(own) > _AROUND / 8]
-    sharp = np.diff(trace[max(first - 1, 0) : last + 2], 2).max(initial=0) > _SHARP * depth
-    return bool(sharp and depth > _DEEP * min(spreads, default=np.inf))
+    return bool(depth > _DEEP * min(spreads, default=np.inf))
 
 
 def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:

@@ -32,6 +32,23 @@ def feet(found: Tops, traces: Traces) -> tuple[Array, Array]:
     return ends, corners
 
 
+def own_feet(found: Tops, traces: Traces, ends: Array) -> Array:
+    """Their `ends` stop in the valley before a higher top, whose flank then reaches that far."""
+    own, levels, steps = ends.copy(), walking_levels(found), np.arange(_FARTHEST + 1)
+    for s, side in enumerate((-1, 1)):
+        y = traces.around(found.rows, levels, found.places, side * steps)
+        higher = y > (y[:, 0] + found.bends)[:, None]
+        valleys = np.where(higher.cumsum(axis=1), np.inf, y).argmin(axis=1)
+        valleys = found.places + side * valleys * 2**levels
+        cut = np.flatnonzero(higher.any(axis=1) & (side * valleys < side * ends[:, s]))
+        own[cut, s], beside = valleys[cut], (cut + side).clip(0, len(found) - 1)
+        passed = side * found.places[beside] < side * ends[cut, s]
+        passed &= (found.rows[beside] == found.rows[cut]) & (beside != cut)
+        cut, beside = cut[passed], beside[passed]
+        own[beside, 1 - s] = side * np.minimum(side * own[beside, 1 - s], side * valleys[cut])
+    return own
+
+
 def _walked(found: Tops, traces: Traces) -> Array:
     levels, out = walking_levels(found), []
     least = np.maximum(_STRAIGHT[0] * found.bends, _STRAIGHT[1] * found.noises)[:, None]

@@ -12,7 +12,7 @@ from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
-from rcp.runs.peaks.feet import feet
+from rcp.runs.peaks.feet import feet, own_feet
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.holes import Holes, without_values
 from rcp.runs.peaks.noise import LocalNoise, by_point
@@ -52,17 +52,20 @@ def measure(
     times: Array,
     precursors: Array | int = 0,
     places: Array | None = None,
+    ions: bool = False,
     model: Measured | None = None,
 ) -> Measured:
     """Of one run (I, J), in which NaN means missing.
 
     No peak spans channels whose `precursors` differ. A spectrometer scans the channels at these
-    `places` in its cycle. A `model` run shows a blank what peaks are.
+    `places` in its cycle. They may be known to be `ions`, though smoothing hides their counts.
+    A `model` run shows a blank what peaks are.
     """
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix, times)
     noise, step = LocalNoise.of(traces), traces.step(times)
+    noise = replace(noise, detector=replace(noise.detector, ions=max(noise.detector.ions, ions)))
     cut, spiked = clipped(traces), spikes(traces, noise, CLEAR)
     traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2]).dithered(noise.floor[0].min(axis=1))
     narrow, usual, highest = peak_levels(traces, noise)
@@ -100,7 +103,7 @@ def measure(
     floors = (by_point(own, y.shape[1]) for own in (noise.floor[level], slow))
     line, bridges = baseline(y, busy, *floors)
 
-    measured = apexes(found, ends, traces, line, 2**level, times)
+    measured = apexes(found, own_feet(found, traces, ends), traces, line, 2**level, times)
     if noise.detector.counts and len(matrix) > 1:  # among so many traces, some bump is always high
         measured = replace(measured, contrasts=contrasts(found, traces, measured.ratios))
     real = ~broad & (measured.ratios > FAINT) & ~cornered

@@ -53,9 +53,12 @@ class LocalNoise:
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
             quiet = np.minimum(_quiet(low, lengths), _SLOWEST * quietest)
             own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
+            # An instrument that smooths does so to all its traces, so the long ones show that.
+            rises = (quiet / finer[0])[~short[:, 0], 0]
+            rise = max(np.median(rises), 1) if len(rises) else 1
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
-                levels.append(np.where(short, before, np.maximum(now, lowest)))
+                levels.append(np.where(short, rise * before, np.maximum(now, lowest)))
             if level:
                 largest = _by_block(np.diff(bends, 2), lengths, 4)[1] if not short.all() else low
             bumps.append(_BUMP * largest * ~short)

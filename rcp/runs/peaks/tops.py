@@ -195,8 +195,10 @@ class Search:
         An ion source sputters for a scan or two, so the narrower a top, the higher it must be.
         """
         under = self.traces.around(found.rows, np.array([level]), found.places, np.r_[0])[:, 0]
-        noises = self._jags(self._size(under, found.rows, found.places), found.levels)
-        high = found.bends * 2.0 ** (found.levels - self.usual) > FAINT * noises
+        jags = self._jags(self._size(under, found.rows, found.places), found.levels)
+        high = found.bends * 2.0 ** (found.levels - self.usual) > FAINT * np.hypot(
+            jags, found.noises
+        )
         return high & (found.levels >= min(level, self.narrow) - 1)
 
     def _sized(
