@@ -72,3 +72,41 @@ def test_a_shoulder_within_the_noise_of_each_scan_still_adds_to_the_area():
     shoulder = truth.but(centres=truth.centres - 16, areas=0.3 * truth.areas)
     model = rcp.fit(dataset(counted(truth.clean() + shoulder.clean(), background=1)))
     assert model.areas.mean(axis=0).sum() == pytest.approx(3 * 650, rel=0.03)
+
+
+def selected_ions(idle):
+    """Two groups of three ions on an offset, with noise that the instrument has smoothed."""
+    truth = peaks((200, 900), channels=6, scans=1000).but(sigma=4.0)
+    truth = truth.but(spectra=np.kron(np.eye(2), [[0.8], [0.48], [0.36]]))
+    noise = np.random.default_rng(0).normal(0, 3, truth.clean().shape)
+    values = truth.clean() + 200 + gaussian_filter1d(noise, 2)
+    values[:, :3, 820:] = values[:, 3:, :820] = idle
+    return truth, replace(dataset(values), channel_unit="m/z")
+
+
+def test_the_noise_of_a_short_group_of_ions_is_as_smooth_as_that_of_a_long_one():
+    truth, data = selected_ions(np.nan)
+    assert_recovered(rcp.fit(data), truth)
+
+
+def test_zeros_outside_an_ions_group_are_missing():
+    model, zeros = rcp.fit(selected_ions(np.nan)[1]), selected_ions(0)[1]
+    np.testing.assert_allclose(rcp.fit(zeros).areas, model.areas, rtol=1e-6)
+    np.testing.assert_allclose(model.transform(zeros).areas, model.areas, rtol=1e-6)
+
+
+def test_ions_whose_counts_do_not_show_may_change_their_ratios_as_others_do():
+    truth = peaks((100, 250), channels=8).but(sigma=4.0)
+    clean = 100 * truth.clean()
+    clean[:, ::2] *= 1 - 0.1 * clean[:, ::2] / clean.max()  # the response bends
+    values = clean + np.random.default_rng(0).normal(200, 1, clean.shape)
+    assert rcp.fit(replace(dataset(values), channel_unit="m/z")).A.shape[1] == 2
+
+
+def test_an_ion_that_drops_out_under_a_peak_does_not_take_the_peak_with_it():
+    truth = peaks((100, 250), channels=20).but(sigma=4.0)
+    truth = truth.but(areas=1000 * truth.areas)
+    values = counted(truth.clean())
+    values[0, np.argsort(truth.spectra[:, 0])[-8], 80:120] = 3
+    model = rcp.fit(dataset(counted(truth.clean(), seed=1)))
+    np.testing.assert_allclose(model.transform(dataset(values)).areas, truth.areas, rtol=0.03)

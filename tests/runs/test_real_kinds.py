@@ -231,3 +231,14 @@ def test_noise_that_grows_with_a_broad_peak_does_not_sink_it_in_the_baseline():
         run = truth.measured(seed) + clean * jags
         areas += [np.sum((x - measure(x, np.arange(1400.0)).baseline)[0, 800:1000]) for x in run]
     assert np.mean(np.reshape(areas, (-1, 4)) > 0.8 * truth.areas[:, 5]) > 0.88
+
+
+@pytest.mark.filterwarnings("ignore::rcp.FitWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_of_a_broad_peak_counts_the_curve_of_the_background_beside_it(seed):
+    sigmas, heights = [3, 3, 3, 25, 3], [2e3, 2e3, 2e3, 300, 2e3]
+    truth = one_channel([200, 300, 400, 600, 1000], sigmas, heights, 1200, samples=12)
+    phases = np.random.default_rng(seed).uniform(0, 6.3, (12, 1, 1))
+    model = rcp.fit(dataset(truth.measured(seed) + 300 * np.sin(np.arange(1200) / 120 + phases)))
+    r = np.abs(model._run.times - 600).argmin()
+    assert np.all(np.abs(model.areas[:, r] - truth.areas[:, 3]) < 5 * model.area_errors[:, r])

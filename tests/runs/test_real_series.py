@@ -9,6 +9,7 @@ import pytest
 
 import rcp
 from experiments.benchmark_series import scorer
+from rcp.runs.peaks import measure
 from rcp.simulation.metrics import calibration_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -46,3 +47,11 @@ def test_each_sugar_and_acid_has_a_column_that_follows_its_amounts(folder):
         columns.add(r := np.sum(model.areas[runs] * near, axis=0).argmax())
         assert calibration_error(own["amount"].to_numpy(float), model.areas[runs, r]) < 0.06
     assert len(columns) == amounts["compound"].nunique()
+
+
+def test_jags_on_its_crest_do_not_sink_a_broad_peak_in_the_baseline(folder):
+    data = rcp.load(folder / "yeast_mrm" / "runs")
+    for k, transition, time in (2, "169.001>97", 9.57), (5, "259>79", 6.3):
+        i, near = data.channels.tolist().index(transition), np.abs(data.times[k] - time) < 0.1
+        baseline = measure(data.slices[k], data.times[k]).baseline
+        assert baseline[i, near].max() < 0.1 * np.nanmedian(data.slices[k][i, near])

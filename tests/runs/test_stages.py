@@ -93,3 +93,15 @@ def test_the_usual_shape_is_an_exponentially_modified_gaussian(tail):
     halves = np.abs(offsets[expected > 0.5][[0, -1]])
     np.testing.assert_allclose(usual_shape(offsets, halves), expected, atol=5e-3)
     np.testing.assert_allclose(usual_shape(-offsets, halves[::-1]), expected, atol=5e-3)
+
+
+def test_a_low_peaks_foot_stops_in_the_valley_before_a_high_one():
+    def peak(apex, sigma):
+        return np.exp(-0.5 * ((SCANS - apex) / sigma) ** 2)
+
+    tail = 2e4 * np.exp(-np.abs(SCANS - 100) / 20) * (SCANS > 100)
+    clean = 1e6 * peak(100, 3) + tail + 2e4 * peak(145, 3)
+    noise = np.random.default_rng(0).normal(size=len(SCANS))
+    high, low = measure((clean + noise)[None], SCANS).peaks.feet
+    assert low[0] == pytest.approx(110 + clean[110:145].argmin(), abs=1.5)
+    assert high[1] >= low[0]

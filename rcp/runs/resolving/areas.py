@@ -54,7 +54,8 @@ def _shared(
     A, peaks = window.spectra(every), window.peaks(every)
     softness = np.stack([_softness(c, window) for c in every], axis=1)
     window = replace(window, data=window.uncensored(A @ peaks))
-    weights = window.weights(window.size, window.spectral * window.size)
+    size = window.size_of(A @ peaks)
+    weights = window.weights(size, window.spectral * size)
     profiles = peaks + deviations(window, A, peaks, softness, weights)
     return window, A, peaks, softness, weights, profiles
 

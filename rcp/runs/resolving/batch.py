@@ -53,8 +53,22 @@ def baseline_errors(batch: Batch, compounds: list[Compound]) -> Array:
         np.array([getattr(c, name) for c in compounds]) for name in ("spectrum", "places", "width")
     )
     rows = spectra.argmax(axis=1)
-    heights = [run.bridges.doubt_at(rows, at) for run, at in zip(batch.runs, places.T, strict=True)]
+    heights = [
+        np.maximum(run.bridges.doubt_at(rows, at), _sag_beside(run, times, rows, at, widths) / 2)
+        for run, times, at in zip(batch.runs, batch.data.times, places.T, strict=True)
+    ]
     return np.transpose(np.array(heights) * _BASE * widths / spectra.max(axis=1))
+
+
+def _sag_beside(run: Measured, times: Array, rows: Array, places: Array, widths: Array) -> Array:
+    """(R,) by how much a chord as long as each peak's base misses the baseline on its two sides."""
+    at = places[:, None, None] + _BASE / 2 * widths[:, None, None] * np.outer([-1, 1], [1, 2, 3])
+    scans = np.interp(at, times, np.arange(len(times)))
+    first, rows = np.minimum(scans.astype(int), len(times) - 2), rows[:, None, None]
+    low, high = run.baseline[rows, first], run.baseline[rows, first + 1]
+    sags = np.diff(low + (high - low) * (scans - first), 2)[..., 0] / 2
+    inside = np.all((times[0] <= at) & (at <= times[-1]), axis=2)
+    return np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
 
 
 def step_of(data: Dataset) -> float:

@@ -20,8 +20,8 @@ from rcp.warps.peak_shapes import PeakShapes
 # Of its height, by which a peak may deviate: at first and at most; and at least, where light is
 # absorbed and where ions are counted.
 _SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
-_ROUGH = 0.03  # likewise: no template describes such a peak
-_ROUNDS, _STEPS = 8, 3
+_ROUNDS, _STEPS = (8, 4), 3  # likewise: ions are never fitted exactly
+_ROUGH = 0.03  # of its height: no template describes a peak that deviates more
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _TEACHERS = 10  # runs
 # Standard deviations of a template's log width and lean, its tails, and its ripples.
@@ -53,7 +53,8 @@ def held(window: Window, group: list[Compound], others: list[Compound]) -> list[
     values = np.concatenate([c.template(shape.OFFSETS * c.width) for c in group])
     state = rounds.start(Splines.through(values, *shape.OFFSETS[[0, -1]]))
     softness = np.clip([c.softness for c in group], _STIFFEST[window.detector.counts], _SOFTEST)
-    for own in np.maximum(softness, _SOFTEST / 2), softness:  # a stiff start would go astray
+    soft = np.maximum(softness, _SOFTEST / 2)  # a stiff start would go astray
+    for own in (soft, softness) if np.any(2 * softness <= soft) else (soft,):
         descent = rounds.descend(state, own, 2 * _STEPS)
         state = descent.point.state
     softness = np.maximum(softness, deviation(descent.point))
@@ -76,7 +77,7 @@ def _learnt(
     unseen = np.array([1 / (c.ratio + 1) for c in group]) * (not regular)
     forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
     state = rounds.start(PeakShapes(forms))
-    for n in range(_ROUNDS):
+    for n in range(_ROUNDS[window.detector.counts]):
         last = softness.clip(*limits)
         descent = rounds.descend(state, last, _STEPS, _REGULAR if regular else _FORM)
         state, before = rounds.centred(descent.point, not regular), softness

@@ -41,7 +41,7 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     # Until the shapes are fitted, each peak's own misfit is like a neighbour's.
     doubt = window.doubt(others)
     misfit = doubt + (window.doubt(group) if group[1:] else 0)
-    weights = window.weights(window.size, misfit)
+    weights = window.weights(window.size_of(window.signal(group)), misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least = least_amounts(group)
     masked = _masked(window, group, others)

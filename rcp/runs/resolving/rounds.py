@@ -19,6 +19,9 @@ from rcp.warps import Splines
 from rcp.warps.peak_shapes import AboutPeaks, PeakShapes
 
 _OUTLYING = 0.3  # of a residual, which counts as noise in the next round
+# Of the variance of a peak's deviation at its top: that far from it, where an error in the baseline
+# would else pass for its tail and enter its spectrum.
+_EVEN = 0.03
 _DRIFT = 0.3  # widths: the error in a run's drift
 _NEAR_TOP = 0.6  # widths: no apex is further from its measured top
 _STEADY = 0.02  # the least spread of a peak's stretches
@@ -30,7 +33,7 @@ class Rounds:
     def __init__(self, window: Window, group: list[Compound], others: list[Compound]) -> None:
         self.window, self.group = window, group
         self.beside, self.signal = window.signal(others), window.signal(group)
-        self.misfit = window.spectral * window.size + window.doubt(others)
+        self.misfit = window.spectral * window.size_of(self.signal) + window.doubt(others)
         self.outlying = _OUTLYING * (window.data - self.beside - self.signal)
         self.origins, self.places, self.masked, shown = (
             np.transpose([getattr(c, name) for c in group])
@@ -68,7 +71,8 @@ class Rounds:
             priors["template_precision"] = np.tile(np.diag(form**-2), (len(softness), 1, 1))
             if window.detector.counts:
                 priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
-        point = softened(point, Softness(0 * softness, softness**2), **priors)
+        even = _EVEN * window.detector.counts  # where light is absorbed, fits can be exact
+        point = softened(point, Softness(even * softness**2, softness**2), **priors)
         descent = minimise(point, steps, 1 + 1e-3 * point.cost, NEAR, self.bend)
         # What no peak explains, such as an error in the baseline, must not bend the templates.
         self.signal, residual = descent.point.fitted()

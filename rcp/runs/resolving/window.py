@@ -216,6 +216,10 @@ class Window:
         """(K, I, J) the highest signal near each point, so that a jag does not sway its weight."""
         return _widened(self.data)
 
+    def size_of(self, expected: Array) -> Array:
+        """Or the `expected` signal, lest an ion that drops out under a peak weigh the most."""
+        return np.maximum(self.size, expected)
+
     def weights(self, size: Array | float, misfit: Array | float = 0.0) -> Array:
         """(K, I, J) inverse variances under a signal of that `size`, which may be `misfit` off.
 
