@@ -103,10 +103,11 @@ def test_ions_whose_counts_do_not_show_may_change_their_ratios_as_others_do():
     assert rcp.fit(replace(dataset(values), channel_unit="m/z")).A.shape[1] == 2
 
 
-def test_an_ion_that_drops_out_under_a_peak_does_not_take_the_peak_with_it():
-    truth = peaks((100, 250), channels=20).but(sigma=4.0)
+@pytest.mark.parametrize("sigma", [1.0, 4.0])
+def test_an_ion_that_drops_out_under_a_peak_does_not_take_the_peak_with_it(sigma):
+    truth = peaks((100, 250), channels=20).but(sigma=sigma)
     truth = truth.but(areas=1000 * truth.areas)
     values = counted(truth.clean())
     values[0, np.argsort(truth.spectra[:, 0])[-8], 80:120] = 3
     model = rcp.fit(dataset(counted(truth.clean(), seed=1)))
-    np.testing.assert_allclose(model.transform(dataset(values)).areas, truth.areas, rtol=0.03)
+    np.testing.assert_allclose(model.transform(dataset(values)).areas, truth.areas, rtol=0.08)

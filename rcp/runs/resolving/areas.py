@@ -74,7 +74,7 @@ def measured(
         beside = A @ profiles - own
         rest = window.data - beside
         misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
-        trace = _Trace.of(window, A[:, r], rest, window.weights(window.size, misfit))
+        trace = _Trace.of(window, A[:, r], rest, window.weights(window.size_of(own), misfit))
         precision = np.minimum(A[:, r] ** 2 @ weights, 1 / (trace.variances + 1e-100))
         left, sigma = trace.values - peaks[:, r], window.sigma(compound.width)
         change, followed = _followed(left, softness[:, r], precision, sigma)
