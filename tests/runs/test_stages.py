@@ -105,3 +105,10 @@ def test_a_low_peaks_foot_stops_in_the_valley_before_a_high_one():
     high, low = measure((clean + noise)[None], SCANS).peaks.feet
     assert low[0] == pytest.approx(110 + clean[110:145].argmin(), abs=1.5)
     assert high[1] >= low[0]
+
+
+def test_rounding_does_not_decide_whether_whole_counts_make_a_spike():
+    trace = 100 + np.random.default_rng(0).normal(0, 3, len(SCANS)).round()
+    trace[198:203] = 100, 250, 1250, 250, 100  # its sides climb by just the most that a spike's may
+    nudged = (trace * np.random.default_rng(seed).normal(1, 1e-7, len(trace)) for seed in range(8))
+    assert len({measure(y[None], SCANS).disturbed.size for y in nudged}) == 1

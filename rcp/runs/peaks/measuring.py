@@ -66,8 +66,9 @@ def measure(
         return _flat(matrix, times)
     noise, step = LocalNoise.of(traces), traces.step(times)
     noise = replace(noise, detector=replace(noise.detector, ions=max(noise.detector.ions, ions)))
-    cut, spiked = clipped(traces), spikes(traces, noise, CLEAR)
-    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2]).dithered(noise.floor[0].min(axis=1))
+    cut, traces = clipped(traces), traces.dithered(noise.floor[0].min(axis=1))
+    spiked = spikes(traces, noise, CLEAR)
+    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
     narrow, usual, highest = peak_levels(traces, noise)
     if model and _odd(step * 2**usual, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
