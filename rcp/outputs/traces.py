@@ -16,6 +16,7 @@ from rcp.model import Model
 from rcp.model.channels import selective_channels
 from rcp.model.profiles import piece
 from rcp.model.signals import fitted_background, fitted_peaks
+from rcp.readers.coverage import without_idle_ions
 from rcp.runs.peaks.skew import deskewed
 
 TRACES_FILE = "traces.npz"
@@ -50,6 +51,8 @@ def measure(model: Model, data: Dataset | None) -> Traces:
     traces = Traces(selective_channels(model), _spans(model))
     if data is None:
         return traces
+    if model._run:  # as the fit saw them
+        data = without_idle_ions(data)
     # `transform` may have put the channels in another order, and left out channels and scans.
     rows, totals, excerpts = matching_rows(data, model), [], []
     skewed = model._run if model._run and np.any(model._run.delays) else None

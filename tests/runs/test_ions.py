@@ -7,6 +7,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import rcp
+from rcp.outputs import traces
 from tests.runs.peaks import assert_recovered, dataset, peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -93,6 +94,7 @@ def test_zeros_outside_an_ions_group_are_missing():
     model, zeros = rcp.fit(selected_ions(np.nan)[1]), selected_ions(0)[1]
     np.testing.assert_allclose(rcp.fit(zeros).areas, model.areas, rtol=1e-6)
     np.testing.assert_allclose(model.transform(zeros).areas, model.areas, rtol=1e-6)
+    assert np.min(traces.measure(model, zeros).totals) > 1100  # the report counts all six offsets
 
 
 def test_ions_whose_counts_do_not_show_may_change_their_ratios_as_others_do():
