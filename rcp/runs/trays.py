@@ -78,7 +78,7 @@ def _tray_size(data: Dataset) -> int:
 def _measured(
     data: Dataset, precursors: Array, workers: Map, noise: Array | None
 ) -> Sequence[Measured]:
-    K, channels = len(data.samples), (precursors, skew.places(data.channels), has_ions(data))
+    K, places, ions = len(data.samples), skew.places(data.channels), has_ions(data)
     keep = Spool().put if _tray_size(data) < K else _in_memory
     kept: dict[int, Callable[[], Measured]] = {}
     runs = Lazy(K, lambda k: kept[k]())
@@ -87,7 +87,7 @@ def _measured(
         report(stage, 0, len(chosen))
         for first in range(0, len(chosen), _WAVE):
             wave = chosen[first : first + _WAVE]
-            each = ((data.slices[k], data.times[k], *channels, *model) for k in wave)
+            each = ((data.slices[k], data.times[k], precursors, places, ions, *model) for k in wave)
             for done, (n, run) in enumerate(as_done(measure, each, workers), first + 1):
                 kept[wave[n]] = keep(run)
                 report(stage, done, len(chosen))

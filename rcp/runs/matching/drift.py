@@ -1,7 +1,6 @@
 """A run's drift against a reference: peaks with like spectra vote for a delay."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -37,18 +36,11 @@ class Votes:
         weights *= np.minimum(run.weights[own], reference.weights[other])
         return cls(own, run.times[own], run.times[own] - reference.times[other], weights)
 
-    @cached_property
-    def firsts(self) -> Array:
-        """Where each peak's votes begin."""
-        return np.flatnonzero(np.diff(self.peaks, prepend=-1))
-
     def nearest(self, drift: Array) -> tuple[Array, Array]:
         """Each peak's best vote near `drift`, and how far it is. Its others are for neighbours."""
         left = self.delays - delay_at(drift, self.times)
-        scores, firsts = self.weights / (1 + left**2) ** 2, self.firsts
-        highest = np.maximum.reduceat(scores, firsts).repeat(np.diff(firsts, append=len(left)))
-        best = np.flatnonzero(scores == highest)
-        best = best[np.searchsorted(best, firsts)]
+        order = np.lexsort((-self.weights / (1 + left**2) ** 2, self.peaks))
+        best = order[np.unique(self.peaks[order], return_index=True)[1]]
         best = best[np.abs(left[best]) < _OWN]
         return best, left[best]
 
@@ -70,8 +62,9 @@ def drifts(runs: list[Marks], reference: Marks, nodes: int) -> tuple[Array, floa
 
 def _path(votes: Votes, nodes: int) -> Array:
     """The delays with most votes, less the price of their changes (Viterbi)."""
+    _, first, peaks = np.unique(votes.peaks, return_index=True, return_inverse=True)
     gains = np.tile(-_PRICE_OF_DELAY * np.abs(_DELAYS) / nodes, (nodes, 1))
-    if not len(first := votes.firsts):
+    if not len(peaks):
         return np.zeros(nodes)
     # The broad part is for compounds that drift in their own way.
     squares = (_DELAYS - votes.delays[:, None]) ** 2

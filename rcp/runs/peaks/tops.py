@@ -196,9 +196,8 @@ class Search:
         """
         under = self.traces.around(found.rows, np.array([level]), found.places, np.r_[0])[:, 0]
         jags = self._jags(self._size(under, found.rows, found.places), found.levels)
-        high = found.bends * 2.0 ** (found.levels - self.usual) > FAINT * np.hypot(
-            jags, found.noises
-        )
+        noises = np.hypot(jags, found.noises)
+        high = found.bends * 2.0 ** (found.levels - self.usual) > FAINT * noises
         return high & (found.levels >= min(level, self.narrow) - 1)
 
     def _sized(

@@ -53,8 +53,9 @@ def _shared(
 ) -> tuple[Window, Array, Array, Array, Array, Array]:
     A, peaks = window.spectra(every), window.peaks(every)
     softness = np.stack([_softness(c, window) for c in every], axis=1)
-    window = replace(window, data=window.uncensored(A @ peaks))
-    size = window.size_of(A @ peaks)
+    expected = A @ peaks
+    window = replace(window, data=window.uncensored(expected))
+    size = window.size_of(expected)
     weights = window.weights(size, window.spectral * size)
     profiles = peaks + deviations(window, A, peaks, softness, weights)
     return window, A, peaks, softness, weights, profiles
