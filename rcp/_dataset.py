@@ -123,9 +123,14 @@ def with_slices(data: Dataset, make: Callable[[int], Array], **labels: Any) -> D
     return replace(data, slices=slices if is_lazy(data) else list(slices), **labels)
 
 
+def is_mass(unit: str) -> bool:
+    """Readers always give "m/z", but a `Dataset` keeps the unit as its maker wrote it."""
+    return unit.casefold() in ("m/z", "mz", "da", "amu", "th")
+
+
 def has_ions(data: Dataset) -> bool:
     """Whether its labels say that its channels are a mass spectrometer's."""
-    return data.channel_unit == "m/z" or all(map(is_transition, data.channels))
+    return is_mass(data.channel_unit) or all(map(is_transition, data.channels))
 
 
 def is_lazy(data: Dataset) -> bool:
@@ -153,7 +158,7 @@ def in_ranges(values: Array | float, ranges: Ranges | Array) -> Array:
 
 def absent_values(data: Dataset, channels: Array) -> Array:
     """What `data` hold at each of `channels`, if they lack it: 0 for a mass that was scanned."""
-    if data.channel_unit != "m/z" or channels.dtype.kind == "U":
+    if not is_mass(data.channel_unit) or channels.dtype.kind == "U":
         return np.full(len(channels), np.nan)
     return np.where(in_ranges(channels, data._unmeasured), np.nan, 0.0)
 

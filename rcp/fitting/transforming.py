@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, absent_values, as_dataset, time_span, with_slices
+from rcp._dataset import Dataset, absent_values, as_dataset, is_mass, time_span, with_slices
 from rcp._errors import InputError
 from rcp._transitions import is_transition
 from rcp._typing import Array
@@ -72,7 +72,7 @@ def matching_rows(data: Dataset, model: Model) -> Array:
     rows = np.array([places.get(key, -1) for key in old])
     lacking, extra = rows < 0, ~np.isin(np.arange(len(new)), rows)
     # An ion is a channel only where some scan holds it, so batches differ in theirs.
-    masses = data.channel_unit == model.channel_unit == "m/z"
+    masses = is_mass(data.channel_unit) and is_mass(model.channel_unit)
     transitions = all(map(is_transition, (*new, *old)))
     excusable = (masses or transitions) and not lacking.all()
     if (lacking.any() or extra.any()) and not excusable:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rcp._dataset import is_mass
 from rcp._typing import Array
 from rcp.model.apexes import SIGNIFICANT
 from rcp.model.model import Model
@@ -17,7 +18,7 @@ def is_continuous(model: Model) -> bool:
     channels, unit = model.channels, model.channel_unit
     if channels.dtype.kind == "U" or len(channels) < 5:
         return False
-    if unit.lower() in ("m/z", "mz", "da", "amu", "th"):
+    if is_mass(unit):
         return False
     steps = np.diff(np.sort(channels.astype(float)))
     return bool(unit) or (len(channels) > 20 and bool(steps.max() < 1.9 * np.median(steps)))

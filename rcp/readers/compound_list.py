@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from rcp._dataset import Dataset, absent_values, time_span
+from rcp._dataset import Dataset, absent_values, is_mass, time_span
 from rcp._errors import FitWarning, InputError
 from rcp._text import listed
 from rcp._typing import Array
@@ -195,7 +195,7 @@ def _channel(text: str, data: Dataset) -> int | None:
     if (value := labels.channel_number(text)) is None:
         return unknown
     gaps, steps = np.abs(data.channels - value), np.diff(np.sort(data.channels))
-    reach = 0.7 if data.channel_unit == labels.MASS else 0.01 * abs(value)
+    reach = 0.7 if is_mass(data.channel_unit) else 0.01 * abs(value)
     if gaps.min() <= min(steps.min() / 2, reach):
         return int(gaps.argmin())
     return EMPTY_CHANNEL if absent_values(data, np.array([value]))[0] == 0 else None

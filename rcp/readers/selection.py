@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rcp._dataset import Dataset, is_lazy, with_slices
+from rcp._dataset import Dataset, is_lazy, is_mass, with_slices
 from rcp._errors import InputError
 from rcp._patterns import Patterns
 from rcp._text import listed, tidy
 from rcp._typing import Array
-from rcp.readers.labels import MASS, channel_number
+from rcp.readers.labels import channel_number
 
 _RANGE = re.compile(r"([^:]*):([^:]*)|([^-–]+)[-–]([^-–]+)")
 _HALF_UNIT = 0.5  # how far a typed 254 may lie from a channel where none is near to compare with
@@ -39,7 +39,7 @@ def without_channels(data: Dataset, items: list[str], bin_width: float) -> Datas
     for item in _split(items, data.channels):
         found = _channels_of(item, data, bin_width)
         if not found.any():
-            if data.channel_unit != MASS or (_span(item) or channel_number(item)) is None:
+            if not is_mass(data.channel_unit) or (_span(item) or channel_number(item)) is None:
                 raise InputError(f"no channel to exclude matches {item!r}; {_offer(data)}")
             notes.append(f"There is no m/z {item} to exclude.")  # a mass need not have been seen
         dropped |= found
@@ -55,7 +55,7 @@ def without_channels(data: Dataset, items: list[str], bin_width: float) -> Datas
             data.slices[k] = matrix
         return matrix
 
-    masses = data.channel_unit == MASS and data.channels.dtype.kind != "U"
+    masses = is_mass(data.channel_unit) and data.channels.dtype.kind != "U"
     gone = [(mass, mass) for mass in data.channels[dropped].tolist()] if masses else []
     return with_slices(
         data,
@@ -116,7 +116,7 @@ def _channels_of(item: str, data: Dataset, bin_width: float) -> Array:
     distances = np.abs(numbers - (math.nan if number is None else number))
     steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
     reach = min(steps.min() / 2, 2 * _HALF_UNIT) if len(steps) else _HALF_UNIT
-    if data.channel_unit == MASS:
+    if is_mass(data.channel_unit):
         reach = min(reach, bin_width / 2)
     return (distances <= reach) & (distances == np.fmin.reduce(distances))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rcp._dataset import is_mass
 from rcp._errors import FitWarning, InputError
 from rcp._text import listed
 from rcp.chemistry.identification import identities
@@ -17,7 +18,6 @@ from rcp.chemistry.identification.tables import identities_table
 from rcp.chemistry.msp import read_msp
 from rcp.chemistry.peaks import usual_times
 from rcp.fitting import Decomposition
-from rcp.readers.labels import MASS
 from rcp.readers.typed_tables import Source
 
 RECORDS = 8 * identities.HITS  # to a component, of which some are replicates
@@ -99,6 +99,7 @@ def _check_masses(model: Decomposition) -> None:
     """Numbers without a unit pass, unless they only count the channels."""
     channels, unit = model.channels, model.channel_unit
     counted = not unit and np.array_equal(channels, np.arange(len(channels)) + 1)
-    if channels.dtype.kind == "U" or counted or unit not in ("", MASS) or channels.min() < 0:
-        what = f"are in {unit}" if unit not in ("", MASS) else "are not labelled with masses"
+    other = bool(unit) and not is_mass(unit)
+    if channels.dtype.kind == "U" or counted or other or channels.min() < 0:
+        what = f"are in {unit}" if other else "are not labelled with masses"
         raise InputError(f"a library search needs mass spectra, but the fit's channels {what}")

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from rcp._dataset import is_mass
 from rcp.chemistry import msp
 from rcp.chemistry.identification.spectra import mass_spectra
 from rcp.chemistry.peaks import usual_times
 from rcp.model import Model
-from rcp.readers.labels import MASS
 from rcp.readers.typed_tables import time_scale
 
 
@@ -39,7 +39,7 @@ def identities_table(model: Model) -> pd.DataFrame:
 
 def msp_text(model: Model) -> str | None:
     """spectra.msp, for a fit of mass spectra."""
-    if model.channel_unit != MASS or model.channels.dtype.kind == "U":
+    if not is_mass(model.channel_unit) or model.channels.dtype.kind == "U":
         return None
     order = np.argsort(model.channels)
     masses, spectra = model.channels[order], mass_spectra(model)[order].T
