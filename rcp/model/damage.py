@@ -4,8 +4,8 @@ import numpy as np
 
 from rcp._typing import Array
 
-MARKS = ("", "gap in the scans", "run cut short", "detector saturated")
-WHOLE, GAP, CUT, SATURATED = range(len(MARKS))
+MARKS = ("", "gap in the scans", "run cut short", "detector saturated", "outside its time window")
+WHOLE, GAP, CUT, SATURATED, WINDOW = range(len(MARKS))
 FAILED = "failed run, unless it is a blank: it lacks what all the others have"
 UNDETERMINED = "undetermined"
 

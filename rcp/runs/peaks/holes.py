@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from rcp._typing import Array
-from rcp.model.damage import CUT, GAP, SATURATED
+from rcp.model.damage import CUT, GAP, SATURATED, WINDOW
 from rcp.runs._records import Records
 
 _GAP = 3.5  # times the spacing of the scans around it
@@ -24,10 +24,14 @@ class Holes(Records):
 def without_values(matrix: Array, times: Array, clipped: Array) -> Holes:
     """Where a channel is missing; and the `clipped` channels and scans (2, m)."""
     missing, (rows, scans), half = np.isnan(matrix), clipped, np.gradient(times) / 2
-    parts = [
-        _between(i, times[~missing[i]], times[0], times[-1])
-        for i in np.flatnonzero(missing.any(axis=1)).tolist()
-    ]
+    parts, valued = [], times[~missing.all(axis=0)]
+    for i in np.flatnonzero(missing.any(axis=1)).tolist():
+        own = _between(i, seen := times[~missing[i]], times[0], times[-1])
+        if len(seen) > 1:  # where other channels go on, it is the method that stops
+            slack = _GAP * np.median(np.diff(seen))
+            inner = np.where(own.starts > times[0], valued[-1] - own.starts, own.ends - valued[0])
+            own.kinds[(own.kinds == CUT) & (inner > slack)] = WINDOW
+        parts.append(own)
     ends = times[scans] - half[scans], times[scans] + half[scans]
     return Holes.joined([*parts, Holes(rows, *ends, np.full(len(rows), SATURATED))])
 
