@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import poisson
 
 import rcp
 from experiments import like_spectra, real_data, whole_runs
@@ -23,7 +24,7 @@ from rcp.simulation.generators.instrument import InstrumentTruth, instrument_run
 from rcp.simulation.generators.spectra import read_library
 from rcp.simulation.metrics import area_errors_of, match_compounds
 
-RUNS, WINDOWS, FIRST_SEED = 8, 40, 1000
+RUNS, WINDOWS, PEPTIDES, FIRST_SEED = 8, 40, 200, 1000
 
 
 def dataset(truth: InstrumentTruth) -> rcp.Dataset:
@@ -59,6 +60,24 @@ def simulated_rows(library: Array | None) -> Iterator[list[object]]:
         yield [name, *counts, f"{runs[:, 2].mean():.0%}", float(np.median(runs[:, 3]))]
     right = each_seed(one_window, WINDOWS, library).sum()
     yield ["100:10:1 windows", f"exactly 3, all within 5%, in {right} of {WINDOWS}", "", "", ""]
+
+
+def one_digest(seed: int, samples: int) -> list[float]:
+    """Peptides' isotopes in 100 masses, of which two or three elute within any width."""
+    rng = np.random.default_rng(FIRST_SEED + seed)
+    masses = np.arange(100)[:, None] - rng.integers(0, 97, PEPTIDES)
+    library = poisson.pmf(masses, rng.uniform(0.3, 0.9, PEPTIDES))
+    truth = instrument_run(rng, PEPTIDES, samples, 240, own_drift=2, library=library)
+    model, seconds = timed(fit, dataset(truth), jobs=1)
+    found = len(match_compounds(truth, model.A, model.retention_times)[0])
+    return [found, *score(truth, model.A, model.areas, model.retention_times), seconds]
+
+
+def digest_rows() -> Iterator[list[object]]:
+    for samples in 3, 8:
+        runs = each_seed(one_digest, RUNS // 2, samples)
+        shares = runs[:, :3].mean(axis=0) / PEPTIDES
+        yield [samples, *(f"{share:.0%}" for share in shares), float(np.median(runs[:, 3]))]
 
 
 def one_like_run(seed: int, kind: like_spectra.Kind) -> list[float]:
@@ -167,11 +186,14 @@ def growth_rows(library: Array | None) -> Iterator[list[object]]:
 
 def main(*parts: str) -> None:
     folder = real_data.data_folder()
-    parts = parts or ("simulated", "like-spectra", "peers", "real", "growth")
+    parts = parts or ("simulated", "digests", "like-spectra", "peers", "real", "growth")
     library = read_library(folder / "ei_library.npz") if folder else None
     if "simulated" in parts:
         header = ["Data", "Within 5%, of 60", "Rows left over", "Intervals hold", "Seconds"]
         print_table("Simulated", header, simulated_rows(library))
+    if "digests" in parts:
+        header = ["Runs", "Found", "Within 5%", "Rows left over", "Seconds"]
+        print_table("Digests", header, digest_rows())
     if "like-spectra" in parts:
         header = [
             "Runs",

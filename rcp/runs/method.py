@@ -46,7 +46,9 @@ def _usual_height(amounts: Array) -> Array:
 def known(method: Method) -> Known:
     widths = np.array([template.width for template in method.templates])
     sizes = method.heights, method.signal_to_noise
-    return Known(method.times, widths, *sizes, method.spectra, method.prevalence)
+    return Known(
+        method.times, widths, *sizes, method.spectra, method.prevalence, method.spread[:, 0]
+    )
 
 
 def applied(method: Method, r: int, measured: Compound) -> Compound:

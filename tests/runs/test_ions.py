@@ -113,3 +113,42 @@ def test_an_ion_that_drops_out_under_a_peak_does_not_take_the_peak_with_it(sigma
     values[0, np.argsort(truth.spectra[:, 0])[-8], 80:120] = 3
     model = rcp.fit(dataset(counted(truth.clean(), seed=1)))
     np.testing.assert_allclose(model.transform(dataset(values)).areas, truth.areas, rtol=0.08)
+
+
+def peptides(samples, seed=0):
+    """Twenty with three ions each, in six widths. Each strays by a width and a half."""
+    rng = np.random.default_rng(seed)
+    truth = peaks(np.linspace(130, 190, 20), samples, 60, 320, seed).but(sigma=4.0)
+    spectra = np.kron(np.eye(20)[rng.permutation(20)], [[0.8], [0.48], [0.36]])
+    centres = truth.centres + rng.normal(0, 14, truth.centres.shape)
+    areas = 3e4 * rng.lognormal(0, 0.7, 20) * rng.lognormal(0, 0.2, truth.areas.shape)
+    return truth.but(spectra=spectra, centres=centres, areas=areas)
+
+
+@pytest.mark.parametrize("samples", [3, 6])
+def test_compounds_that_meet_by_chance_keep_their_own_ions(samples):
+    truth = peptides(samples)
+    model = rcp.fit(dataset(counted(truth.clean())))
+    assert_recovered(model, truth)
+    others = truth.but(centres=peptides(samples, seed=1).centres)
+    columns = (truth.spectra.T @ model.A).argmax(axis=1)
+    areas = model.transform(dataset(counted(others.clean()))).areas[:, columns]
+    assert np.mean(np.abs(areas / truth.areas - 1) < 0.05) > 0.95
+
+
+@pytest.mark.parametrize("unit", ["M/Z", "mz", "Da"])
+def test_any_name_for_the_unit_of_mass_gives_the_same_areas(unit):
+    data = selected_ions(np.nan)[1]
+    model, other = rcp.fit(data), replace(data, channel_unit=unit)
+    np.testing.assert_array_equal(rcp.fit(other).areas, model.areas)
+    wider = [np.vstack([x, np.ones(x.shape[1])]) for x in data.slices]
+    other = replace(other, slices=wider, channels=np.arange(1, 8))
+    np.testing.assert_allclose(model.transform(other).areas, model.areas, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ions, mark", [(3, "outside its time window"), (6, "run cut short")])
+def test_an_ion_that_ends_early_is_told_from_a_run_that_does(ions, mark):
+    truth = peaks((100, 250), channels=6)
+    values = truth.measured()
+    values[0, :ions, round(truth.centres[0, 1]) + 1 :] = np.nan
+    assert rcp.fit(dataset(values)).flags[0].startswith(f"{mark} at component 2")

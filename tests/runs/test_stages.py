@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from scipy.signal import find_peaks, lfilter, peak_widths
 from scipy.stats import exponnorm
 
 from rcp.runs.matching import match
 from rcp.runs.peaks import CLEAR, measure
 from rcp.runs.peaks.baseline import baseline
+from rcp.runs.peaks.grouping import _regressed
 from rcp.runs.peaks.noise import LocalNoise
 from rcp.runs.peaks.traces import Traces
 from rcp.warps.peak_shapes import usual_shape
@@ -82,6 +84,21 @@ def test_matching_finds_each_runs_drift_and_leaves_an_absent_peak_out():
     order = np.argsort(found.times)
     np.testing.assert_array_equal(found.peaks[:, order] >= 0, truth.areas > 0)
     np.testing.assert_allclose(found.expected[:, order], truth.centres, atol=WIDTH / 3)
+
+
+def test_runs_that_lie_thirty_widths_apart_are_matched():
+    truth = peaks(np.add(APART, 100), samples=3, scans=600)
+    truth = truth.but(centres=truth.centres + WIDTH * np.array([[-15], [15], [16]]))
+    found = match([measure(x, np.arange(600.0)) for x in truth.measured()], (0, 599), CLEAR)
+    assert found.peaks.shape == (3, 6) and found.peaks.min() >= 0
+
+
+@pytest.mark.parametrize("count", range(1, 7))
+def test_heights_from_every_subset_of_profiles_agree_with_scipy(count):
+    rng = np.random.default_rng(count)
+    design, traces = rng.uniform(size=(count, 12)), rng.normal(0.3, 1, (50, 12))
+    expected = [nnls(design.T, y)[0] for y in traces]
+    np.testing.assert_allclose(_regressed(design, traces), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("tail", [0.3, 1, 3])

@@ -14,6 +14,7 @@ from rcp.runs.matching.drift import NODE_SPACING, delay_at, drifts
 from rcp.runs.matching.marks import Marks, pairs, same_size
 from rcp.runs.peaks import SURE, Measured, Peaks
 
+STRAYING = 0.25  # widths: with more scatter, each compound drifts in its own way
 _ALIKE = 0.5  # cosine: the least between two peaks of one compound
 _NARROW = 0.65  # of the usual width
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
@@ -33,6 +34,7 @@ class Known:
     ratios: Array
     spectra: Array  # (R, I)
     prevalence: Array  # the share of runs in which each shows a top of its own
+    spread: Array  # how far its peaks stray from the drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +64,11 @@ def match(
         given = replace(given, weights=given.weights * _usual(known.prevalence))
 
     compounds = given if known else marks[order[0]]
+    scatter = float(np.median(known.spread / clock.width(known.times))) if known else 0
     for _ in range(1 if known else 2):
-        drift, scatter = drifts(marks, compounds, nodes)
+        drift, seen = drifts(marks, compounds, nodes)
+        # A peak lies too near a compound that it has helped to place, above all among few runs.
+        scatter = max(seen, scatter) if seen > STRAYING else seen
         drift -= 0 if known else drift.mean(axis=0)
         aligned = [
             replace(own, times=own.times - delay_at(late, own.times))

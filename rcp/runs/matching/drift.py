@@ -11,7 +11,7 @@ from rcp.runs.matching.marks import Marks, pairs, same_size
 
 NODE_SPACING = 6  # widths; the drift is straight between nodes
 LEAST_SCATTER = 0.1  # widths
-_DELAYS = np.arange(-20, 20.25, 0.5)  # that are tried, in widths
+_DELAYS = np.arange(-40, 40.25, 0.5)  # that are tried between two runs, in widths
 _ALIKE = 0.7  # cosine, below which two spectra cast no vote
 _PRICE_OF_CHANGE = 0.15  # in clear peaks' votes, for a change of one width from node to node
 _PRICE_OF_DELAY = 0.08  # likewise, for a delay of one width throughout

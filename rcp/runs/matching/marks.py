@@ -28,6 +28,6 @@ def pairs(own: Marks, other: Marks, reach: Array | float) -> tuple[Array, Array,
     return first, second, np.concatenate(cosines)
 
 
-def same_size(own: Array, other: Array) -> Array:
+def same_size(own: Array, other: Array | float) -> Array:
     """From 1 down. With few channels, a peak's size is most of what tells it from another."""
     return 1 / (1 + np.log(own / other) ** 2 / 8)

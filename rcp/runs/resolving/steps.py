@@ -23,8 +23,8 @@ _LARGEST_EXACT = 12  # compounds in a group; none can be exact beside a neighbou
 
 
 @one_thread
-def learn(cluster: Cluster, least: float) -> list[Compound]:
-    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`."""
+def learn(cluster: Cluster, least: float | None) -> list[Compound]:
+    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`, if any."""
     standing = Standing(cluster)
     prune(standing, standing.compounds, least)
     locate(standing)
