@@ -12,9 +12,9 @@ from rcp.runs.resolving.batch import Batch
 
 _MARKED = 0.02  # of a peak: with less missing, it counts as whole
 # With more missing, its area is left empty: where the run has no scans, which its profile could
-# fill; and where its scans have no values.
-_NO_SCANS, _NO_VALUES = 0.05, 0.75
-_RECOVERED = 0.15  # of the missing part: the error in what the template puts there
+# fill; where its scans have no values; and where they are clipped, which leaves both flanks.
+_NO_SCANS, _NO_VALUES, _CLIPPED = 0.05, 0.75, 0.9
+_RECOVERED = 0.12  # of a small missing part: the error in what the template puts there
 _GUIDED = 0.1  # of that, if other channels show the peak
 
 
@@ -52,7 +52,9 @@ def _assessed(c: Compound, holes: Holes, samples: Array) -> Compound:
     touched = (inside > 0) & ~every
     broken[samples[touched], holes.channels[touched]] = True
     values *= np.where(~broken @ c.spectrum**2 > _MARKED, _GUIDED, 1)
-    lost = (scans > _NO_SCANS) | ((values > _NO_VALUES) & (kinds != SATURATED))
+    # A peak that is saturated in every run, as a solvent's is, must keep its column.
+    clipped = _CLIPPED if values.min() < _CLIPPED else np.inf
+    lost = (scans > _NO_SCANS) | (values > np.where(kinds == SATURATED, clipped, _NO_VALUES))
     return replace(
         c, damage=kinds, missing=np.where(lost, 1, (values + scans).clip(0, 0.99)) * (kinds > 0)
     )
@@ -65,7 +67,7 @@ def discounted(one: Resolved, baseline: Array) -> Resolved:
     """
     c = one.compound
     lost, areas = c.missing >= 1, c.amounts * c.width
-    unseen = np.hypot(baseline, _RECOVERED * c.missing * areas)
+    unseen = np.hypot(baseline, _RECOVERED * c.missing * areas / np.sqrt(1 - c.missing * ~lost))
     errors = np.where(lost, np.inf, np.hypot(one.errors, unseen))
     profiles = [p[:0] if gone else p for p, gone in zip(one.profiles, lost, strict=True)]
     return replace(one, errors=errors, profiles=profiles)

@@ -5,11 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import rcp
 from rcp.model.damage import FAILED
 from rcp.model.unassigned import DIP, SPIKE, STEP
 from rcp.outputs.compounds import absences
+from rcp.runs.peaks import CLEAR, measure
 from tests.runs.peaks import Peaks, assert_recovered, dataset
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -63,6 +65,19 @@ def test_peaks_after_an_early_end_are_empty_and_never_absent(channels, sigma, en
     assert model.areas[-1, 0] == pytest.approx(truth.areas[-1, 0], rel=0.03)
 
 
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_run_that_stops_at_once_does_not_turn_its_slow_noise_into_rows(padded):
+    truth = batch(1, 12.0)
+    noise = gaussian_filter1d(np.random.default_rng(0).normal(0, 3, truth.clean().shape), 3)
+    slices, times = list(truth.clean() + noise), [np.arange(float(truth.scans))] * len(LEVELS)
+    if padded:
+        slices[-1][:, 170:] = np.nan
+    else:
+        slices[-1], times[-1] = slices[-1][:, :170], times[-1][:170]
+    model = rcp.fit(rcp.Dataset(slices, times))
+    np.testing.assert_allclose(model.areas[:-1], truth.areas[:-1], rtol=0.03)
+
+
 @KINDS
 def test_a_peak_with_missing_values_is_recovered_with_a_wider_error(channels, sigma):
     truth = batch(channels, sigma)
@@ -82,6 +97,33 @@ def test_a_saturated_peak_is_one_compound_and_is_recovered(channels, sigma):
     model, value, mark = quantified(rcp.fit(dataset(values)), truth)
     assert model.A.shape[1] == 3 and mark == "detector saturated; above range"
     assert value == pytest.approx(40, rel=0.05)
+
+
+def clipped_last(sigma, share):
+    truth = batch(1, sigma)
+    truth.areas[-1, 1] = truth.areas[4, 1] * 1.2 / share
+    values = truth.measured()
+    with warnings.catch_warnings(action="ignore"):
+        model = rcp.fit(dataset(np.minimum(values, share * values.max())))
+    return quantified(model, truth)[1:]
+
+
+def test_the_ceiling_of_a_peak_hundreds_of_scans_wide_is_seen():
+    value, mark = clipped_last(200.0, 0.7)
+    assert mark.startswith("detector saturated") and value == pytest.approx(24 / 0.7, rel=0.05)
+
+
+def test_a_peak_of_which_only_the_feet_are_under_the_ceiling_is_empty():
+    value, mark = clipped_last(5.0, 0.1)
+    assert np.isnan(value) and mark == "detector saturated"
+
+
+def test_a_long_ceiling_does_not_pass_for_a_quiet_baseline():
+    time = np.arange(2000.0)
+    trace = 1e5 * np.exp(-0.5 * ((time - 1000) / 70) ** 2)
+    noise = gaussian_filter1d(np.random.default_rng(0).normal(0, 3, 2000), 3)
+    run = measure(np.minimum(trace + noise, 1000)[None], time)
+    assert np.sum(run.peaks.ratios > CLEAR) == 1
 
 
 @KINDS

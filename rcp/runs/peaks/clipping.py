@@ -33,10 +33,21 @@ def clipped(traces: Traces) -> tuple[Array, Array, Array]:
     return rows, places, lacking
 
 
+def roughened(traces: Traces, rows: Array, places: Array) -> Traces:
+    """With its own baseline's noise on each ceiling, which would else pass for a quiet stretch."""
+    changes = np.zeros(len(rows))
+    for row in np.unique(rows):
+        trace = np.delete(traces.values[row, : traces.lengths[row]], places[rows == row])
+        low = trace[trace <= np.median(trace)]
+        changes[rows == row] = np.resize(low - low.mean(), np.sum(rows == row))
+    return traces.plus(rows, places, changes)
+
+
 def _cut(trace: Array, part: slice) -> bool:
     if part.stop - part.start < _FLAT or part.start < 2 or part.stop > len(trace) - 2:
         return False
-    falls = trace[part.start] - trace[[part.start - 2, part.stop + 1]]
+    reach = max((part.stop - part.start) // 4, 2)
+    falls = trace[part.start] - trace.take([part.start - reach, part.stop - 1 + reach], mode="clip")
     steps = np.abs(np.diff(trace))
     count = steps[steps > _EQUAL * trace[part.start]].min(initial=np.inf)
     return bool(falls.min() > max(_CORNER * np.ptp(trace), 20 * count))

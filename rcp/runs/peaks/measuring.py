@@ -9,7 +9,7 @@ from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping, skew
 from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
-from rcp.runs.peaks.clipping import clipped
+from rcp.runs.peaks.clipping import clipped, roughened
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
 from rcp.runs.peaks.feet import feet, own_feet
@@ -41,6 +41,7 @@ class Measured:
     smooth: bool = False  # whether its spectra are, as a diode array's
     size: float = 0.0  # of its signal, low peaks included; unlike their count, it moves smoothly
     slopes: tuple[float, ...] = ()  # the skew of each of its highest peaks, in scans
+    rises: tuple[float, ...] = ()  # as in `LocalNoise`
 
     def blocks(self, scans: Array | int) -> Array:
         """The columns of `noise` for these scans."""
@@ -64,9 +65,10 @@ def measure(
     traces = Traces.of(matrix)
     if not len(traces.channels):
         return _flat(matrix, times)
-    noise, step = LocalNoise.of(traces), traces.step(times)
+    cut, step = clipped(traces), traces.step(times)
+    noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else ())
     noise = replace(noise, detector=replace(noise.detector, ions=max(noise.detector.ions, ions)))
-    cut, traces = clipped(traces), traces.dithered(noise.floor[0].min(axis=1))
+    traces = traces.dithered(noise.floor[0].min(axis=1))
     spiked = spikes(traces, noise, CLEAR)
     traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
     narrow, usual, highest = peak_levels(traces, noise)
@@ -149,6 +151,7 @@ def measure(
         traces.smooth,
         float(np.sqrt(signal.clip(0)).sum(dtype=float)),
         tuple(slopes),
+        tuple(noise.rises),
     )
 
 
@@ -156,6 +159,8 @@ def misled(run: Measured, model: Measured) -> bool:
     """Whether `run` may have taken noise or background for peaks, for want of those in `model`."""
     if not (len(run.peaks) and len(model.peaks)):
         return False
+    if len(run.rises) < len(model.rises) - 1:  # too short to show its slow noise
+        return True
     own, others = (_as_points(one.peaks, model.width) for one in (run, model))
     return _odd(run.width, model) or (run.smooth and bool(dwarfed(own, others).any()))
 

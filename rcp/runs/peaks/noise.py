@@ -1,5 +1,6 @@
 """The noise near each place of each trace, at each width, from differences along time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,9 +31,11 @@ class LocalNoise:
     wander: list[Array]  # likewise for what is so broad, however short the trace
     jags: list[Array]  # the noise that would give the largest bumps, whatever they are
     detector: Detector
+    rises: list[float]  # of a usual trace's noise, from each level to the next
 
     @classmethod
-    def of(cls, traces: Traces) -> "LocalNoise":
+    def of(cls, traces: Traces, rises: Sequence[float] = ()) -> "LocalNoise":
+        """The `rises` of a longer run serve on the levels where all these traces are short."""
         count, hidden, threshold = resolution(traces)
         white, largest = _by_block(np.diff(traces.values, 4), traces.lengths, 4)
         # Within a few blocks, a high peak's own curve would pass for noise.
@@ -44,6 +47,7 @@ class LocalNoise:
         ions = gain * traces.values.min(axis=1, keepdims=True).clip(0) * (threshold > 0)
         white = np.maximum(white, np.maximum(quietest, np.sqrt(ions)))
         floor, limit, bumps, wander = [white], [np.maximum(white, detector.gain / 2)], [], []
+        rises = [*rises, *[1.0] * len(traces.levels)][: len(traces.levels)]
         for level, y in enumerate(traces.levels):
             lengths = traces.lengths >> level
             bends = np.diff(y, 2)
@@ -54,11 +58,11 @@ class LocalNoise:
             quiet = np.minimum(_quiet(low, lengths), _SLOWEST * quietest)
             own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
             # An instrument that smooths does so to all its traces, so the long ones show that.
-            rises = (quiet / finer[0])[~short[:, 0], 0]
-            rise = max(np.median(rises), 1) if len(rises) else 1
+            if not short.all():
+                rises[level] = max(float(np.median((quiet / finer[0])[~short[:, 0], 0])), 1)
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
-                levels.append(np.where(short, rise * before, np.maximum(now, lowest)))
+                levels.append(np.where(short, rises[level] * before, np.maximum(now, lowest)))
             if level:
                 largest = _by_block(np.diff(bends, 2), lengths, 4)[1] if not short.all() else low
             bumps.append(_BUMP * largest * ~short)
@@ -69,7 +73,7 @@ class LocalNoise:
             noisy = (broader < _RISING * bumps[level]) | (level == 0)
             noisy &= (bumps[level] < _HIGHEST_BUMP * least) | (level == 0)
             bumps[level] = np.maximum(bumps[level] * noisy, least)
-        return cls(floor[1:], limit[1:], bumps, wander, jags, detector)
+        return cls(floor[1:], limit[1:], bumps, wander, jags, detector, rises)
 
     def jagged(self, level: int) -> "LocalNoise":
         """With all bumps on that `level` counted as noise on the coarser ones.

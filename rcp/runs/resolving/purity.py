@@ -62,7 +62,7 @@ def evidence(part: Compound, others: list[Compound], own_way: bool, slack: float
     If `own_way`, only that counts which does not follow the peak beside it, as a tail would, and is
     not alike in all runs, as an error in the baseline would be; beyond `slack` of its amount.
     """
-    if part.errors is None or not np.any(runs := np.isfinite(part.errors)):
+    if part.errors is None or not np.any(runs := np.isfinite(part.errors) & (part.errors > 0)):
         return 0
     errors = part.errors[runs] / part.width + 1e-100
     left = part.amounts[runs] / errors

@@ -15,7 +15,6 @@ _SLIGHT = 0.02  # of a peak: with less of the others under it, the engine has no
 # where light is absorbed and where ions are counted; and that of an exact fit.
 _PROMISING, _EXACT = (0.1, 0.04), 0.006
 _OWN = 0.015  # likewise: a compound that fits so well may change its spectrum or grow
-_MINOR = 0.1  # of a group's highest peak
 _MOST_HIDDEN, _HOSTS = 3, 3  # compounds that are added to a group, and refitted with each
 
 
@@ -23,10 +22,7 @@ def refined(
     window: Window, group: list[Compound], others: list[Compound], least: float | None
 ) -> list[Compound]:
     """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
-    highest = max(c.amounts.max() for c in group)
-    whole = np.all([(c.missing < 1) | (c.amounts.max() < _MINOR * highest) for c in group], axis=0)
-    if whole.any():  # a run that lacks some of these peaks teaches nothing of them
-        window = replace(window, counts=window.counts * whole[:, None, None])
+    window = window.teaching(group)
     group = fitted = linear.refitted(window.on(window.live(group)), group, others)
     ratio, counts = max(c.ratio for c in group), window.detector.counts
     if ratio < SURE:  # a fainter peak cannot tell its shape, and keeps the usual

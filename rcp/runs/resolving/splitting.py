@@ -71,7 +71,7 @@ def split(
     width = regular.width(group[0].time)
     trial = [c if _is_regular(c) and c.width < 1.15 * width else c.usual(width) for c in group]
     trial = [replace(c, masked=c.masked & False, proven=True) for c in trial]
-    window, others = window.around(group, others)
+    window, others = window.teaching(group).around(group, others)
     best, tried = group, [np.inf] * 2  # the ratios of those trials that had no needless compound
     for attempt in range(_MOST_TRIALS):
         trial = engine.learnt(window, _with_spectra(window, trial, others), others, width)

@@ -19,6 +19,7 @@ _MOST_POINTS = 250
 _SPOTS = np.linspace(0.1, 0.9, 5)  # at which its noise is read, as a tall peak's edge may be at one
 _NEAREST = 6  # neighbours that are kept beside a group
 _TOP = 0.6  # of its height
+_MINOR = 0.1  # of a group's highest peak
 _VAGUE = 0.3  # of the others' signal
 _BARE, _FEWEST = 0.003, 6  # of the highest signal; and the points under it that show a scatter
 _SPECTRAL = 0.005, 0.05  # the least and the most
@@ -80,6 +81,12 @@ class Window:
         return replace(
             self, data=data, counts=counts, floor=self.floor[:, rows], rows=self.rows[rows]
         )
+
+    def teaching(self, group: list[Compound]) -> "Window":
+        """Without the runs that lack some of these peaks, and so can teach nothing of them."""
+        least = _MINOR * max(c.amounts.max() for c in group)
+        whole = np.all([(c.missing < 1) | (c.amounts.max() < least) for c in group], axis=0)
+        return replace(self, counts=self.counts * whole[:, None, None]) if whole.any() else self
 
     def live(self, group: list[Compound]) -> Array:
         """The channels that are in the spectra of `group`, or that may rise with its peaks."""
