@@ -74,6 +74,7 @@ class _Tops:
     def __init__(self, data: Dataset, runs: Sequence[Measured], matches: Matches) -> None:
         each = [run.tops[run.reasons == ""] for run in runs]
         self.every = every = Peaks.joined(each)
+        self.widths = every.widths
         self.samples = np.repeat(np.arange(len(runs)), [*map(len, each)])
         self.times, self.firsts = data.times, np.cumsum([0, *map(len, data.times)])
         self.left = np.vstack([_signal(x, run).T for x, run in zip(data.slices, runs, strict=True)])
@@ -106,7 +107,7 @@ class _Tops:
         scores = (_UNSUPPORTED + agreed.clip(0, 1).sum(axis=1) - 1) * same_size(
             self._height(n), height
         ) ** 2
-        scores /= (1 + gaps**2 / 2 + np.log(self.every.widths[n] / width) ** 2) ** 1.5
+        scores /= (1 + gaps**2 / 2 + np.log(self.widths[n] / width) ** 2) ** 1.5
         n = n[np.argsort(-scores, kind="stable")][: np.sum(scores > _LEAST)]
         return n[np.unique(self.samples[n], return_index=True)[1]]
 
@@ -116,7 +117,7 @@ class _Tops:
         for _ in range(2):  # again, from the mean of what was found
             place, height = self.places[own].mean(), np.exp(np.log(self._height(own)).mean())
             ratios = self._shared(own) * allowed
-            others = self.like(ratios, self.every.channels[n], place, height, self.every.widths[n])
+            others = self.like(ratios, self.every.channels[n], place, height, self.widths[n])
             own = np.r_[n, others[self.samples[others] != self.samples[n]]]
         return own, self._shared(own) * allowed
 

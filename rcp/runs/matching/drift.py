@@ -67,17 +67,22 @@ def _path(votes: Votes, nodes: int) -> Array:
     if not len(peaks):
         return np.zeros(nodes)
     # The broad part is for compounds that drift in their own way.
-    squares = (_DELAYS - votes.delays[:, None]) ** 2
-    support = votes.weights[:, None] * (0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9))
+    squares = np.subtract(_DELAYS, votes.delays[:, None], dtype=np.float32) ** 2
+    support = 0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9)
+    support *= votes.weights[:, None]
     node = np.rint(votes.times[first] / NODE_SPACING).astype(int).clip(0, nodes - 1)
     np.add.at(gains, node, np.maximum.reduceat(support, first))
-    change = np.abs(_DELAYS[:, None] - _DELAYS)
-    price = _PRICE_OF_CHANGE * change * (1 + change / 2)
-    total, came_from, states = gains[0], [], np.arange(len(_DELAYS))
+    # No run gains more on another than the time that has passed.
+    reach = np.searchsorted(_DELAYS, _DELAYS[0] + NODE_SPACING)
+    steps, states = np.arange(-reach, reach + 1), np.arange(len(_DELAYS))
+    sources = (states[:, None] + steps).clip(0, states[-1])
+    change = np.abs(_DELAYS[:, None] - _DELAYS[sources])
+    price, total, came_from = _PRICE_OF_CHANGE * change * (1 + change / 2), gains[0], []
     for gain in gains[1:]:
-        options = total - price
-        came_from.append(options.argmax(axis=1))
-        total = options[states, came_from[-1]] + gain
+        options = total[sources] - price
+        best = options.argmax(axis=1)
+        came_from.append(sources[states, best])
+        total = options[states, best] + gain
     path = [int(total.argmax())]
     for before in reversed(came_from):
         path.append(before[path[-1]])

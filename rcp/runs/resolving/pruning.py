@@ -41,6 +41,8 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
             continue
         core = compound.places[:, None] + 1.5 * compound.width * np.r_[-1, 1]
         near = standing.neighbours([compound], core + _STRAYS * compound.spread[0] * np.r_[-1, 1])
+        if not least:  # only a sure host will do
+            near = [c for c in near if c.spectrum @ compound.spectrum > _CHANGED]
         host, sure = _host(compound, near, standing.cluster.detector.counts)
         if not host or (least and _fitted_apart(compound, host, near, least)):
             continue

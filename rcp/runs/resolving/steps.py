@@ -33,7 +33,7 @@ def learn(cluster: Cluster, least: float | None) -> list[Compound]:
     changed = [c for c in standing.compounds if c.tried or not c.amounts.any()]
     hosts = prune(standing, changed, least)
     # Once more, now that their neighbours have been fitted or have gone.
-    for group, open_ended in groups(standing.compounds):
+    for group, open_ended in groups(standing.compounds) if least else []:
         if (open_ended or not hosts.isdisjoint(group)) and promising(
             group, cluster.detector.counts
         ):
