@@ -9,6 +9,7 @@ from rcp.model.damage import CUT, GAP, MARKS, SATURATED
 from rcp.runs.peaks.holes import EVERY, Holes, without_scans
 from rcp.runs.resolving import Compound, Resolved
 from rcp.runs.resolving.batch import Batch
+from rcp.warps.peak_shapes import FWHM
 
 _MARKED = 0.02  # of a peak: with less missing, it counts as whole
 # With more missing, its area is left empty: where the run has no scans, which its profile could
@@ -29,14 +30,16 @@ def assessed(compounds: list[Compound], batch: Batch, span: tuple[float, float])
 
 def _assessed(c: Compound, holes: Holes, samples: Array) -> Compound:
     (offsets, heights), K, places = c.template.table, len(c.places), c.places[samples]
-    near = (holes.ends > places + offsets[0]) & (holes.starts < places + offsets[-1])
+    # Where it shows no top, it may be anywhere that it strays to.
+    blur = np.hypot(1, FWHM * c.spread[0] / c.width * (c.ratios == 0))[samples]
+    starts, ends = (holes.starts - places) / blur, (holes.ends - places) / blur
+    near = (ends > offsets[0]) & (starts < offsets[-1])
     near &= (holes.channels == EVERY) | (c.spectrum[holes.channels] > 0)
     if not near.any():
         return c
-    holes, samples, places = holes[near], samples[near], places[near]
+    holes, samples, starts, ends = holes[near], samples[near], starts[near], ends[near]
     before, every = np.cumsum(heights) / heights.sum(), holes.channels == EVERY
-    inside = np.interp(holes.ends - places, offsets, before)
-    inside -= np.interp(holes.starts - places, offsets, before)
+    inside = np.interp(ends, offsets, before) - np.interp(starts, offsets, before)
     weights = np.where(every, 1, c.spectrum[holes.channels] ** 2)
     shares = np.zeros((2, K, len(MARKS)))  # of scans with no values, and where there are no scans
     np.add.at(shares, (1 * every, samples, holes.kinds), inside * weights)

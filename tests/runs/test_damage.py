@@ -175,3 +175,12 @@ def test_the_marks_are_saved(tmp_path):
     model = last_run(truth, np.arange(truth.scans) < 100)[0]
     model.save(tmp_path)
     assert absences(rcp.load_model(tmp_path))[-1, 1] == "run cut short"
+
+
+@pytest.mark.parametrize("rows, scans", [(slice(None), 1), (slice(3, 4), 1), (slice(8), 40)])
+def test_missing_values_elsewhere_leave_a_diode_arrays_peaks_whole(rows, scans):
+    bands = np.exp(-0.5 * ((np.arange(60)[:, None] - [10, 25, 40]) / 12) ** 2)
+    truth = batch(60, 4.0).but(spectra=bands / np.linalg.norm(bands, axis=0))
+    values = truth.measured()
+    values[-1, rows, 120 : 120 + scans] = np.nan
+    np.testing.assert_allclose(rcp.fit(dataset(values)).areas, truth.areas, rtol=0.03)

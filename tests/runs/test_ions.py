@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import rcp
 from rcp.outputs import traces
+from rcp.outputs.compounds import absences
 from tests.runs.peaks import assert_recovered, dataset, peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -134,6 +135,15 @@ def test_compounds_that_meet_by_chance_keep_their_own_ions(samples):
     columns = (truth.spectra.T @ model.A).argmax(axis=1)
     areas = model.transform(dataset(counted(others.clean()))).areas[:, columns]
     assert np.mean(np.abs(areas / truth.areas - 1) < 0.05) > 0.95
+
+
+def test_a_compound_that_may_have_strayed_past_an_early_end_is_not_called_absent():
+    truth = peptides(6)
+    values = counted(truth.clean())
+    model = rcp.fit(dataset(values))
+    for end in range(150, 220, 10):
+        new = model.transform(rcp.Dataset([values[0, :, :end]], np.arange(float(end))))
+        assert set(absences(new)[np.isnan(new.retention_times)]) <= {"run cut short"}
 
 
 @pytest.mark.parametrize("unit", ["M/Z", "mz", "Da"])

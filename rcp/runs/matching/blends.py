@@ -57,7 +57,7 @@ def regrouped(
         for r in np.argsort(-known.heights, kind="stable"):
             i, place = known.spectra[r].argmax(), matches.clock.count(known.times[r])
             ratios = known.spectra[r] / known.spectra[r, i]
-            height = known.heights[r] * known.spectra[r, i]
+            height = known.heights[r] * known.spectra[r, i] + 1e-30
             tops.take(tops.like(ratios, i, place, height, known.widths[r]), ratios)
     # A weak top that never led a peak is most likely one of a compound's lesser ions.
     every, leaders = tops.every, np.concatenate([run.peaks.heights for run in runs])
@@ -69,10 +69,10 @@ def regrouped(
 
 
 class _Tops:
-    """The clear tops of all runs, and the signal that the compounds so far have left."""
+    """The tops of all runs, and the signal that the compounds so far have left."""
 
     def __init__(self, data: Dataset, runs: Sequence[Measured], matches: Matches) -> None:
-        each = [run.tops[run.reasons == ""] for run in runs]
+        each = [_with_faint(run.tops[run.reasons == ""], run.peaks) for run in runs]
         self.every = every = Peaks.joined(each)
         self.widths = every.widths
         self.samples = np.repeat(np.arange(len(runs)), [*map(len, each)])
@@ -146,6 +146,10 @@ class _Tops:
         """Other compounds only add to an ion, so a low ratio is the true one."""
         topped = self.topped[self.scans[own]].mean(axis=0) > _AGREE
         return np.sort(self._ratios(own), axis=0)[int(_AGREE * len(own))] * topped
+
+
+def _with_faint(tops: Peaks, peaks: Peaks) -> Peaks:
+    return Peaks.joined([tops, peaks[~np.isin(peaks.heights, tops.heights)]])
 
 
 def _signal(matrix: Array, run: Measured) -> Array:

@@ -26,11 +26,14 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
     y, points, length = traces.levels[level], feet / 2**level, _ROW << usual - level | 1
     rows = found.rows
     busy = _covered(y.shape, rows, points)
-    if traces.scans is None:
-        count = busy.sum(axis=0)
-        busy |= count > min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2)) * (
-            not traces.smooth
-        )
+    if traces.together:
+        places = np.arange(y.shape[1])
+        if traces.scans is not None:  # missing values have put the traces out of step
+            places = traces.scans[:, :: 2**level] >> level
+            places = np.unique(places, return_inverse=True)[1].reshape(y.shape)
+        count = np.bincount(np.broadcast_to(places, y.shape)[busy], minlength=places.max() + 1)
+        many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2)) * (not traces.smooth)
+        busy |= (count > many)[places]
     # In a very long row of peaks, it rests on the lowest of every so many valleys.
     valleys = _opened(busy, 3 * length // 2 | 1)
     long = np.flatnonzero(valleys.any(axis=1))

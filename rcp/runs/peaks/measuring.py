@@ -221,7 +221,12 @@ def _noise_by_scan(
     slow = noise.floor[level] * np.sqrt(2**level) * (1.4 if level else 1)
     floor = np.full(shape[0], noise.detector.threshold / 2)
     floor[traces.channels] = np.median(noise.floor[0], axis=1)
-    blocks = slow.shape[1] if traces.scans is None else 1
-    by_block = np.tile(floor[:, None], blocks)
-    by_block[traces.channels] = slow if traces.scans is None else np.median(slow, 1)[:, None]
+    if not traces.together:
+        slow = np.median(slow, axis=1, keepdims=True)
+    elif traces.scans is not None:  # its blocks are of the scans that have values
+        scans, count = traces.scans[traces.lengths.argmax()], slow.shape[1]
+        places = np.searchsorted(scans, (np.arange(count) + 0.5) * shape[1] / count)
+        slow = slow[:, np.minimum(places * count // len(scans), count - 1)]
+    by_block = np.tile(floor[:, None], slow.shape[1])
+    by_block[traces.channels] = slow
     return floor, by_block

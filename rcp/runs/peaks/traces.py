@@ -13,6 +13,7 @@ from rcp._typing import Array
 _FEWEST_POINTS = 5  # on the coarsest level
 _DITHER = 0.1  # of the noise, to whose variance it adds a third of a per cent
 _BANDS = 9  # of a diode array
+_WHOLE = 0.9  # of the scans
 _SMOOTH = 0.2  # of a spectrum, its bends from channel to channel; a mass spectrum has about 2
 
 
@@ -53,7 +54,16 @@ class Traces:
     @property
     def smooth(self) -> bool:
         """Whether these are a diode array's."""
-        return self.scans is None and not self.searched.all()
+        return self.together and not self.searched.all()
+
+    @cached_property
+    def together(self) -> bool:
+        """Whether most are measured in every scan, as selected ions and transitions are not."""
+        if self.scans is None:
+            return True
+        return bool(
+            np.median(self.lengths) > _WHOLE * np.count_nonzero(np.bincount(self.scans.ravel()))
+        )
 
     def step(self, times: Array) -> float:
         """The usual time from one value of a trace to the next."""
