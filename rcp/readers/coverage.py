@@ -81,12 +81,18 @@ def without_idle_ions(data: Dataset) -> Dataset:
 
     def marked(k: int) -> Array:
         matrix = data.slices[k]
-        stored = matrix != 0
+        # Padding, or a channel that the run lacks, does not say that its zeros were measured.
+        valued = ~np.isnan(matrix)
+        inner = np.ix_(valued.any(axis=1), valued.any(axis=0))
+        own = matrix if valued.all() else matrix[inner]
+        stored = own != 0
         # Selected ions do not flicker, so this spares most arrays the search.
         gaps = np.count_nonzero(np.diff(stored)) / 2
-        steady = 0 < gaps < (1 - _FULL) * np.count_nonzero(stored) and not np.isnan(matrix).any()
-        idle = _idle(matrix, stored, False) if steady else None
-        return matrix if idle is None else np.where(idle, np.nan, matrix)
+        steady = 0 < gaps < (1 - _FULL) * np.count_nonzero(stored) and not np.isnan(own).any()
+        if not steady or (idle := _idle(own, stored, False)) is None:
+            return matrix
+        valued[inner] = ~idle
+        return np.where(valued, matrix, np.nan)
 
     return with_slices(data, marked)
 

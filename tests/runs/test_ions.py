@@ -98,6 +98,14 @@ def test_zeros_outside_an_ions_group_are_missing():
     assert np.min(traces.measure(model, zeros).totals) > 1100  # the report counts all six offsets
 
 
+def test_padding_does_not_make_the_zeros_outside_a_group_count():
+    truth, data = selected_ions(0)
+    padded = [np.pad(x, ((0, 1), (0, 20)), constant_values=np.nan) for x in data.slices]
+    model = rcp.fit(replace(dataset(np.array(padded)), channel_unit="m/z"))
+    np.testing.assert_allclose(model.areas, rcp.fit(data).areas, rtol=0.002)
+    assert np.all(model.baseline[0][:6].min(axis=1) > 150)
+
+
 def test_ions_whose_counts_do_not_show_may_change_their_ratios_as_others_do():
     truth = peaks((100, 250), channels=8).but(sigma=4.0)
     clean = 100 * truth.clean()
