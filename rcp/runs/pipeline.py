@@ -97,8 +97,9 @@ def _learnt(
     watched = listing.watched(wanted, every) if wanted and every else listing.EVERYWHERE
     far = [c for c in every if not listing.reaches(c, watched)]
     near = assessed([c for c in every if listing.reaches(c, watched)], batch, span)
-    hidden = None if regrouped else least  # the runs have then shown which ions go together
-    near = _by_cluster("learning compounds", learn, near, batch, workers, hidden)
+    near = _by_cluster(
+        "learning compounds", learn, near, batch, workers, None if regrouped else least
+    )
     if not batch.detector.counts and (regular := Regular.of(near)):
         near = _by_cluster("splitting peaks", sharpen, near, batch, workers, regular)
     return sorted([*near, *far], key=lambda c: c.time), watched

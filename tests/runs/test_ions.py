@@ -99,7 +99,7 @@ def test_zeros_outside_an_ions_group_are_missing():
 
 
 def test_padding_does_not_make_the_zeros_outside_a_group_count():
-    truth, data = selected_ions(0)
+    data = selected_ions(0)[1]
     padded = [np.pad(x, ((0, 1), (0, 20)), constant_values=np.nan) for x in data.slices]
     model = rcp.fit(replace(dataset(np.array(padded)), channel_unit="m/z"))
     np.testing.assert_allclose(model.areas, rcp.fit(data).areas, rtol=0.002)

@@ -17,31 +17,25 @@ from rcp.runs.peaks import SURE, Measured, Peaks
 from rcp.runs.peaks.traces import Traces
 from rcp.warps.peak_shapes import usual_shape
 
-_PURE = (
-    0.985  # cosine with its compound, which three quarters of the peaks reach if none are blends
-)
+_PURE = 0.985  # a cosine: with no blends, three quarters of the peaks are so like their compound
 _TOGETHER = 0.3  # widths, between two tops of one compound
 _AGREE = 0.3  # of the runs: in so many an ion must have a top, and no more may lack it
-_LEFT = (
-    0.5,
-    0.2,
-)  # of a top's height: so much of it must be left to found a compound, or to join one
+_FOUNDS, _JOINS = 0.5, 0.2  # of a top's height: what must be left of it, to do so for a compound
 _FARTHEST = 3.5  # scatters
-_UNSUPPORTED, _LEAST = (
-    0.05,
-    0.01,
-)  # scores: of a top that no other ion vouches for, and of any match
+_UNSUPPORTED, _LEAST = 0.05, 0.01  # scores: of a top in one ion alone, and of any match
 
 
 def blended(matches: Matches, runs: Sequence[Measured]) -> bool:
     """Whether compounds stray, and the spectra of their peaks differ from run to run."""
+    if matches.scatter <= STRAYING:
+        return False
     own, cosines = (matches.peaks >= 0) & ~matches.shared, []
     for run, peaks, shown in zip(runs, matches.peaks, own, strict=True):
         r = np.flatnonzero(shown)
         r = r[run.peaks.ratios[peaks[r]] > SURE]
         spectra = run.spectra[peaks[r]]
         cosines += list(np.vecdot(spectra, matches.spectra[r]) / np.linalg.norm(spectra, axis=1))
-    return matches.scatter > STRAYING and 4 * np.sum(np.less(cosines, _PURE)) > len(cosines)
+    return 4 * sum(cosine < _PURE for cosine in cosines) > len(cosines)
 
 
 def regrouped(
@@ -63,7 +57,7 @@ def regrouped(
     every, leaders = tops.every, np.concatenate([run.peaks.heights for run in runs])
     founders = np.flatnonzero((every.ratios > SURE) | np.isin(every.heights, leaders))
     for n in founders[np.argsort(-every.heights[founders], kind="stable")]:
-        if tops.free(n, _LEFT[0]):
+        if tops.free(n, _FOUNDS):
             tops.take(*tops.followed(n, precursors == precursors[every.channels[n]]))
     return [tops.peaks_of(k, run) for k, run in enumerate(runs)]
 
@@ -101,7 +95,7 @@ class _Tops:
         """Each run's best free top in ion `i`, for a compound with these `ratios` to that."""
         n = self.by_ion[i]
         n = n[np.abs(self.places[n] - place) < _FARTHEST * self.scatter]
-        n = n[self.free(n, _LEFT[1])]
+        n = n[self.free(n, _JOINS)]
         theirs, gaps = self._ratios(n), (self.places[n] - place) / self.scatter
         agreed = np.minimum(ratios, theirs) ** 2 / (np.maximum(ratios, theirs) + 1e-30)
         scores = (_UNSUPPORTED + agreed.clip(0, 1).sum(axis=1) - 1) * same_size(

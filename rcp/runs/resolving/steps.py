@@ -24,7 +24,10 @@ _LARGEST_EXACT = 12  # compounds in a group; none can be exact beside a neighbou
 
 @one_thread
 def learn(cluster: Cluster, least: float | None) -> list[Compound]:
-    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`, if any."""
+    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`.
+
+    With None, the runs have already shown which there are, and each group is fitted once.
+    """
     standing = Standing(cluster)
     prune(standing, standing.compounds, least)
     locate(standing)
