@@ -98,9 +98,8 @@ class _Tops:
         n = n[self.free(n, _JOINS)]
         theirs, gaps = self._ratios(n), (self.places[n] - place) / self.scatter
         agreed = np.minimum(ratios, theirs) ** 2 / (np.maximum(ratios, theirs) + 1e-30)
-        scores = (_UNSUPPORTED + agreed.clip(0, 1).sum(axis=1) - 1) * same_size(
-            self._height(n), height
-        ) ** 2
+        scores = _UNSUPPORTED + agreed.clip(0, 1).sum(axis=1) - 1  # ion i always agrees
+        scores *= same_size(self._height(n), height) ** 2
         scores /= (1 + gaps**2 / 2 + np.log(self.widths[n] / width) ** 2) ** 1.5
         n = n[np.argsort(-scores, kind="stable")][: np.sum(scores > _LEAST)]
         return n[np.unique(self.samples[n], return_index=True)[1]]

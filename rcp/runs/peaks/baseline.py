@@ -27,7 +27,7 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
     rows = found.rows
     busy = _covered(y.shape, rows, points)
     if traces.together:
-        places = np.arange(y.shape[1])
+        places: Array = np.arange(y.shape[1])
         if traces.scans is not None:  # missing values have put the traces out of step
             places = traces.scans[:, :: 2**level] >> level
             places = np.unique(places, return_inverse=True)[1].reshape(y.shape)
