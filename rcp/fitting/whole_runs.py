@@ -96,7 +96,7 @@ def transform(model: Model, data: Dataset, scale: float) -> Solution:
     assert model._run and model.noise
     noise = model.noise._in_unit(1 / scale)
     ions = float(noise._counts or has_ions(data))
-    detector = Detector(noise.gain, noise.proportional, noise.threshold, ions)
+    detector = Detector(noise.gain, noise.proportional, noise.threshold, ions, model._run.soft)
     method = stored(model._run, model.A, model.C).in_unit(1 / scale)
     threshold = max(model.options.get("threshold", CLEAR), CLEAR)
     with _workers(data, Settings(CLEAR, None, None)) as run:

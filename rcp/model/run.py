@@ -38,6 +38,7 @@ class Run:
     damage : (K, R) why a peak was not wholly measured, as an index into `damage.MARKS`
     method : what new runs are quantified with
     selection : how a compound list made the columns of the method's compounds
+    soft : whether each compound is one isotope pattern, as after soft ionisation
     """
 
     templates: list[Splines]
@@ -58,6 +59,7 @@ class Run:
     damage: Array | None = None
     method: Method | None = None
     selection: Selection | None = None
+    soft: bool = False
 
     @property
     def widths(self) -> Array:

@@ -45,6 +45,7 @@ def arrays_of(run: Run, B: Profiles) -> dict[str, Any]:
         "disturbed": run.disturbed,
         "channel_delays": np.zeros(run.background.shape[1]) if run.delays is None else run.delays,
         "parted": None if run.parted is None else np.asarray(run.parted, bool),
+        "soft_ionisation": np.array(run.soft),
         "damage": None if run.damage is None else run.damage.astype(np.uint8),
         **({} if run.unassigned is None else _unassigned_arrays(run.unassigned)),
         **(_method_arrays(run.method) if run.method else {}),
@@ -105,6 +106,7 @@ def read_run(array: Reader, names: Container[str], shape: Sequence[int]) -> Run:
         method=method,
         selection=_read_selection(array, R, method) if method and "list_times" in names else None,
         damage=damage,
+        soft="soft_ionisation" in names and bool(array("soft_ionisation", (), "b")),
         unassigned=_read_unassigned(array, K, I) if "unassigned_times" in names else None,
     )
 

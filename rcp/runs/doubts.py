@@ -33,12 +33,12 @@ def doubts(
         zip(times, widths, method.signal_to_noise, strict=True)
     ):
         gaps = np.abs(times - time) / width
+        near = np.flatnonzero((gaps < _FAR) & (method.signal_to_noise > 0))
+        own = np.flatnonzero(method.spectra[r])
         alike = [
             s
-            for s in np.flatnonzero((gaps < _FAR) & (method.signal_to_noise > 0))
-            if s != r
-            and method.spectra[s] @ method.spectra[r] > _ALIKE
-            and (gaps[s] < _CLOSE or not np.any(present[:, r] & present[:, s]))
+            for s in near[method.spectra[np.ix_(near, own)] @ method.spectra[r, own] > _ALIKE]
+            if s != r and (gaps[s] < _CLOSE or not np.any(present[:, r] & present[:, s]))
         ]
         poor = misfits[r] > _MISFIT or z[:, r].max() < min(threshold, CLEAR)
         edge = min(time - span[0], span[1] - time)

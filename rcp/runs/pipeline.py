@@ -20,7 +20,7 @@ from rcp.parallel import Map
 from rcp.runs import listing
 from rcp.runs._tasks import as_done
 from rcp.runs.damage import assessed, discounted
-from rcp.runs.matching import Clock, Known, blends, match
+from rcp.runs.matching import Clock, match
 from rcp.runs.method import applied, known, method_of
 from rcp.runs.peaks import CLEAR
 from rcp.runs.peaks.detector import Detector
@@ -46,7 +46,7 @@ def find(
     wanted: CompoundList | None = None,
 ) -> Solution | None:
     """The compounds of `data`, or None if no peak reaches the signal-to-noise `threshold`."""
-    series = Series.measured(data, precursors(data.channels), workers, noise).deskewed()
+    series = Series.measured(data, precursors(data.channels), workers, noise).deskewed().ionised()
     span = time_span(data.times)
     found, watched = _learnt(series.teachers(), span, min(threshold, CLEAR), wanted, workers)
     if not (found := [c for c in found if c.ratio >= threshold]):
@@ -93,13 +93,11 @@ def _learnt(
     if not any(np.any(run.peaks.ratios >= least) for run in batch.runs):
         return [], listing.EVERYWHERE
     report("matching peaks")
-    every, _, regrouped = _as_matched(batch, span, least, None)
+    every = as_measured(match(batch.runs, span, least), batch.runs)
     watched = listing.watched(wanted, every) if wanted and every else listing.EVERYWHERE
     far = [c for c in every if not listing.reaches(c, watched)]
     near = assessed([c for c in every if listing.reaches(c, watched)], batch, span)
-    near = _by_cluster(
-        "learning compounds", learn, near, batch, workers, None if regrouped else least
-    )
+    near = _by_cluster("learning compounds", learn, near, batch, workers, least)
     if not batch.detector.counts and (regular := Regular.of(near)):
         near = _by_cluster("splitting peaks", sharpen, near, batch, workers, regular)
     return sorted([*near, *far], key=lambda c: c.time), watched
@@ -121,20 +119,10 @@ def _lacking(
 def _matched(method: Method, batch: Batch, span: Span) -> tuple[list[Compound], Clock]:
     """The method's compounds, and then any others that the runs show."""
     report(f"matching peaks{batch.title}")
-    (compounds, clock, _), R = _as_matched(batch, span, CLEAR, known(method)), len(method.times)
+    matches, R = match(batch.runs, span, CLEAR, known(method)), len(method.times)
+    compounds = as_measured(matches, batch.runs)
     compounds[:R] = [applied(method, r, own) for r, own in enumerate(compounds[:R])]
-    return compounds, clock
-
-
-def _as_matched(
-    batch: Batch, span: Span, least: float, given: Known | None
-) -> tuple[list[Compound], Clock, bool]:
-    """The compounds as their peaks were measured, and whether those had to be regrouped."""
-    runs, matches = batch.runs, match(batch.runs, span, least, given)
-    if blended := batch.detector.counts and blends.blended(matches, runs):
-        runs = blends.regrouped(batch.data, runs, batch.precursors, matches, given)
-        matches = match(runs, span, least, given)
-    return as_measured(matches, runs), matches.clock, blended
+    return compounds, matches.clock
 
 
 def _near(
@@ -185,7 +173,7 @@ def _by_cluster(
     workers: Map,
     *arguments: Any,
 ) -> list[T]:
-    groups, done = touching(compounds, batch.precursors), dict[int, list[T]]()
+    groups, done = touching(compounds, batch), dict[int, list[T]]()
     tasks = ((cluster, *arguments) for cluster in clusters(groups, batch))
     report(stage + batch.title, 0, len(groups))
     for n, result in as_done(task, tasks, workers):

@@ -169,6 +169,7 @@ class Table:
             unassigned=self._unassigned(),
             method=method,
             selection=selection,
+            soft=self.series.detector.soft,
         )
         return Solution(
             A=shown.spectra.T,

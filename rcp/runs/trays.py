@@ -14,6 +14,7 @@ from rcp.runs._tasks import as_done
 from rcp.runs.matching.clock import strength
 from rcp.runs.peaks import Measured, measure, skew
 from rcp.runs.peaks.detector import Detector
+from rcp.runs.peaks.isotopes import by_isotopes, is_soft
 from rcp.runs.peaks.measuring import misled
 from rcp.runs.resolving.batch import Batch
 from rcp.solvers.progress import report
@@ -42,6 +43,14 @@ class Series(Batch):
         delays = np.zeros(len(data.channels))
         return cls(data, runs, Detector.usual(detectors), delays, precursors, order=order)
 
+    def ionised(self) -> "Series":
+        """With a detector that knows whether the ionisation is soft."""
+        masses, taught = self.data.channels, self.taught.tolist()
+        if not self.detector.counts or masses.dtype.kind == "U":
+            return self
+        soft = is_soft([self.runs[k] for k in taught], [self.data.times[k] for k in taught], masses)
+        return replace(self, detector=replace(self.detector, soft=soft))
+
     def deskewed(self) -> "Series":
         slopes = [slope for k in self.taught.tolist() for slope in self.runs[k].slopes]
         delays = skew.delays(slopes, skew.places(self.data.channels))
@@ -65,6 +74,8 @@ class Series(Batch):
 
     def _batch(self, runs: Array, title: str = "") -> Batch:
         own = [self.runs[k] for k in runs.tolist()]
+        if self.detector.soft:
+            own = [by_isotopes(run, self.data.channels) for run in own]
         data = of_samples(self.data, runs.tolist())
         return Batch(data, own, self.detector, self.delays, self.precursors, title)
 

@@ -6,7 +6,7 @@ from rcp._dataset import in_ranges
 from rcp._typing import Array
 from rcp.model.damage import MARKS
 from rcp.model.unassigned import UNFITTED
-from rcp.runs.peaks import Measured, Peaks
+from rcp.runs.peaks import CLEAR, Measured, Peaks
 from rcp.runs.resolving import Resolved
 
 _ACCOUNTED = 0.3  # of a top's height
@@ -21,7 +21,8 @@ def left_over(
     watched: Array,
 ) -> tuple[Peaks, list[str]]:
     """Those of run k within the `watched` stretches, and the reason for each."""
-    tops = run.tops
+    clear = run.tops.ratios >= CLEAR
+    tops, given = run.tops[clear], run.reasons[clear]
     scans = (np.searchsorted(times, tops.times)[:, None] + [-1, 0]).clip(0, len(times) - 1)
     fitted = np.zeros(scans.shape)
     for one in found:
@@ -47,5 +48,5 @@ def left_over(
             for one, why in [*damaged, *left_out]
             if one.compound.spectrum[i] and abs(one.compound.places[k] - time) < one.compound.width
         )
-        reasons.append(run.reasons[n] or next(owners, UNFITTED))
+        reasons.append(given[n] or next(owners, UNFITTED))
     return tops[np.array(kept, int)], reasons

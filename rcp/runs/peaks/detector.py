@@ -28,6 +28,7 @@ class Detector:
     proportional: float = 0.0
     threshold: float = 0.0  # less than this is stored as 0
     ions: float = 0.0  # the gain over the floor's noise
+    soft: bool = False  # whether each compound is one isotope pattern, which takes a series to tell
 
     @property
     def counts(self) -> bool:
@@ -38,7 +39,7 @@ class Detector:
     def usual(cls, each: "Sequence[Detector]") -> "Detector":
         """The median of several runs'; a blank shows no noise that grows."""
         shown = [astuple(one) for one in each if one.gain or one.proportional]
-        return cls(*np.median(shown or [astuple(one) for one in each], axis=0).tolist())
+        return cls(*np.median(shown or [astuple(one) for one in each], axis=0)[:4].tolist())
 
     def variance(self, size: Array) -> Array:
         size = np.maximum(size, 0)

@@ -28,7 +28,7 @@ _ODD = 6  # times the usual width of the model run's peaks
 class Measured:
     peaks: Peaks
     spectra: Array  # (n, I) of the peaks
-    tops: Peaks  # the clear ones of every channel, whatever became of them
+    tops: Peaks  # of every channel, whatever became of them
     reasons: Array  # why each of those is no peak, or ""
     disturbed: Array  # (2, m) the channels and scans of spikes, dips and clipped values
     holes: Holes  # its missing and clipped values
@@ -127,7 +127,7 @@ def measure(
     )
 
     reasons = np.where(broad, HUMP, "")
-    clear = np.where(broad, found.ratios, measured.ratios) * ~cornered >= CLEAR
+    kept = real | (broad & ~cornered & (found.ratios >= CLEAR))
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
@@ -138,8 +138,8 @@ def measure(
     return Measured(
         peaks,
         spectra,
-        Peaks.joined([measured[clear], *points]),
-        np.r_[reasons[clear], np.repeat([*disturbances], [*map(len, points)])],
+        Peaks.joined([measured[kept], *points]),
+        np.r_[reasons[kept], np.repeat([*disturbances], [*map(len, points)])],
         _located(traces, cut, spiked, dipped),
         without_values(matrix, times, _located(traces, cut)),
         background,

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from rcp._typing import Array
 from rcp.runs.peaks.detector import Detector
@@ -44,11 +45,28 @@ class Cluster:
         return np.array([a + np.searchsorted(self.times[a:b], span) for a, b, span in runs])
 
 
-def touching(compounds: list[Compound], precursors: Array) -> list[list[Compound]]:
-    """Those of each precursor in order of time, cut wherever none reaches the next in any run."""
-    kinds = np.array([precursors[c.spectrum.argmax()] for c in compounds])
+def touching(compounds: list[Compound], batch: Batch) -> list[list[Compound]]:
+    """Those of each precursor in order of time, cut wherever none reaches the next in any run.
+
+    Isotope patterns touch only where they share an ion.
+    """
+    if batch.detector.soft:
+        return _sharing(compounds)
+    kinds = np.array([batch.precursors[c.spectrum.argmax()] for c in compounds])
     each = ([compounds[r] for r in np.flatnonzero(kinds == kind)] for kind in np.unique(kinds))
     return [group for own in each for group in _touching(own)]
+
+
+def _sharing(compounds: list[Compound]) -> list[list[Compound]]:
+    joined = DisjointSet(compounds)
+    for held in np.transpose([c.spectrum > 0 for c in compounds]):
+        for group in _touching([compounds[r] for r in np.flatnonzero(held)]) if held.any() else []:
+            for compound in group:
+                joined.merge(group[0], compound)
+    groups = dict[Compound, list[Compound]]()
+    for compound in sorted(compounds, key=lambda c: c.time):
+        groups.setdefault(joined[compound], []).append(compound)
+    return list(groups.values())
 
 
 def _touching(compounds: list[Compound]) -> list[list[Compound]]:
@@ -66,6 +84,8 @@ def clusters(groups: list[list[Compound]], batch: Batch) -> Iterator[Cluster]:
     spans = [np.array([compound.reach for compound in group]) for group in groups]
     starts, ends = [x[:, :, 0].min(axis=0) for x in spans], [x[:, :, 1].max(axis=0) for x in spans]
     kinds = batch.precursors[[group[0].spectrum.argmax() for group in groups]]
+    if batch.detector.soft:  # each is a kind of its own, which no channel has
+        kinds = -1 - np.arange(len(groups))
     for n, group in enumerate(groups):
         margin = _MARGIN * max(compound.width for compound in group)
         low, high = starts[n] - margin, ends[n] + margin

@@ -69,6 +69,7 @@ class Rounds:
         point, priors = Point(objective, replace(state, deviations=None)), dict[str, object]()
         if form is not None:
             priors["template_precision"] = np.tile(np.diag(form**-2), (len(softness), 1, 1))
+            priors["support"] = window.support(self.group)
             if window.detector.counts:
                 priors["sparsity"] = Sparsity.of(state.A, point.projection.normal)
         even = _EVEN * window.detector.counts  # where light is absorbed, fits can be exact

@@ -23,11 +23,10 @@ _LARGEST_EXACT = 12  # compounds in a group; none can be exact beside a neighbou
 
 
 @one_thread
-def learn(cluster: Cluster, least: float | None) -> list[Compound]:
-    """Its compounds. Hidden ones are sought down to a signal-to-noise ratio of `least`.
-
-    With None, the runs have already shown which there are, and each group is fitted once.
-    """
+def learn(cluster: Cluster, threshold: float) -> list[Compound]:
+    """Its compounds. Hidden ones are sought down to that signal-to-noise ratio."""
+    # After soft ionisation, the tops have already shown which there are.
+    least = None if cluster.detector.soft else threshold
     standing = Standing(cluster)
     prune(standing, standing.compounds, least)
     locate(standing)
@@ -112,7 +111,8 @@ def _apply(
     standing: Standing, group: list[Compound], step: Callable[..., list[Compound]], *arguments: Any
 ) -> None:
     """If the numbers break down, the group keeps its measured peaks, with a doubt."""
-    rows = None if step is refined else channels(group)  # only that adds channels to a spectrum
+    grows = step is refined and not standing.cluster.detector.soft  # a spectrum may gain channels
+    rows = None if grows else channels(group)
     window, others = standing.window(group, [c.extent for c in group], rows)
     try:
         with np.errstate(divide="raise", invalid="raise", over="raise"):

@@ -170,6 +170,10 @@ class Window:
             [c.spectrum[self.rows] for c in compounds], (len(compounds), len(self.rows))
         ).T
 
+    def support(self, compounds: list[Compound]) -> Array | None:
+        """(I, R) the entries that their spectra may have, unless any will do."""
+        return self.spectra(compounds) > 0 if self.detector.soft else None
+
     def shapes(self, compounds: list[Compound]) -> Array:
         """(K, R, J) of height 1."""
         out = np.empty((len(self.times), len(compounds), self.times.shape[1]))

@@ -55,6 +55,7 @@ class Objective:
     inflation: float = 1.0  # of all variances, for a residual that is worth more than its size
     softness: Array | None = None  # s (K, R, J); None for hard coupling
     sparsity: Sparsity | None = None
+    support: Array | None = None  # (I, R) the only entries of the spectra that need not be 0
 
     @property
     def problem(self) -> Problem:
@@ -110,7 +111,7 @@ def _spectra(
         target = target - objective.sparsity.pull(last, normal, objective.inflation)
     if objective.softness is not None:
         normal = normal + np.diag(objective.inflation * strain)
-    return solve_channels(normal, target, last, "A" in objective.nonnegative)
+    return solve_channels(normal, target, last, "A" in objective.nonnegative, objective.support)
 
 
 class Point:

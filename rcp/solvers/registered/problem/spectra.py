@@ -61,9 +61,14 @@ class Sparsity:
         return (self.measured * A).sum(axis=0) + 1e-100
 
 
-def solve_channels(normal: Array, target: Array, last: Array, nonnegative: bool) -> Array:
+def solve_channels(
+    normal: Array, target: Array, last: Array, nonnegative: bool, support: Array | None = None
+) -> Array:
     """(I, R): each row x minimises xᵀ`normal`x − 2 xᵀ`target`, by block principal pivoting."""
     R = target.shape[1]
+    if support is not None:
+        normal = normal * (support[:, :, None] & support[:, None] | np.eye(R, dtype=bool))
+        target, last = target * support, last * support
     normal = normal.copy()
     diagonal = normal.reshape(-1, R * R)[:, :: R + 1]
     ridge = _RIDGE * np.abs(diagonal) + 1e-30
