@@ -11,12 +11,13 @@ import numpy as np
 
 from rcp._typing import Array
 from rcp.runs.peaks.grouping import Peaks
-from rcp.runs.peaks.measuring import CLEAR, SURE, Measured
+from rcp.runs.peaks.measuring import SURE, Measured
 
 # In widths, between the flanks of two tops: of fragments, and of isotopes.
 _ALIKE, _ISOTOPES = 0.15, 0.4
 _NOISY = 8  # widths over its signal-to-noise ratio, by which a top's flanks may be off besides
 _NEXT = 2.5  # Da: no pattern has a wider gap, as chlorine's and bromine's are 2
+_LIGHTER = 0.3  # of the next: a pattern rises to its highest isotope no more steeply
 _WIDEST = 8  # Da, from the highest isotope to the last
 _HIGHEST, _FEWEST = 200, 8  # tops of a run that are asked, and that must go their own way
 _OWN_WAY = 0.4  # of the tops under a higher one: fragments give under 0.25, electrospray over 0.55
@@ -40,16 +41,16 @@ def is_soft(runs: Sequence[Measured], times: Sequence[Array], masses: Array) -> 
 def by_isotopes(run: Measured, masses: Array) -> Measured:
     """With a peak to each isotope pattern, which falls away from its highest top."""
     tops = run.tops[run.reasons == ""]
-    # No other ion vouches for a top, so it must stand clear of the bumps in its own trace.
-    tops = replace(tops, ratios=np.where(tops.contrasts < CLEAR, tops.contrasts, tops.ratios))
     tops = tops[np.argsort(tops.times, kind="stable")]
     heights, own = tops.heights.tolist(), masses[tops.channels].tolist()
     leaders, patterns = np.arange(len(tops)), dict[int, list[int]]()
     for n, m in _pairs(tops, masses[tops.channels]).tolist():
         if leaders[n] == n and leaders[m] == m:
             pattern = patterns.setdefault(n, [n])
-            inner = (abs(own[m] - own[s]) < _NEXT and heights[m] <= heights[s] for s in pattern)
-            if any(inner) and all(own[m] != own[s] for s in pattern):
+            least = _LIGHTER * (own[m] < own[n])
+            inner = (heights[s] for s in pattern if abs(own[m] - own[s]) < _NEXT)
+            new = all(own[m] != own[s] for s in pattern)
+            if new and any(least * x <= heights[m] <= x for x in inner):
                 leaders[m] = n
                 pattern.append(m)
     kept, rows = np.unique(leaders, return_inverse=True)

@@ -93,6 +93,8 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
     able &= known | (amounts.sum(axis=1) >= least)
     if not counts and compound.ratio >= SURE:  # it is no jag on a far broader peak
         able &= widths < UNLIKE * compound.width
+    if compound.ratio >= SURE and counts:
+        able &= (cosines > _CHANGED) | (np.abs(np.log(widths / compound.width)) < np.log(UNLIKE))
     best = np.lexsort((gaps - cosines, ~sure, ~able))[0]
     return (others[best], bool(sure[best])) if able[best] else (None, False)
 

@@ -30,10 +30,12 @@ def refined(
     window, others = window.on(channels(group)).around(group, others)
     overlapping, astray = _overlap(window, group, others) > _SLIGHT, list[Compound]()
     if overlapping or (ratio > STRONG and not counts):  # a lone one shows how regular peaks are
-        fitted, astray = _checked(group, engine.learnt(window, group, others))
+        fitted, astray = _checked(group, engine.learnt(window, group, others), window.detector.soft)
         if astray and fitted:
             rest = [c for c in group if c not in astray]
-            fitted, more = _checked(rest, engine.learnt(window, rest, [*others, *astray]))
+            fitted, more = _checked(
+                rest, engine.learnt(window, rest, [*others, *astray]), window.detector.soft
+            )
             astray += more
     # Under a peak that nothing fits, any spectrum leaves something over.
     if least and not astray and (not overlapping or promising(fitted, counts)):
@@ -82,10 +84,10 @@ def _with_hidden(
 
 
 def _checked(
-    before: list[Compound], after: list[Compound]
+    before: list[Compound], after: list[Compound], soft: bool = False
 ) -> tuple[list[Compound], list[Compound]]:
     """Those that the engine kept to their tops, `after`; and the rest, as they were `before`."""
-    if _softness(after) < _EXACT:
+    if _softness(after) < _EXACT and not soft:
         return after, []
     kept, astray = [], []
     for old, new in zip(before, after, strict=False):
