@@ -54,7 +54,9 @@ def signal_of(spectra: Array, B: Sequence[Array], k: int) -> Array:
     if not isinstance(B, Profiles):
         return spectra @ B[k].T
     signal = np.zeros((len(spectra), B.lengths[k]))
+    shown = spectra != 0  # an isotope pattern has a few neighbouring channels
+    firsts, stops = shown.argmax(axis=0), len(shown) - shown[::-1].argmax(axis=0)
     for r in np.flatnonzero(B.stops[k]).tolist():
-        scans, values = B.piece(k, r)
-        signal[:, scans] += spectra[:, r, None] * values
+        (scans, values), rows = B.piece(k, r), slice(firsts[r], stops[r])
+        signal[rows, scans] += spectra[rows, r, None] * values
     return signal

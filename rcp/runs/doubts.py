@@ -7,7 +7,7 @@ from rcp.model.apexes import SIGNIFICANT
 from rcp.model.method import Method
 from rcp.runs.matching import Clock
 from rcp.runs.method import known
-from rcp.runs.peaks import CLEAR
+from rcp.runs.peaks import CLEAR, SURE
 
 _FAINT = 2  # times the threshold
 _HIDDEN = 0.3  # share of the signal, in its best channel
@@ -40,11 +40,13 @@ def doubts(
             for s in near[method.spectra[np.ix_(near, own)] @ method.spectra[r, own] > _ALIKE]
             if s != r and (gaps[s] < _CLOSE or not np.any(present[:, r] & present[:, s]))
         ]
-        poor = misfits[r] > _MISFIT or z[:, r].max() < min(threshold, CLEAR)
+        unsure = z[:, r].max() < min(
+            threshold, CLEAR
+        )  # for its noise if it is low, else its misfit
         edge = min(time - span[0], span[1] - time)
         reasons = {
-            "near the detection threshold": ratio < _FAINT * threshold,
-            "its peak is fitted poorly": poor,
+            "near the detection threshold": ratio < _FAINT * threshold or (unsure and ratio < SURE),
+            "its peak is fitted poorly": misfits[r] > _MISFIT or (unsure and ratio >= SURE),
             "lies under larger peaks in all its channels": shares[r] < _HIDDEN,
             "much broader than the peaks around it": width > _BROAD * usual[r],
             "cut off by the start or end of the run": edge < 0.85 * width,

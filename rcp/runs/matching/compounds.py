@@ -149,11 +149,11 @@ def _assigned(run: Marks, compounds: Marks, scatter: float, known: bool = False)
     def room(widths: Array) -> Array:
         return np.hypot(_ROOM[0] * widths, _ROOM[1] * scatter)
 
-    own, other, cosines = pairs(run, compounds, _FARTHEST * room(_WIDER / 2 * run.widths))
+    own, other, cosines = pairs(run, compounds, _FARTHEST * room(_WIDER / 2 * run.widths), _ALIKE)
     widths = np.array([run.widths[own], compounds.widths[other]])
     gaps = (run.times[own] - compounds.times[other]) / room(widths.max(axis=0))
     unlike = np.log(widths[0] / widths[1]) / np.log(_WIDER)
-    near = (cosines > _ALIKE) & (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
+    near = (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
     scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
     scores *= same_size(run.sizes[own], compounds.sizes[other])

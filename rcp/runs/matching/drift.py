@@ -28,8 +28,7 @@ class Votes:
 
     @classmethod
     def of(cls, run: Marks, reference: Marks) -> "Votes":
-        own, other, cosines = pairs(run, reference, _DELAYS[-1])
-        own, other, cosines = (x[cosines > _ALIKE] for x in (own, other, cosines))
+        own, other, cosines = pairs(run, reference, _DELAYS[-1], _ALIKE)
         weights = ((cosines - _ALIKE) / (1 - _ALIKE)) ** 2
         # A standard may hold a thousandth of what a sample does, and must still vote.
         weights = weights * (1 + same_size(run.sizes[own], reference.sizes[other])) / 2

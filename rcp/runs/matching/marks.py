@@ -17,15 +17,20 @@ class Marks(Records):
     spectra: Array  # (n, I) of unit norm
 
 
-def pairs(own: Marks, other: Marks, reach: Array | float) -> tuple[Array, Array, Array]:
-    """The indices of each pair that lies within `reach`, and the cosine of its spectra."""
+def pairs(
+    own: Marks, other: Marks, reach: Array | float, least: float
+) -> tuple[Array, Array, Array]:
+    """The indices of each pair within `reach` whose spectra have a cosine over `least`; and that."""
     order = np.argsort(other.times, kind="stable")
     low, high = np.searchsorted(other.times[order], [own.times - reach, own.times + reach])
-    first = np.repeat(np.arange(len(low)), high - low)
-    second = order[np.arange(len(first)) + np.repeat(high - np.cumsum(high - low), high - low)]
-    ranked, cosines = other.spectra[order], [np.zeros(0, np.float32)]
-    cosines += [ranked[a:b] @ x for a, b, x in zip(low, high, own.spectra, strict=True)]
-    return first, second, np.concatenate(cosines)
+    by_channel, each = other.spectra.T[:, order].copy(), [np.zeros(0, np.float32)]
+    for a, b, x in zip(low.tolist(), high.tolist(), own.spectra, strict=True):
+        (shown,) = x.nonzero()
+        each.append(x[shown] @ by_channel[shown, a:b])
+    cosines, stops = np.concatenate(each), np.cumsum(high - low)
+    alike = np.flatnonzero(cosines > least)
+    first = np.searchsorted(stops, alike, side="right")
+    return first, order[alike + (high - stops)[first]], cosines[alike]
 
 
 def same_size(own: Array, other: Array | float) -> Array:
