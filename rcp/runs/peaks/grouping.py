@@ -18,7 +18,7 @@ _SKEW = 1.0  # likewise for a peak one scan wide, as a spectrometer scans its ma
 _BLEND = 0.08  # likewise, for a leader that other leaders account for
 _FOREIGN = 0.4  # likewise, for a channel that holds none of it
 _JAG = 0.05  # of a peak: a lower top under it, if far narrower, is noise
-_PLAIN = 20
+_PLAIN = 20  # times the bumps around it: such a top is none, in a channel of its own
 _NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
 _REACH = 2  # widths to each side of its apex, over which a profile is compared
 _NEIGHBOURS = 5  # the most profiles that share a trace
@@ -175,16 +175,12 @@ class _Profiles:
         misfit = unlike**2 + (_SKEW * self.step / self.widths[n]) ** 2 * (unlike == _UNLIKE)
         variance = self._floor(n)[channels, None] ** 2 + self.detector.variance(y)
         excess = (y - heights @ design) ** 2 - misfit * y**2 - _NOISE**2 / 2 * variance
-        held = (np.vecdot(excess, core) < 0) & (parts.sum(axis=1) > np.vecdot(y, core) / 2)
+        own = parts.sum(axis=1) <= np.vecdot(y, core) / 2
+        held = (np.vecdot(excess, core) < 0) & ~own
         # Beside a high peak, weak channels jump from scan to scan.
-        jags = (3 * self.widths[asked] < self.widths[n]) & (
-            self.tops.heights[asked] < _JAG * self.tops.heights[n]
-        )
-        jags &= (
-            (self.widths[asked] < 2 * self.step)
-            | (self.tops.contrasts[asked] < _PLAIN)
-            | (parts.sum(axis=1) > np.vecdot(y, core) / 2)
-        )
+        tops = self.tops[asked]
+        jags = (3 * tops.widths < self.widths[n]) & (tops.heights < _JAG * self.tops.heights[n])
+        jags &= ~own | (tops.widths < 2 * self.step) | (tops.contrasts < _PLAIN)
         return np.where(jags, n, np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1))
 
     def spectrum(self, n: int, shown: Array) -> Array:

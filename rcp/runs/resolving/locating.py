@@ -63,9 +63,7 @@ def _left(standing: Standing, compound: Compound, span: Array) -> tuple[Window, 
     rows = np.argsort(compound.spectrum, kind="stable")[-_TELLING:]
     rows = np.sort(rows[compound.spectrum[rows] > 0])
     window = Window.of(standing.cluster, span, compound.width, rows)
-    beside = window.signal(
-        [c for c in standing.neighbours([compound], span) if c.spectrum[rows].any()]
-    )
+    beside = window.signal(standing.neighbours([compound], span, rows))
     spectrum = compound.spectrum[rows, None]
     left = (window.data - beside) / spectrum
     weights = spectrum**2 * window.weights(window.size, 0.2 * beside) + 1e-100

@@ -11,7 +11,7 @@ from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.overlap import UNLIKE
 from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, evidence, pooled
 from rcp.runs.resolving.standing import Standing
-from rcp.runs.resolving.window import Window
+from rcp.runs.resolving.window import Window, channels
 from rcp.warps.peak_shapes import usual_shape
 
 _UNRESOLVED = 0.8  # widths: two peaks so close make one top
@@ -40,7 +40,8 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
             standing.put([compound], [])
             continue
         core = compound.places[:, None] + 1.5 * compound.width * np.r_[-1, 1]
-        near = standing.neighbours([compound], core + _STRAYS * compound.spread[0] * np.r_[-1, 1])
+        span = core + _STRAYS * compound.spread[0] * np.r_[-1, 1]
+        near = standing.neighbours([compound], span, None if least else channels([compound]))
         if not least:  # only a sure host will do
             near = [c for c in near if c.spectrum @ compound.spectrum > _CHANGED]
         host, sure = _host(compound, near, standing.cluster.detector.counts)
@@ -91,10 +92,8 @@ def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Com
     # An unlike spectrum must not swamp its host's.
     least = np.where(cosines > _CHANGED, _SMALLEST_HOST, 1) * compound.amounts.sum()
     able &= known | (amounts.sum(axis=1) >= least)
-    if not counts and compound.ratio >= SURE:  # it is no jag on a far broader peak
-        able &= widths < UNLIKE * compound.width
-    if compound.ratio >= SURE and counts:
-        able &= (cosines > _CHANGED) | (np.abs(np.log(widths / compound.width)) < np.log(UNLIKE))
+    if compound.ratio >= SURE:  # it is no jag on a far broader peak, unless that is of its ions
+        able &= (widths < UNLIKE * compound.width) | (counts & (cosines > _CHANGED))
     best = np.lexsort((gaps - cosines, ~sure, ~able))[0]
     return (others[best], bool(sure[best])) if able[best] else (None, False)
 

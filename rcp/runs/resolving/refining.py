@@ -24,18 +24,16 @@ def refined(
     """Hidden compounds are sought down to a signal-to-noise ratio of `least`, if it is given."""
     window = window.teaching(group)
     group = fitted = linear.refitted(window.on(window.live(group)), group, others)
-    ratio, counts = max(c.ratio for c in group), window.detector.counts
+    ratio, counts, soft = max(c.ratio for c in group), window.detector.counts, window.detector.soft
     if ratio < SURE:  # a fainter peak cannot tell its shape, and keeps the usual
         return group
     window, others = window.on(channels(group)).around(group, others)
     overlapping, astray = _overlap(window, group, others) > _SLIGHT, list[Compound]()
     if overlapping or (ratio > STRONG and not counts):  # a lone one shows how regular peaks are
-        fitted, astray = _checked(group, engine.learnt(window, group, others), window.detector.soft)
+        fitted, astray = _checked(group, engine.learnt(window, group, others), soft)
         if astray and fitted:
             rest = [c for c in group if c not in astray]
-            fitted, more = _checked(
-                rest, engine.learnt(window, rest, [*others, *astray]), window.detector.soft
-            )
+            fitted, more = _checked(rest, engine.learnt(window, rest, [*others, *astray]), soft)
             astray += more
     # Under a peak that nothing fits, any spectrum leaves something over.
     if least and not astray and (not overlapping or promising(fitted, counts)):
@@ -87,7 +85,7 @@ def _checked(
     before: list[Compound], after: list[Compound], soft: bool = False
 ) -> tuple[list[Compound], list[Compound]]:
     """Those that the engine kept to their tops, `after`; and the rest, as they were `before`."""
-    if _softness(after) < _EXACT and not soft:
+    if _softness(after) < _EXACT and not soft:  # a few noisy ions seem exact, whatever is lost
         return after, []
     kept, astray = [], []
     for old, new in zip(before, after, strict=False):

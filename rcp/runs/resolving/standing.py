@@ -15,6 +15,7 @@ class Standing:
         # Of all that ever stood, so that one comparison finds the neighbours among thousands.
         self._all: list[Compound] = []
         self._reaches = np.empty((2, len(cluster.firsts), len(cluster.compounds)))
+        self._shows = np.empty((len(cluster.rows), len(cluster.compounds)), bool)
         self.put([], cluster.compounds)
 
     @property
@@ -26,14 +27,18 @@ class Standing:
             del self._now[compound]
         for compound in new:
             if len(self._all) == self._reaches.shape[2]:
-                self._reaches = np.tile(self._reaches, 2)
+                self._reaches, self._shows = np.tile(self._reaches, 2), np.tile(self._shows, 2)
+            self._shows[:, len(self._all)] = compound.spectrum[self.cluster.rows] > 0
             self._reaches[..., len(self._all)], self._now[compound] = compound.reach.T, None
             self._all.append(compound)
 
-    def neighbours(self, group: list[Compound], span: Array) -> list[Compound]:
-        """The other compounds that reach into the `span` (K, 2)."""
+    def neighbours(self, group: list[Compound], span: Array, rows: Array | None) -> list[Compound]:
+        """The other compounds that reach into the `span` (K, 2), in any of these channels."""
         starts, ends = self._reaches[..., : len(self._all)]
         inside = np.flatnonzero(np.any((starts < span[:, 1:]) & (ends > span[:, :1]), axis=0))
+        if rows is not None:
+            shows = self._shows[np.searchsorted(self.cluster.rows, rows)[:, None], inside]
+            inside = inside[shows.any(axis=0)]
         near = dict.fromkeys(self._all[n] for n in inside.tolist())
         return [c for c in near if c in self._now and c not in group]
 
@@ -43,4 +48,4 @@ class Standing:
         """Over the `spans` (K, 2) of `group`, and the other compounds that it holds."""
         span = np.c_[np.min(spans, axis=0)[:, 0], np.max(spans, axis=0)[:, 1]]
         window = Window.of(self.cluster, span, min(c.width for c in group), rows)
-        return window, [c for c in self.neighbours(group, span) if c.spectrum[window.rows].any()]
+        return window, self.neighbours(group, span, rows)

@@ -89,8 +89,9 @@ def _parted(cluster: Cluster, everywhere: bool) -> Standing:
     under = {
         c
         for top in ([] if everywhere else foreign)
-        for c in standing.neighbours([top], top.places[:, None] + top.width * np.r_[-0.5, 0.5])
-        if c.spectrum @ top.spectrum
+        for c in standing.neighbours(
+            [top], top.places[:, None] + top.width * np.r_[-0.5, 0.5], channels([top])
+        )
     }
     for group, _ in groups(standing.compounds):
         if everywhere or not under.isdisjoint(group):
