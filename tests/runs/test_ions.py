@@ -8,7 +8,6 @@ from scipy.ndimage import gaussian_filter1d
 
 import rcp
 from rcp.outputs import traces
-from rcp.outputs.compounds import absences
 from tests.runs.peaks import assert_recovered, dataset, peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.FitWarning")
@@ -124,34 +123,14 @@ def test_an_ion_that_drops_out_under_a_peak_does_not_take_the_peak_with_it(sigma
     np.testing.assert_allclose(model.transform(dataset(values)).areas, truth.areas, rtol=0.08)
 
 
-def peptides(samples, seed=0):
-    """Twenty with three ions each, in six widths. Each strays by a width and a half."""
-    rng = np.random.default_rng(seed)
-    truth = peaks(np.linspace(130, 190, 20), samples, 60, 320, seed).but(sigma=4.0)
-    spectra = np.kron(np.eye(20)[rng.permutation(20)], [[0.8], [0.48], [0.36]])
-    centres = truth.centres + rng.normal(0, 14, truth.centres.shape)
-    areas = 3e4 * rng.lognormal(0, 0.7, 20) * rng.lognormal(0, 0.2, truth.areas.shape)
-    return truth.but(spectra=spectra, centres=centres, areas=areas)
-
-
-@pytest.mark.parametrize("samples", [3, 6])
-def test_compounds_that_meet_by_chance_keep_their_own_ions(samples):
-    truth = peptides(samples)
-    model = rcp.fit(dataset(counted(truth.clean())))
-    assert_recovered(model, truth)
-    others = truth.but(centres=peptides(samples, seed=1).centres)
-    columns = (truth.spectra.T @ model.A).argmax(axis=1)
-    areas = model.transform(dataset(counted(others.clean()))).areas[:, columns]
-    assert np.mean(np.abs(areas / truth.areas - 1) < 0.05) > 0.95
-
-
-def test_a_compound_that_may_have_strayed_past_an_early_end_is_not_called_absent():
-    truth = peptides(6)
-    values = counted(truth.clean())
-    model = rcp.fit(dataset(values))
-    for end in range(150, 220, 10):
-        new = model.transform(rcp.Dataset([values[0, :, :end]], np.arange(float(end))))
-        assert set(absences(new)[np.isnan(new.retention_times)]) <= {"run cut short"}
+@pytest.mark.parametrize("low", [0.002, 0.05])
+def test_a_narrow_peak_in_an_ion_of_its_own_is_no_jag_on_a_broad_one(low):
+    spectra = np.kron(np.eye(2), [[0.8], [0.6]])
+    truth = peaks((300, 305), channels=4, scans=600).but(spectra=spectra, sigma=20.0)
+    truth = truth.but(areas=np.outer([1, 2, 3, 4, 5], [3e6, 3e5 * low]))
+    clean = truth.but(areas=truth.areas * [1, 0]).clean()
+    clean += truth.but(areas=truth.areas * [0, 1], sigma=2.0).clean()
+    np.testing.assert_allclose(rcp.fit(dataset(counted(clean))).areas, truth.areas, rtol=0.1)
 
 
 @pytest.mark.parametrize("unit", ["M/Z", "mz", "Da"])

@@ -77,3 +77,16 @@ def test_crowded_peaks_of_a_diode_array_are_quantified_as_well_as_they_were_lear
     truth = like_spectra.run(104, like_spectra.KINDS["Diode array, 5 σ apart"])
     found, right, *_ = like_spectra.score(truth, rcp.fit(truth.data))
     assert found >= 29 and right >= 28
+
+
+def test_a_neighbour_grows_no_bump_under_a_peak_whose_spectrum_bends():
+    bands = np.exp(-0.5 * ((np.arange(150)[:, None] - [0, 70]) / [20, 25]) ** 2)
+    spectra = bands @ [[1, 1], [0.35, 0.25]]
+    truth = peaks((150, 190), channels=150).but(sigma=9.0, tail=1)
+    truth = truth.but(spectra=spectra / np.linalg.norm(spectra, axis=0))
+    truth = truth.but(areas=np.outer([1, 1.1, 1.2, 1.3, 1.4], [3e5, 1.5e6]))
+    clean = truth.clean()
+    stray = clean * (1 - 0.1 * (clean / clean.max()) ** 2)
+    model = rcp.fit(dataset(stray + np.random.default_rng(0).normal(20, 1, clean.shape)))
+    assert model.A.shape[1] == 2
+    np.testing.assert_allclose(model.areas[:, 0], truth.areas[:, 0], rtol=0.04)

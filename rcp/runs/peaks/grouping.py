@@ -175,11 +175,11 @@ class _Profiles:
         misfit = unlike**2 + (_SKEW * self.step / self.widths[n]) ** 2 * (unlike == _UNLIKE)
         variance = self._floor(n)[channels, None] ** 2 + self.detector.variance(y)
         excess = (y - heights @ design) ** 2 - misfit * y**2 - _NOISE**2 / 2 * variance
-        own = parts.sum(axis=1) <= np.vecdot(y, core) / 2
-        held = (np.vecdot(excess, core) < 0) & ~own
+        held = (np.vecdot(excess, core) < 0) & (parts.sum(axis=1) > np.vecdot(y, core) / 2)
         # Beside a high peak, weak channels jump from scan to scan.
         tops = self.tops[asked]
         jags = (3 * tops.widths < self.widths[n]) & (tops.heights < _JAG * self.tops.heights[n])
+        own = (heights @ design).max(axis=1, initial=0) < tops.heights / 2
         jags &= ~own | (tops.widths < 2 * self.step) | (tops.contrasts < _PLAIN)
         return np.where(jags, n, np.where(held, np.array(leaders)[parts.argmax(axis=1)], -1))
 

@@ -47,10 +47,13 @@ def by_isotopes(run: Measured, masses: Array) -> Measured:
     for n, m in _pairs(tops, masses[tops.channels]).tolist():
         if leaders[n] == n and leaders[m] == m:
             pattern = patterns.setdefault(n, [n])
-            least = _LIGHTER * (own[m] < own[n])
-            inner = (heights[s] for s in pattern if abs(own[m] - own[s]) < _NEXT)
-            new = all(own[m] != own[s] for s in pattern)
-            if new and any(least * x <= heights[m] <= x for x in inner):
+            gaps = {s: own[m] - own[s] for s in pattern}
+            follows = (
+                gap > 0 or heights[m] > _LIGHTER * heights[s]
+                for s, gap in gaps.items()
+                if abs(gap) < _NEXT
+            )
+            if all(gaps.values()) and any(follows):
                 leaders[m] = n
                 pattern.append(m)
     kept, rows = np.unique(leaders, return_inverse=True)
@@ -60,13 +63,13 @@ def by_isotopes(run: Measured, masses: Array) -> Measured:
 
 
 def _pairs(tops: Peaks, masses: Array) -> Array:
-    """(p, 2) each top, the highest first, with each that may be its isotope, the nearest first."""
+    """(p, 2) each top with each that may be its isotope, both in order of falling height."""
     first, stop = np.searchsorted(tops.times, tops.times + np.outer([-1, 1], tops.widths))
     n = np.repeat(np.arange(len(tops)), stop - first)
     m = np.arange(len(n)) + np.repeat(stop - np.cumsum(stop - first), stop - first)
-    gaps = np.abs(masses[n] - masses[m])
-    n, m, gaps = (x[(gaps < _WIDEST) & (tops.heights[m] < tops.heights[n])] for x in (n, m, gaps))
-    order = np.lexsort((gaps, n, -tops.heights[n]))
+    near = (np.abs(masses[n] - masses[m]) < _WIDEST) & (tops.heights[m] < tops.heights[n])
+    n, m = n[near], m[near]
+    order = np.lexsort((-tops.heights[m], n, -tops.heights[n]))
     return np.c_[n, m][order][(_apart(tops, n, m) < _ISOTOPES + _NOISY / tops.ratios[m])[order]]
 
 

@@ -17,6 +17,7 @@ _TAIL = 1e-3  # of its height: it may deviate like a peak this high, anywhere be
 _NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and of its own highest
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
 _WANDER = 1.8  # widths: under white noise, an area's error over that of its top's height
+_SHARED = 0.015  # of a spectrum: a like neighbour must not grow a bump to explain so small a change
 _MAIN = 0.3  # of its highest channel
 
 
@@ -56,7 +57,7 @@ def _shared(
     expected = A @ peaks
     window = replace(window, data=window.uncensored(expected))
     size = window.size_of(expected)
-    weights = window.weights(size, window.spectral * size)
+    weights = window.weights(size, window.spectral_misfit(size, _SHARED))
     profiles = peaks + deviations(window, A, peaks, softness, weights)
     return window, A, peaks, softness, weights, profiles
 

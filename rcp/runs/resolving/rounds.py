@@ -22,6 +22,7 @@ _OUTLYING = 0.3  # of a residual, which counts as noise in the next round
 # Of the variance of a peak's deviation at its top: that far from it, where an error in the baseline
 # would else pass for its tail and enter its spectrum.
 _EVEN = 0.03
+_SHARED = 0.002  # of a spectrum, its smooth misfit; with more, like spectra could not be parted
 _DRIFT = 0.3  # widths: the error in a run's drift
 _NEAR_TOP = 0.6  # widths: no apex is further from its measured top
 _STEADY = 0.02  # the least spread of a peak's stretches
@@ -33,7 +34,9 @@ class Rounds:
     def __init__(self, window: Window, group: list[Compound], others: list[Compound]) -> None:
         self.window, self.group = window, group
         self.beside, self.signal = window.signal(others), window.signal(group)
-        self.misfit = window.spectral * window.size_of(self.signal) + window.doubt(others)
+        exact = all(c.proven for c in group)
+        self.misfit = window.spectral_misfit(window.size_of(self.signal), _SHARED * (not exact))
+        self.misfit += window.doubt(others)
         self.outlying = _OUTLYING * (window.data - self.beside - self.signal)
         self.origins, self.places, self.masked, shown = (
             np.transpose([getattr(c, name) for c in group])
@@ -46,7 +49,7 @@ class Rounds:
         self.low, self.length = window.times[:, :1], np.ptp(window.times, axis=1).max() + 1e-100
         # Only exact shapes can be told from an error in the baseline.
         terms = min(int(2 + self.length / self.widths.mean() / _BEND), _MOST_TERMS)
-        self.terms = terms * all(c.proven for c in group)
+        self.terms = terms * exact
         self.bend = _CURVED * (not self.terms)  # they leave no misfit, and need no caution
 
     def start(self, curves: PeakShapes | Splines) -> State:

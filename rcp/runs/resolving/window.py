@@ -242,6 +242,14 @@ class Window:
         variance = variance + self.counts * squares
         return np.divide(self.counts, variance, out=variance)
 
+    def spectral_misfit(self, size: Array, shared: float) -> Array:
+        """Of a signal of that `size`. Where light is absorbed, a share of it is `shared`.
+
+        All channels then err together, as under stray light, and their number averages nothing out.
+        """
+        others = (len(self.rows) - 1) * (not self.detector.counts)
+        return size * float(np.sqrt(self.spectral**2 + others * shared**2))
+
     @property
     def spectral(self) -> float:
         """The share of a signal by which its spectrum changes from point to point."""
