@@ -20,7 +20,7 @@ class Marks(Records):
 def pairs(
     own: Marks, other: Marks, reach: Array | float, least: float
 ) -> tuple[Array, Array, Array]:
-    """The indices of each pair within `reach` whose spectra have a cosine over `least`; and that."""
+    """The indices of each pair within `reach` with a cosine over `least`; and that cosine."""
     order = np.argsort(other.times, kind="stable")
     low, high = np.searchsorted(other.times[order], [own.times - reach, own.times + reach])
     by_channel, each = other.spectra.T[:, order].copy(), [np.zeros(0, np.float32)]
