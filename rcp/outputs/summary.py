@@ -13,6 +13,12 @@ from rcp.model.noise import Noise
 from rcp.model.signals import largest
 
 
+_ISOTOPES = (
+    "one to each isotope pattern, as these ions look softly ionised; "
+    "adducts, fragments and charge states have columns of their own"
+)
+
+
 def facts(model: Model) -> dict[str, str]:
     """What was fitted and how it went."""
     (channels, rank), (low, high) = model.A.shape, time_span(model.times)
@@ -25,6 +31,7 @@ def facts(model: Model) -> dict[str, str]:
         "Data": f"{count(len(model.samples), 'sample')}, {count(channels, 'channel')}, "
         f"time {low:g} to {high:g} {model.time_unit}".rstrip(),
         "Model": ", ".join(parts),
+        **({"Compounds": _ISOTOPES} if model._run and model._run.soft else {}),
         "Converged" if model.converged else "Not converged": model.stop_reason,
         "Unexplained": f"{percent(model.unexplained)} of the sum of squares",
         **({"Noise": _noise(model.noise)} if model.noise else {}),

@@ -20,7 +20,7 @@ _NEXT = 2.5  # Da: no pattern has a wider gap, as chlorine's and bromine's are 2
 _LIGHTER = 0.3  # of the next: a pattern rises to its highest isotope no more steeply
 _WIDEST = 8  # Da, from the highest isotope to the last
 _HIGHEST, _FEWEST = 200, 8  # tops of a run that are asked, and that must go their own way
-_OWN_WAY = 0.4  # of the tops under a higher one: fragments give under 0.25, electrospray over 0.55
+_OWN_WAY = 0.45  # of the tops under a higher one: fragments give up to 0.32, electrospray from 0.59
 
 
 def is_soft(runs: Sequence[Measured], times: Sequence[Array], masses: Array) -> bool:
