@@ -12,7 +12,6 @@ from rcp.model.names import channel_name, with_unit
 from rcp.model.noise import Noise
 from rcp.model.signals import largest
 
-
 _ISOTOPES = (
     "one to each isotope pattern, as these ions look softly ionised; "
     "adducts, fragments and charge states have columns of their own"
