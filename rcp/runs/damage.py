@@ -15,6 +15,7 @@ _MARKED = 0.02  # of a peak: with less missing, it counts as whole
 # With more missing, its area is left empty: where the run has no scans, which its profile could
 # fill; where its scans have no values; and where they are clipped, which leaves both flanks.
 _NO_SCANS, _NO_VALUES, _CLIPPED = 0.05, 0.75, 0.9
+_BRIEF = 0.25  # widths: a shorter pause, as for fragment scans, leaves a peak well sampled
 _RECOVERED = 0.12  # of a small missing part: the error in what the template puts there
 _GUIDED = 0.1  # of that, if other channels show the peak
 
@@ -35,6 +36,8 @@ def _assessed(c: Compound, holes: Holes, samples: Array) -> Compound:
     starts, ends = (holes.starts - places) / blur, (holes.ends - places) / blur
     near = (ends > offsets[0]) & (starts < offsets[-1])
     near &= (holes.channels == EVERY) | (c.spectrum[holes.channels] > 0)
+    brief = (holes.kinds == GAP) & (holes.ends - holes.starts < _BRIEF * c.width)
+    near &= ~brief | (holes.channels != EVERY)
     if not near.any():
         return c
     holes, samples, starts, ends = holes[near], samples[near], starts[near], ends[near]

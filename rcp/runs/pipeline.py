@@ -53,7 +53,8 @@ def find(
         return None
     for runs, batch in series.trays():
         # The runs that taught the method have been searched, but it must not fail a plain peak.
-        least = np.where(np.isin(runs, series.taught), max(threshold, STRONG), threshold)
+        searched = np.isin(runs, series.taught) & (not series.detector.soft)
+        least = np.where(searched, max(threshold, STRONG), threshold)
         more = _lacking(method_of(found), batch, span, watched, least, workers)
         found = sorted([*found, *more], key=lambda c: c.time)
     del batch

@@ -44,6 +44,13 @@ def quantified(model, truth):
     return model, found.concentrations.iloc[-1, 0], found.marks.iloc[-1, 0]
 
 
+@pytest.mark.parametrize("channels", [1, 12])
+def test_a_brief_pause_in_the_scans_of_a_broad_peak_is_no_gap(channels):
+    truth = batch(channels, 12.0)
+    _, found, mark = last_run(truth, np.abs(np.arange(truth.scans) - truth.centres[-1, 1]) > 2.5)
+    assert found == pytest.approx(8, rel=0.02) and mark == ""
+
+
 @KINDS
 @pytest.mark.parametrize("reach", [1, 6])
 def test_a_peak_in_a_gap_of_the_scans_is_empty_and_marked(channels, sigma, reach):
