@@ -40,9 +40,8 @@ def doubts(
             for s in near[method.spectra[np.ix_(near, own)] @ method.spectra[r, own] > _ALIKE]
             if s != r and (gaps[s] < _CLOSE or not np.any(present[:, r] & present[:, s]))
         ]
-        unsure = z[:, r].max() < min(
-            threshold, CLEAR
-        )  # for its noise if it is low, else its misfit
+        # An unsure area is due to noise if the peak is low, and else to misfit.
+        unsure = z[:, r].max() < min(threshold, CLEAR)
         edge = min(time - span[0], span[1] - time)
         reasons = {
             "near the detection threshold": ratio < _FAINT * threshold or (unsure and ratio < SURE),

@@ -45,9 +45,9 @@ class Series(Batch):
 
     def ionised(self) -> "Series":
         """With a detector that knows whether the ionisation is soft."""
-        masses, taught = self.data.channels, self.taught.tolist()
-        if not self.detector.counts or masses.dtype.kind == "U":
+        if not self.detector.counts or self.data.channels.dtype.kind == "U":
             return self
+        taught, masses = self.taught.tolist(), self.data.channels.astype(float)
         soft = is_soft([self.runs[k] for k in taught], [self.data.times[k] for k in taught], masses)
         return replace(self, detector=replace(self.detector, soft=soft))
 
@@ -75,7 +75,7 @@ class Series(Batch):
     def _batch(self, runs: Array, title: str = "") -> Batch:
         own = [self.runs[k] for k in runs.tolist()]
         if self.detector.soft:
-            own = [by_isotopes(run, self.data.channels) for run in own]
+            own = [by_isotopes(run, self.data.channels.astype(float)) for run in own]
         data = of_samples(self.data, runs.tolist())
         return Batch(data, own, self.detector, self.delays, self.precursors, title)
 

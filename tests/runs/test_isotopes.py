@@ -34,6 +34,13 @@ def test_each_pattern_is_one_compound(samples, stray, pattern):
     assert errors(rcp.fit(dataset(counted(truth.clean()))), truth).max() < 0.05
 
 
+def test_masses_may_be_unsigned_and_in_falling_order():
+    truth = crowd(2)
+    values, masses = counted(truth.clean())[:, ::-1], np.arange(280, 100, -1, dtype=np.uint16)
+    model = rcp.fit(rcp.Dataset(list(values), np.arange(320.0), masses))
+    assert errors(model, truth.but(spectra=truth.spectra[::-1])).max() < 0.05
+
+
 def test_a_labelled_form_three_masses_up_is_no_isotope():
     truth = crowd(4)
     truth.spectra[:, 1] = np.roll(truth.spectra[:, 0], 3)

@@ -38,8 +38,9 @@ class Detector:
     @classmethod
     def usual(cls, each: "Sequence[Detector]") -> "Detector":
         """The median of several runs'; a blank shows no noise that grows."""
-        shown = [astuple(one) for one in each if one.gain or one.proportional]
-        return cls(*np.median(shown or [astuple(one) for one in each], axis=0)[:4].tolist())
+        shown = [one for one in each if one.gain or one.proportional] or each
+        *numbers, _ = np.median([astuple(one) for one in shown], axis=0).tolist()
+        return cls(*numbers)
 
     def variance(self, size: Array) -> Array:
         size = np.maximum(size, 0)

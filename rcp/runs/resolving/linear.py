@@ -54,9 +54,8 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
             break
         profiles = shapes * C[..., None]
         normal = _gram(profiles.mT, weights.mT).sum(axis=0)
-        new = solve_channels(
-            normal, (weighted @ profiles.mT).sum(axis=0), A, True, window.support(group)
-        )
+        target = (weighted @ profiles.mT).sum(axis=0)
+        new = solve_channels(normal, target, A, True, window.support(group))
         # The neighbours' misfit, unlike noise, does not average out.
         information = np.einsum("irr->ir", normal)
         bias = ((weights * doubt) @ profiles.mT).sum(axis=0)
