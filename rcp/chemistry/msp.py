@@ -25,12 +25,13 @@ from rcp.solvers.progress import report
 _COUNT = r"[ \t]*(?:pk\$)?num[ _]?peaks?[ \t]*:"
 _NAME = r"[ \t]*(?:compound_|ch\$)?name[ \t]*:"
 _PAIR = r"[-\d.(\[{]"  # how one starts
-_LATE_FIELDS = rf"(?:\n(?!{_COUNT}|{_NAME})[ \t]*+[a-z][^\n:]*+:[^\n]*+)++(?=\n[ \t]*+{_PAIR})"
+# Groups repeat within (?>...), as Python before 3.11.5 gets a possessive group wrong.
+_LATE_FIELDS = rf"(?>(?:\n(?!{_COUNT}|{_NAME})[ \t]*+[a-z][^\n:]*+:[^\n]*+)+)(?=\n[ \t]*+{_PAIR})"
 _NUMBERS_ALONE = r'\n[ \t(\[{]*+\d[\d.e+]*+[ \t,:]++\d[-\d.e+,;:()\[\]{} \t]*+(?=["\n])'
 # The count, or else a line of pairs, and then every line that is blank or starts as a pair does.
 _PEAKS = re.compile(
     rf"(?:\n{_COUNT}(?P<count>[^\n]*+)(?P<late>{_LATE_FIELDS})?|(?={_NUMBERS_ALONE}))"
-    rf"(?P<pairs>(?:\n[ \t]*+(?:{_PAIR}[^\n]*+|(?=\n)))*+)",
+    rf"(?P<pairs>(?>(?:\n[ \t]*+(?:{_PAIR}[^\n]*+|(?=\n)))*))",
     re.I,
 )
 _NAME_LINE = re.compile(r"\n[ \t]*(?:compound_)?name[ \t]*:", re.I)  # CH$NAME may be repeated
