@@ -57,15 +57,30 @@ def test_a_saved_model_reads_a_sample_with_few_of_its_compounds_as_it_does_a_ful
     assert np.isfinite(new.retention_times).sum() == 3
 
 
-def test_compounds_that_stray_are_found_again_in_new_runs():
-    truth = crowd(3, stray=14)
-    others = truth.but(centres=crowd(3, stray=14, seed=1).centres)
-    new = rcp.fit(dataset(counted(truth.clean()))).transform(dataset(counted(others.clean())))
-    assert np.mean(errors(new, truth) < 0.05) > 0.95
+def peptides(samples, seed=0):
+    """Twenty with three ions each, in six widths. Each strays by a width and a half."""
+    rng = np.random.default_rng(seed)
+    truth = peaks(np.linspace(130, 190, 20), samples, 60, 320, seed).but(sigma=4.0)
+    spectra = np.kron(np.eye(20)[rng.permutation(20)], [[0.8], [0.48], [0.36]])
+    centres = truth.centres + rng.normal(0, 14, truth.centres.shape)
+    areas = 3e4 * rng.lognormal(0, 0.7, 20) * rng.lognormal(0, 0.2, truth.areas.shape)
+    return truth.but(spectra=spectra, centres=centres, areas=areas)
+
+
+@pytest.mark.parametrize("samples", [3, 6])
+def test_compounds_that_meet_by_chance_keep_their_own_ions(samples):
+    truth = peptides(samples)
+    model = rcp.fit(dataset(counted(truth.clean())))
+    assert_recovered(model, truth)
+    others = truth.but(centres=peptides(samples, seed=1).centres)
+    columns = (truth.spectra.T @ model.A).argmax(axis=1)
+    areas = model.transform(dataset(counted(others.clean()))).areas[:, columns]
+    assert np.mean(np.abs(areas / truth.areas - 1) < 0.05) > 0.95
 
 
 def test_a_compound_that_may_have_strayed_past_an_early_end_is_not_called_absent():
-    values = counted(crowd(6, stray=14).clean())
+    truth = peptides(6)
+    values = counted(truth.clean())
     model = rcp.fit(dataset(values))
     for end in range(150, 220, 10):
         new = model.transform(rcp.Dataset([values[0, :, :end]], np.arange(float(end))))
