@@ -14,7 +14,7 @@ from rcp.runs.matching.drift import NODE_SPACING, delay_at, drifts
 from rcp.runs.matching.marks import Marks, pairs, same_size
 from rcp.runs.peaks import SURE, Measured, Peaks
 
-STRAYING = 0.25  # widths: with more scatter, each compound drifts in its own way
+_STRAYING = 0.25  # widths: with more scatter, each compound drifts in its own way
 _ALIKE = 0.5  # cosine: the least between two peaks of one compound
 _NARROW = 0.65  # of the usual width
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
@@ -68,7 +68,7 @@ def match(
     for _ in range(1 if known else 2):
         drift, seen = drifts(marks, compounds, nodes)
         # A peak lies too near a compound that it has helped to place, above all among few runs.
-        scatter = max(seen, scatter) if seen > STRAYING else seen
+        scatter = max(seen, scatter) if seen > _STRAYING else seen
         drift -= 0 if known else drift.mean(axis=0)
         aligned = [
             replace(own, times=own.times - delay_at(late, own.times))

@@ -33,6 +33,6 @@ def pairs(
     return first, order[alike + (high - stops)[first]], cosines[alike]
 
 
-def same_size(own: Array, other: Array | float) -> Array:
+def same_size(own: Array, other: Array) -> Array:
     """From 1 down. With few channels, a peak's size is most of what tells it from another."""
     return 1 / (1 + np.log(own / other) ** 2 / 8)

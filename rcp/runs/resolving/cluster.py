@@ -58,9 +58,9 @@ def touching(compounds: list[Compound], batch: Batch) -> list[list[Compound]]:
 
 
 def _sharing(compounds: list[Compound]) -> list[list[Compound]]:
-    joined = DisjointSet(compounds)
-    for held in np.transpose([c.spectrum > 0 for c in compounds]):
-        for group in _touching([compounds[r] for r in np.flatnonzero(held)]) if held.any() else []:
+    joined, holds = DisjointSet(compounds), np.transpose([c.spectrum > 0 for c in compounds])
+    for held in holds[holds.any(axis=1)]:
+        for group in _touching([compounds[r] for r in np.flatnonzero(held)]):
             for compound in group:
                 joined.merge(group[0], compound)
     groups = dict[Compound, list[Compound]]()

@@ -48,8 +48,8 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     most = np.where(masked, 0, [c.most for c in group])
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
-        normal *= (most > 0)[:, :, None] & (most > 0)[:, None] | np.eye(len(group), dtype=bool)
-        C = solve_channels(normal, np.vecdot(A.T @ weighted, shapes), C, True).clip(least, most)
+        target = np.vecdot(A.T @ weighted, shapes)
+        C = solve_channels(normal, target, C, True, most > 0).clip(least, most)
         if all(c.known is not None for c in group) or len(A) == 1:
             break
         profiles = shapes * C[..., None]
