@@ -22,6 +22,7 @@ from rcp.solvers.progress import report
 # A tray holds so many runs; but more of small ones and fewer of huge ones, by their values.
 _RUNS, _VALUES, _FEWEST_RUNS = 24, (4_000_000, 100_000_000), 4
 _WAVE = 64  # runs that are sent to the workers at once
+_TELLING = 10  # peaks, by which a run is chosen to show the others what peaks are
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,7 +106,9 @@ def _measured(
 
     run_all("measuring runs", range(K))
     # A run with no peaks cannot tell how wide they are, and takes noise or background for them.
-    best = int(np.argmax([np.sqrt(run.peaks.heights) @ strength(run.peaks.ratios) for run in runs]))
+    # Only the clearest count, as such a run may have hundreds.
+    scores = (np.sort(np.sqrt(run.peaks.heights) * strength(run.peaks.ratios)) for run in runs)
+    best = int(np.argmax([own[-_TELLING:].sum() for own in scores]))
     model = runs[best]
     run_all(
         "measuring blanks", [k for k in range(K) if k != best and misled(runs[k], model)], model

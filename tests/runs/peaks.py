@@ -53,6 +53,13 @@ def peaks(times=(50, 110, 170, 178, 260, 340), samples=5, channels=30, scans=400
     return Peaks(spectra / np.linalg.norm(spectra, axis=0), centres, areas, scans)
 
 
+def one_channel(times, sigma, heights, scans, samples=4):
+    rng = np.random.default_rng(0)
+    centres = np.add(times, rng.normal(0, 0.3, (samples, 1)))
+    areas = np.multiply(heights, sigma) * 2.5 * rng.uniform(0.6, 1.4, centres.shape)
+    return Peaks(np.ones((1, len(times))), centres, areas, scans, np.array(sigma))
+
+
 def assert_recovered(model, truth, rtol=0.05):
     """One column to a compound, with its spectrum, its apexes and its areas, and no other."""
     assert model.areas.shape == truth.areas.shape

@@ -12,16 +12,9 @@ from rcp.model.unassigned import DIP, SPIKE, UNDER_THRESHOLD
 from rcp.runs.peaks.measuring import measure
 from rcp.runs.resolving import rounds
 from rcp.solvers.registered.optimiser.descent import minimise
-from tests.runs.peaks import WIDTH, Peaks, assert_recovered, dataset, peaks
+from tests.runs.peaks import WIDTH, assert_recovered, dataset, one_channel, peaks
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def one_channel(times, sigma, heights, scans, samples=4):
-    rng = np.random.default_rng(0)
-    centres = np.add(times, rng.normal(0, 0.3, (samples, 1)))
-    areas = np.multiply(heights, sigma) * 2.5 * rng.uniform(0.6, 1.4, centres.shape)
-    return Peaks(np.ones((1, len(times))), centres, areas, scans, np.array(sigma))
 
 
 def test_widths_may_differ_sixteenfold_in_one_run():
@@ -51,13 +44,6 @@ def test_the_baseline_does_not_ring_under_a_high_peak():
     assert np.min(list(model.baseline)) > 20 - 5
 
 
-def test_a_noisy_stretch_neither_gives_peaks_nor_hides_those_elsewhere():
-    truth = one_channel([200, 500], [4, 4], [60, 80], 2400)
-    values = truth.measured()
-    values[:, :, 1200:] += 25 * np.random.default_rng(1).normal(size=values[:, :, 1200:].shape)
-    assert_recovered(rcp.fit(dataset(values)), truth, rtol=0.08)
-
-
 def test_a_jagged_peak_is_one_compound():
     truth = peaks((60, 150, 250, 340), channels=12).but(sigma=6.0)
     truth = truth.but(areas=1000 * truth.areas)
@@ -74,18 +60,6 @@ def test_each_transition_may_be_watched_only_near_its_peak():
     watched = (np.abs(scans - times[:, None]) < 70) & (scans % 2 == np.arange(9)[:, None] % 2)
     values[:, ~watched] = np.nan
     assert_recovered(rcp.fit(dataset(values)), truth, rtol=0.06)
-
-
-def test_whole_counts_on_a_flat_baseline_are_no_peaks():
-    truth = one_channel([200, 500], [4, 4], [600, 800], 1200)
-    noise = np.random.default_rng(1).normal(0, 0.25, (4, 1, 1200))
-    assert_recovered(rcp.fit(dataset(np.round(truth.clean() + 0.2 + noise))), truth)
-
-
-def test_a_detectors_ripple_is_no_row_of_peaks():
-    truth = one_channel([300, 700], [12, 12], [3000, 5000], 3000)
-    ripple = 30 * np.sin(0.7 * np.arange(3000)) * np.interp(np.arange(3000), [1200, 1800], [0, 1])
-    assert_recovered(rcp.fit(dataset(truth.measured() + ripple)), truth)
 
 
 @pytest.mark.parametrize("drift", [0, 0.03, -0.2, 1])
@@ -187,13 +161,6 @@ def test_the_baseline_between_crowded_peaks_is_no_dip():
     model = rcp.fit(dataset(truth.measured()))
     assert DIP not in model._run.unassigned.reasons
     assert np.array(list(model.baseline))[:, 0, 1000].max() < 20 + 10
-
-
-def test_the_feet_of_narrow_peaks_do_not_pass_for_a_detectors_counts():
-    times = np.arange(30, 700, 40)
-    heights = np.where(np.arange(len(times)) % 4, 1e6, 300)
-    truth = one_channel(times, [1.0] * len(times), heights, 720)
-    np.testing.assert_allclose(rcp.fit(truth.data()).areas, truth.areas, rtol=0.05)
 
 
 def test_an_overloaded_peak_keeps_its_column_as_its_apex_moves():

@@ -58,7 +58,7 @@ def test_the_baseline_is_never_above_the_data_and_follows_them_between_peaks(see
     rng = np.random.default_rng(seed)
     y = np.cumsum(rng.normal(size=(3, 300)), axis=1)
     busy, noise = np.repeat(rng.random((3, 30)) < 0.5, 10, axis=1), np.full(y.shape, 0.1)
-    above = baseline(y, busy, noise, noise)[0] - y
+    above = baseline(y, busy, noise, noise / 2)[0] - y
     assert above.max() < 0.26 and above[~busy].min() > -0.26
 
 

@@ -13,6 +13,7 @@ from rcp.runs.peaks.traces import Traces
 
 _SMOOTHING, _LONG = 9, 45  # points, of which a peak's width has two to four
 _BAND = 2.5  # times the noise: how far the baseline may be from bare data
+_FILTERED = 1.5  # times the slow noise: that of one point, if the detector has filtered it
 _AGREES = 2  # times the slow noise
 _HULL_ROUNDS = 6
 _DOUBT = 1.2  # for a baseline that wanders as a random walk: its error, over that of `_sag`
@@ -80,7 +81,7 @@ def baseline(y: Array, peaks: Array, noise: Array, slow: Array) -> tuple[Array, 
 
     `noise` is that of one point, and `slow` that of a peak's width.
     """
-    bare, band = ~peaks, _BAND * noise
+    bare, band = ~peaks, _BAND * np.maximum(noise, _FILTERED * slow)
     empty = ~bare.any(axis=1)
     bare[empty, y[empty].argmin(axis=1)] = True
     gaps, low, high, line = _Gaps.between(bare), y - band, y + band, y

@@ -18,6 +18,7 @@ _FLAT = 30  # a move so many times that before it is one count of the detector
 _USUAL = 5  # times a trace's median move
 _ROUNDING = 1e-7  # of the run's range
 _STRONG = 20  # times the noise: values from which its growth with the signal is read
+_BROAD = 0.05  # of such a value: the least of those within four scans
 
 
 @dataclass(frozen=True)
@@ -64,21 +65,23 @@ def resolution(traces: Traces) -> tuple[Array, Array, float]:
         hidden[stored], lows / 2 * (np.count_nonzero(y[stored], axis=1) > 2 * BLOCK)
     )
     if y.shape[1] > 4:
-        least[~stored] += _counts(y[~stored], least[0], len(y) > 1 and y.min() >= 0) / 2
+        least[~stored] += _counts(y[~stored], least[0]) / 2
     return least[:, None], hidden[:, None], threshold
 
 
-def _counts(y: Array, rounding: float, ions: bool) -> Array:
+def _counts(y: Array, rounding: float) -> Array:
     """(n,): the move that each trace often makes out of a flat stretch, or 0."""
     steps = np.abs(np.diff(y), dtype=np.float32)
     moves = steps[:, 1:] + steps[:, :-1]  # two scans, as a step may have been interpolated
     sudden = moves[:, 2:] > _FLAT * moves[:, :-2] + rounding
     # The foot of a narrow peak is sudden too, but large, and the trace is not flat after it.
-    # A spectrometer's single ions are like that, and are all that its quiet traces show.
     sizes, often = _low(moves[:, 2:], sudden, 0.5), 4 + steps.shape[1] / 100
-    usual = (sizes < _USUAL * np.median(moves, axis=1)) | ions
+    usual = sizes < _USUAL * np.median(moves, axis=1)
     lone = sudden[:, :-2] & (moves[:, 2:-2] > _FLAT * moves[:, 4:])
-    return np.asarray(sizes * (np.where(usual, sudden.sum(axis=1), lone.sum(axis=1)) > often))
+    shown = np.where(usual, sudden.sum(axis=1), lone.sum(axis=1)) > often
+    # So are a spectrometer's single ions, but then most traces show them.
+    counting = 2 * shown.sum() > len(y)
+    return np.asarray(sizes * (sudden.sum(axis=1) > often if counting else shown))
 
 
 def _low(values: Array, counted: Array, share: float = QUIET) -> Array:
@@ -94,7 +97,9 @@ def growth(traces: Traces, floor: Array) -> tuple[float, float]:
         return 0.0, 0.0
     y, smooth, floor = traces.values[strong], traces.levels[1][strong], floor[strong]
     size = smooth - minimum_filter1d(smooth, BLOCK)
-    rows, points = where_true(size > _STRONG * floor)
+    # Under four scans wide, they are a peak's own curve. But its spectrum then jumps as much.
+    broad = len(traces.values) > 1 or minimum_filter1d(size, order // 2 + 1) > _BROAD * size
+    rows, points = where_true((size > _STRONG * floor) & broad)
     inside = (2 * points >= order // 2) & (2 * points + order // 2 < traces.lengths[strong][rows])
     rows, points = rows[inside], points[inside]
     local = y[rows[:, None], 2 * points[:, None] + np.arange(order + 1) - order // 2]

@@ -21,7 +21,7 @@ from rcp.runs.peaks.traces import Traces
 
 CLEAR = 10.0  # times the noise: the limit of quantification
 SURE = 50.0  # likewise: no such top is noise, however that was misjudged
-_ODD = 6  # times the usual width of the model run's peaks
+_ODD = 1.5, 6  # times the width of the model run's peaks: if no peak stands out, and if one does
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ class Measured:
     floor: Array  # (I,) the white noise alone
     detector: Detector
     width: float = 0.0  # of its usual peak, to a factor of two
+    plain: bool = False  # whether any peak stood out to show that
     smooth: bool = False  # whether its spectra are, as a diode array's
     size: float = 0.0  # of its signal, low peaks included; unlike their count, it moves smoothly
     slopes: tuple[float, ...] = ()  # the skew of each of its highest peaks, in scans
@@ -66,13 +67,12 @@ def measure(
     if not len(traces.channels):
         return _flat(matrix, times)
     cut, step = clipped(traces), traces.step(times)
-    noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else ())
-    noise = replace(noise, detector=replace(noise.detector, ions=max(noise.detector.ions, ions)))
+    noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else (), ions)
     traces = traces.dithered(noise.floor[0].min(axis=1))
     spiked = spikes(traces, noise, CLEAR)
     traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
-    narrow, usual, highest = peak_levels(traces, noise)
-    if model and _odd(step * 2**usual, model):
+    narrow, usual, highest, plain = peak_levels(traces, noise)
+    if model and _odd(step * 2**usual, plain, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
         narrow = usual = highest = int(level)
     if noise.detector.threshold and usual >= 2:  # on a finer level than the peaks' own
@@ -148,6 +148,7 @@ def measure(
         floor,
         noise.detector,
         step * 2**usual,
+        plain,
         traces.smooth,
         float(np.sqrt(signal.clip(0)).sum(dtype=float)),
         tuple(slopes),
@@ -162,7 +163,7 @@ def misled(run: Measured, model: Measured) -> bool:
     if len(run.rises) < len(model.rises) - 1:  # too short to show its slow noise
         return True
     own, others = (_as_points(one.peaks, model.width) for one in (run, model))
-    return _odd(run.width, model) or (run.smooth and bool(dwarfed(own, others).any()))
+    return _odd(run.width, run.plain, model) or (run.smooth and bool(dwarfed(own, others).any()))
 
 
 def _located(traces: Traces, *found: tuple[Array, ...]) -> Array:
@@ -178,8 +179,9 @@ def _in_time(bridges: Bridges, traces: Traces, step: int, times: Array) -> Bridg
     return Bridges(traces.channels[bridges.rows], starts, ends, bridges.doubts)
 
 
-def _odd(width: float, model: Measured) -> bool:
-    return not 1 / _ODD < width / model.width < _ODD
+def _odd(width: float, plain: bool, model: Measured) -> bool:
+    most = _ODD[plain or not model.plain]
+    return not 1 / most < width / model.width < most
 
 
 def _as_points(peaks: Peaks, step: float) -> Array:

@@ -18,7 +18,6 @@ _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
 _RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
 _HIGHEST_BUMP = 30
 CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
-_SLOWEST = 100  # times the white noise: so is more slow noise than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class LocalNoise:
     rises: list[float]  # of a usual trace's noise, from each level to the next
 
     @classmethod
-    def of(cls, traces: Traces, rises: Sequence[float] = ()) -> "LocalNoise":
+    def of(cls, traces: Traces, rises: Sequence[float] = (), ions: bool = False) -> "LocalNoise":
         """The `rises` of a longer run serve on the levels where all these traces are short."""
         count, hidden, threshold = resolution(traces)
         white, largest = _by_block(np.diff(traces.values, 4), traces.lengths, 4)
@@ -42,11 +41,14 @@ class LocalNoise:
         white = np.minimum(white, CROWDING * _usual(white))
         quietest = np.maximum(_quiet(white, traces.lengths), np.maximum(count, hidden))
         gain, proportional = growth(traces, quietest)
-        detector = Detector(gain, proportional, threshold, gain / float(np.median(quietest)))
+        shot = max(gain / float(np.median(quietest)), ions)
+        detector = Detector(gain, proportional, threshold, shot)
         # Few blocks can be low by chance, but not below the shot noise of the background's ions.
-        ions = gain * traces.values.min(axis=1, keepdims=True).clip(0) * (threshold > 0)
-        white = np.maximum(white, np.maximum(quietest, np.sqrt(ions)))
-        floor, limit, bumps, wander = [white], [np.maximum(white, detector.gain / 2)], [], []
+        under = gain * traces.values.min(axis=1, keepdims=True).clip(0) * (threshold > 0)
+        white = np.maximum(white, np.maximum(quietest, np.sqrt(under)))
+        # A single ion may outgrow a flat baseline's noise. Elsewhere, such a gain is steep flanks.
+        single = gain / 2 * (ions or threshold > 0)
+        floor, limit, bumps, wander = [white], [np.maximum(white, single)], [], []
         rises = [*rises, *[1.0] * len(traces.levels)][: len(traces.levels)]
         for level, y in enumerate(traces.levels):
             lengths = traces.lengths >> level
@@ -55,7 +57,7 @@ class LocalNoise:
             # Smoothing lowers white noise by √2, and slower noise by less.
             finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
-            quiet = np.minimum(_quiet(low, lengths), _SLOWEST * quietest)
+            quiet = _quiet(low, lengths)
             own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
             # An instrument that smooths does so to all its traces, so the long ones show that.
             if not short.all():

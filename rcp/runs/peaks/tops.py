@@ -50,10 +50,11 @@ def gaps(rows: Array, places: Array) -> Array:
     return np.c_[np.r_[np.inf, between], np.r_[between, np.inf]][: len(rows)]
 
 
-def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
+def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int, bool]:
     """The levels of a run's narrow peaks, of its usual ones and of its highest.
 
-    They are read from the highest tops that stand out from all else of their width.
+    They are read from the highest tops that stand out from all else of their width. The last
+    result says whether any does.
     """
     last, found = len(traces.levels) - 1, [np.zeros((5, 0))]
     for row in np.argsort(-np.ptp(traces.values, axis=1), kind="stable")[:_TELLING]:
@@ -63,7 +64,7 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
         found.append(np.array([0 * places + row, places, own["prominences"], own["widths"], sizes]))
     rows, places, heights, widths, sizes = np.hstack(found)
     if not len(rows):
-        return (min(3, last),) * 3
+        return *(min(3, last),) * 3, False
     levels = np.log2(widths / _WIDTH).round().clip(0, last).astype(int)
     if noise.detector.threshold:  # single ions far outnumber the peaks
         noise = noise.jagged(last)
@@ -73,7 +74,7 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int]:
     # The highest may be the solvent.
     weights = np.sqrt(np.minimum(heights[best], heights[best[len(best) // 5]]))
     narrow, usual = np.quantile(levels[best], [0.2, 0.5], weights=weights, method="inverted_cdf")
-    return int(narrow), int(usual), int(levels[best[0]])
+    return int(narrow), int(usual), int(levels[best[0]]), bool(plain.any())
 
 
 @dataclass(frozen=True, eq=False)
