@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
 import rcp
-from rcp.model.unassigned import DIP, SPIKE, UNDER_THRESHOLD
+from rcp.model.unassigned import SPIKE, UNDER_THRESHOLD
 from rcp.runs.peaks.measuring import measure
 from rcp.runs.resolving import rounds
 from rcp.solvers.registered.optimiser.descent import minimise
@@ -60,16 +60,6 @@ def test_each_transition_may_be_watched_only_near_its_peak():
     watched = (np.abs(scans - times[:, None]) < 70) & (scans % 2 == np.arange(9)[:, None] % 2)
     values[:, ~watched] = np.nan
     assert_recovered(rcp.fit(dataset(values)), truth, rtol=0.06)
-
-
-@pytest.mark.parametrize("drift", [0, 0.03, -0.2, 1])
-@pytest.mark.parametrize("depth", [40, 400])
-def test_a_dip_beside_a_peak_does_not_lower_its_baseline(drift, depth):
-    truth, time = one_channel([230, 600], [4, 4], [500, 400], 900), np.arange(900)
-    background = 200 + drift * time - 10 * depth * norm.pdf(time, 200, 4)
-    model = rcp.fit(dataset(truth.measured() + background))
-    assert_recovered(model, truth)
-    assert set(model._run.unassigned.reasons) == {DIP}
 
 
 def test_a_gradient_in_a_blank_is_background():
@@ -154,13 +144,14 @@ def test_the_end_of_a_plateau_is_no_shoulder():
     np.testing.assert_allclose(model.areas, truth.areas * [1.2, 1], rtol=0.03)
 
 
-def test_the_baseline_between_crowded_peaks_is_no_dip():
-    times = np.delete(np.arange(720, 1300, 13), [21, 22])
-    heights = np.random.default_rng(0).uniform(500, 2000, len(times))
-    truth = one_channel(times, [3] * len(times), heights, 2000)
-    model = rcp.fit(dataset(truth.measured()))
-    assert DIP not in model._run.unassigned.reasons
-    assert np.array(list(model.baseline))[:, 0, 1000].max() < 20 + 10
+@pytest.mark.parametrize(("sigma", "end", "at"), [(4, 40, 262), (20, 150, 400), (20, 200, 450)])
+def test_a_high_peaks_tail_takes_nothing_from_low_peaks_beyond_the_valley(sigma, end, at):
+    truth = one_channel([200, at, at + 12], [sigma, 3, 3], [1e6, 600, 500], 900)
+    time = np.arange(900) - truth.centres[:, :1, None]
+    # Its template's tail goes on where this one ends.
+    tail = np.exp(-time.clip(0) / end) * norm.cdf(time, 0, sigma) * norm.sf(time, end, sigma / 3)
+    model = rcp.fit(dataset(truth.measured() + 1e5 * tail))
+    np.testing.assert_allclose(model.areas[:, -2:], truth.areas[:, 1:], rtol=0.05)
 
 
 def test_an_overloaded_peak_keeps_its_column_as_its_apex_moves():

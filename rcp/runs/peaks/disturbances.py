@@ -1,154 +1,180 @@
-"""What moves but is no peak: spikes, steps and dips in the baseline, and its humps."""
+"""What moves but is no peak: spikes, and steps and dips in the baseline.
+
+Each function gives the traces without them, and what it has found.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import label, maximum_filter1d, percentile_filter
 
 from rcp._linalg import where_true
 from rcp._typing import Array
+from rcp.runs._records import Records
 from rcp.runs.peaks.noise import LocalNoise, by_point
-from rcp.runs.peaks.tops import Tops
 from rcp.runs.peaks.traces import Traces
 
-_SMOOTH = 0.15  # of its height: the most that the trace climbs in the scan before a spike
+_SMOOTH = 0.15  # of its height: the most that the trace moves beside a spike or a step
+_SLIGHT = 0.2  # of the scans around it: a lower spike may be a narrow peak's own curve
 _STAYS = 12  # points, of which a peak's width has two
-_AROUND = 61  # points to each side, of which a peak's width has two, that show the baseline
-_LAG = 8  # likewise, over which its slope is read
-_STEADY = 20, 50, 80  # percentiles of the slopes
-_UNDER_BASELINE = 15  # per cent of those
-_BARE, _DEEP = (15, 50), 3  # percentiles beside a dip, and times their difference
-_SHARP = 0.2  # of its depth: what bends less is the baseline's own course
-_BROADEST = 4  # levels above the run's usual one, each twice as wide as the last
-_NEAR, _LOWER = 8, 0.25  # in widths, and of what it stands on
-_DWARFED = (6, 0.25), (3, 10)  # times as broad as a peak that is so many times as high
+_LEVEL, _OFF = (0.05, 0.35), 0.25  # quantiles of each side, and of a step: how far they lie off
+_TALL = 1.5  # times a slow step: in a trace that rises no further, it may be a solvent's front
+_AROUND, _FEWEST = 60, 8  # points to each side of a dip that show the baseline
+_BESIDE = np.outer([-1, 1], [5, 7, 9])  # and those nearest to it
+_BARE, _DEEP = (0.15, 0.5), 3  # quantiles of those, and times their difference
+_SHARP = 0.4  # of its depth, within two points: what bends less is the baseline's own course
 
 
-def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Array, Array, Array, Array]:
-    """Single scans, `clear` of the noise, in a trace that is smooth without them.
+@dataclass(frozen=True, eq=False)
+class Disturbances(Records):
+    rows: Array
+    places: Array
+    heights: Array
+    ratios: Array  # signal to noise
 
-    Gives the trace, place, height and signal-to-noise ratio of each.
-    """
+    @classmethod
+    def none(cls) -> "Disturbances":
+        return cls(*np.zeros((2, 0), int), *np.zeros((2, 0)))
+
+
+def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Traces, Disturbances]:
+    """Single scans, up or down and `clear` of the noise, in a trace that is smooth without them."""
     y = traces.values
     floor = by_point(noise.bumps[0], y.shape[1])[:, 2:-2]
-    rows, places = where_true(y[:, 2:-2] - np.maximum(y[:, 1:-3], y[:, 3:-1]) > clear * floor)
-    far, before, top, after, beyond = y[rows[:, None], places[:, None] + np.arange(5)].T
-    heights = top - (before + after) / 2
-    under = noise.detector.variance(np.minimum(before, after) - y.min(axis=1)[rows])
-    ratios = heights / np.sqrt(floor[rows, places] ** 2 + under)
-    lone = (np.maximum(before - far, after - beyond) < _SMOOTH * heights) & (ratios > clear)
-    return rows[lone], places[lone] + 2, heights[lone], ratios[lone]
+    rows, places = where_true(np.abs(np.diff(y, 2)[:, 1:-1]) > 2 * clear * floor)
+    floor, places = floor[rows, places], places + 2
+    near = traces.around(rows, np.r_[0], places, np.arange(-4, 5))
+    heights, span = np.diff(near[:, 2:-2], 4)[:, 0] / 6, np.ptp(near, axis=1)
+    near[:, 4] -= heights
+    # Without it the trace is level; or it follows a parabola, as on a peak.
+    rough = np.minimum(*(np.abs(x).max(axis=1) for x in (np.diff(near[:, 2:-2]), np.diff(near, 3))))
+    under = noise.detector.variance(near[:, 4] - y.min(axis=1)[rows])
+    found = Disturbances(rows, places, heights, np.abs(heights) / np.sqrt(floor**2 + under))
+    lone = np.abs(heights) > np.maximum(rough / _SMOOTH, _SLIGHT * span)
+    found = found[lone & (found.ratios > clear)]
+    return traces.plus(found.rows, found.places, -found.heights), found
 
 
 def steps(
-    traces: Traces, noise: LocalNoise, level: int, clear: float
-) -> tuple[Array, Array, Array, Array]:
-    """Jumps within two scans, after which the trace stays at its new level, as at a valve's switch.
+    traces: Traces, noise: LocalNoise, usual: int, clear: float
+) -> tuple[Traces, Disturbances]:
+    """Jumps after which the trace stays at its new level, as at a valve's switch.
 
-    Gives the same as `spikes`. `level` is that of the usual peak.
+    They take no longer than a peak's flank, whose `usual` level that is.
     """
-    y, stays = traces.values, _STAYS << level
-    floor = by_point(noise.limit[0], y.shape[1])[:, 4:-4]
-    rows, places = where_true(np.abs(y[:, 5:-3] - y[:, 3:-5]) > clear * floor)
-    near = y[rows[:, None], places[:, None] + np.arange(9)]
-    moves = np.diff(near)
-    sides = np.c_[moves[:, :3], moves[:, 5:]]
-    slope = np.median(sides, axis=1)
-    heights = moves[:, 3:5].sum(axis=1) - 2 * slope
-    sudden = np.abs(sides - slope[:, None]).max(axis=1, initial=0) < _SMOOTH * np.abs(heights)
-    sudden &= (np.abs(moves[:, 3]) >= np.abs(moves[:, 4])) & near.all(axis=1)
-    sudden &= np.abs(heights) > clear * floor[rows, places]
-    for n in np.flatnonzero(sudden):
-        trace, j, (low, high) = y[rows[n]], places[n] + 4, np.sort(near[n, [3, 5]])
-        raised = trace[j + 1 : j + stays] if heights[n] > 0 else trace[max(j - stays, 0) : j]
-        sudden[n] = raised.min() > (low + high) / 2 and len(raised) > stays / 4
-        # At a detector's ceiling the trace is flat, and at its highest.
-        sudden[n] &= trace.max() - raised.min() > floor[rows[n]].min() / 4
-    rows, places, heights = rows[sudden], places[sudden], heights[sudden]
-    return rows, places + 4, heights, np.abs(heights) / floor[rows, places]
+    found = []
+    for level, half in (0, 2), (0, 1), *((level, 2) for level in range(1, usual + 1)):
+        own, reach = _jumps(traces, noise, level, half, clear), half**2 << level
+        floor = np.median(noise.limit[0], axis=1)
+        lasting = [
+            _lasts(traces.values[row], j, height, reach, _STAYS << usual, floor[row])
+            for row, j, height in zip(own.rows, own.places, own.heights, strict=True)
+        ]
+        found.append(own := own[np.array(lasting, bool)])
+        traces = traces.levelled(own.rows, own.places, own.heights, reach)
+    return traces, Disturbances.joined(found)
+
+
+def _jumps(traces: Traces, noise: LocalNoise, level: int, half: int, clear: float) -> Disturbances:
+    """Within `half` points to each side on that `level`, in a trace that is else straight."""
+    y = traces.levels[level]
+    floor = by_point(noise.limit[level], y.shape[1])[:, 4:-4]
+    rows, points = where_true(np.abs(y[:, 5:-3] - y[:, 3:-5]) > clear / half * floor)
+    near, floor = y[rows[:, None], points[:, None] + np.arange(9)], floor[rows, points]
+    moves, sides = np.diff(near), np.r_[: 4 - half, 4 + half : 8]
+    if half == 1:  # so quick a jump shows on a peak's flank too
+        moves -= np.median(moves[:, sides], axis=1, keepdims=True)
+    heights = moves[:, 4 - half**2 : 4 + half**2].sum(axis=1)
+    found = Disturbances(rows, points + 4 << level, heights, np.abs(heights) / floor)
+    moves *= np.sign(heights)[:, None]
+    steepest = (moves[:, 3] >= moves[:, 5]) & (moves[:, 4] > moves[:, 2])
+    sudden = np.abs(moves[:, sides]).max(axis=1, initial=0) < _SMOOTH / half * np.abs(heights)
+    return found[steepest & sudden & near.all(axis=1) & (found.ratios > clear)]
+
+
+def _lasts(trace: Array, j: int, height: float, reach: int, stays: int, floor: float) -> bool:
+    """Whether it stays raised for so many scans, beside a jump within `reach` of scan j."""
+    if j + reach >= len(trace):
+        return False
+    if height < 0:
+        trace, j, height = trace[::-1], len(trace) - 1 - j, -height
+    low, high, raised = trace[j - reach], trace[j + reach], trace[j + reach : j + stays]
+    if len(raised) < stays / 4 or raised.min() < (low + high) / 2:
+        return False
+    if reach == 1:  # at a detector's ceiling the trace is flat, and at its highest
+        return bool(trace.max() - raised.min() > floor / 4)
+    # A slower one may be a flank or hold a peak, so it must join two level baselines.
+    stop = None if trace.max() - low < _TALL * height else j + 2 * stays
+    sides = trace[max(j - 2 * stays, 0) : j - reach + 1] - low, trace[j + reach : stop] - high
+    beyond = np.ptp(trace[j - reach : j + reach]) - (high - low) - 5 * floor
+    off = np.abs([np.quantile(side, _LEVEL) for side in sides]).max()
+    return bool(max(off, beyond) < _OFF * height)
 
 
 def dips(
-    traces: Traces, noise: LocalNoise, level: int, clear: float
-) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    traces: Traces, noise: LocalNoise, usual: int, clear: float
+) -> tuple[Traces, Disturbances]:
     """Where a trace falls, briefly, far below the baseline on both sides, as no valley does.
 
-    Gives the trace, place and depth of each such scan; and for the deepest of each dip, the
-    same as `spikes`. `level` is that of the usual peak.
+    They are up to six times as wide as a peak, whose `usual` level that is.
     """
-    y, floor = traces.levels[level], np.median(noise.floor[level], axis=1)
-    found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-    for row in np.flatnonzero(np.median(y, axis=1) - y.min(axis=1) > clear * floor):
-        trace = y[row, : 1 + (traces.lengths[row] - 1 >> level)]
-        trend = _trend(trace)
-        trace = trace - trend
-        sides = [
-            percentile_filter(trace, _UNDER_BASELINE, _AROUND, mode="nearest", origin=origin)
-            for origin in (_AROUND // 2, -(_AROUND // 2))
-        ]
-        bottom = np.minimum(*sides)
-        parts = label(trace < bottom - floor[row])[0]
-        for part in np.unique(parts[trace < bottom - clear * floor[row]]):
-            points = np.flatnonzero(parts == part)
-            if _is_dip(trace, points[0], points[-1], np.max(bottom[points] - trace[points])):
-                stop = min(points[-1] + 1 << level, traces.lengths[row])
-                places = np.arange(max(points[0] - 1 << level, 0), stop)
-                ends = points[[0, -1]]  # between them the percentiles have bumps, like peaks
-                depths = np.interp(places / 2**level, ends, (bottom + trend)[ends])
-                depths -= traces.values[row, places]
-                found.append(
-                    (np.full(len(places), row)[depths > 0], places[depths > 0], depths[depths > 0])
-                )
-    deepest = [
-        (r[d.argmax()], j[d.argmax()], -d.max(), d.max() / floor[r[0]])
-        for r, j, d in found
-        if len(d)
-    ]
-    rows, places, heights, ratios = np.reshape(deepest, (-1, 4)).T
-    scans = tuple(map(np.concatenate, zip(*found, strict=True)))
-    return scans, (rows.astype(int), places.astype(int), heights, ratios)
+    y, floor, found = traces.levels[usual], np.median(noise.floor[usual], axis=1), []
+    able = np.flatnonzero(np.median(y, axis=1) - y.min(axis=1) > clear / 2 * floor)
+    for level in range(max(usual - 2, 0), min(usual + 2, len(traces.levels))):
+        least, filled = np.maximum(floor, np.median(noise.floor[level], axis=1)), []
+        for row, points, rim in _dips(traces, level, able, clear * least):
+            stop = min(points[-1] + 1 << level, traces.lengths[row])
+            places = np.arange(max(points[0] - 1 << level, 0), stop)
+            depths = np.interp(places / 2**level, points, rim) - traces.values[row, places]
+            own = Disturbances(0 * places + row, places, -depths, depths / least[row])
+            filled.append(own[depths > 0])
+            found.append(own[[depths.argmax()]])
+        if filled:
+            every = Disturbances.joined(filled)
+            traces = traces.plus(every.rows, every.places, -every.heights)
+    return traces, Disturbances.joined([Disturbances.none(), *found])
 
 
-def _trend(trace: Array) -> Array:
-    """A steady drift: the usual slope around each point, where most slopes there are near it."""
-    if len(trace) <= _LAG:
-        return 0 * trace
-    slopes = np.pad(trace[_LAG:] - trace[:-_LAG], _LAG // 2, mode="edge") / _LAG
-    low, usual, high = (percentile_filter(slopes, share, 2 * _AROUND + 1) for share in _STEADY)
-    return np.cumsum(usual * (high - low < np.abs(usual)))
+def _dips(
+    traces: Traces, level: int, able: Array, least: Array
+) -> Iterator[tuple[int, Array, Array]]:
+    """Of those in the traces `able` that are `least` (n,) deep: the trace, points and rim."""
+    y = traces.levels[level][able]
+    bends = np.minimum(y[:, :-4], y[:, 4:]) - y[:, 2:-2]
+    lowest = (y[:, 2:-2] < y[:, 1:-3]) & (y[:, 2:-2] <= y[:, 3:-1])
+    rows, points = where_true(lowest & (bends > _SHARP * least[able, None]))
+    inside = points + 4 << level < traces.lengths[able[rows]]
+    bends, rows, points = (x[inside] for x in (bends[rows, points], able[rows], points + 2))
+    offsets = np.arange(-_AROUND, _AROUND + 1)
+    near = traces.around(rows, np.r_[level], points << level, offsets)
+    points = points[:, None] + offsets
+    near[(points < 0) | (points << level >= traces.lengths[rows, None])] = np.inf
+
+    # One bare side shows a level baseline, but it takes two to show a slope.
+    low, spreads, counts = _sides(near)
+    flat, slopes = (low.min(axis=0), spreads.min(axis=0)), np.zeros(len(near))
+    for _ in range(3):
+        slopes += (low[1] - low[0]) / counts.mean(axis=0)
+        low, spreads, _ = _sides(near - slopes[:, None] * offsets)
+    rims, spreads = np.stack([flat, (low.min(axis=0), spreads.max(axis=0))], axis=1)
+    depths = rims - near[:, _AROUND]
+    real = (depths > np.maximum(least[rows], _DEEP * spreads)) & (bends > _SHARP * depths)
+    # A chord over a curved baseline is seen only far from the valleys under it.
+    off = np.abs(near - rims[1, :, None] - slopes[:, None] * offsets)[:, _AROUND + _BESIDE]
+    real[1] &= _DEEP * off.max(axis=2).min(axis=1) < depths[1]
+    for n in np.flatnonzero(real.any(axis=0)):
+        best = np.argmax(depths[:, n] * real[:, n])
+        line = rims[best, n] + best * slopes[n] * offsets
+        above = np.r_[-1, np.flatnonzero(near[n] >= line), len(line)]
+        own = slice(above[above < _AROUND].max() + 1, above[above > _AROUND].min())
+        # A bowl that holds peaks is their baseline.
+        if np.abs(np.diff(near[n, own] - line[own])).sum() < 3 * depths[best, n]:
+            yield rows[n], points[n, own], line[own]
 
 
-def _is_dip(trace: Array, first: int, last: int, depth: float) -> bool:
-    """Whether it is sharp, and falls from a bare baseline. In a row of peaks it is the baseline."""
-    if np.diff(trace[max(first - 1, 0) : last + 2], 2).max(initial=0) <= _SHARP * depth:
-        return False
-    sides = trace[max(first - _AROUND, 0) : first], trace[last + 1 : last + 1 + _AROUND]
-    spreads = [np.ptp(np.percentile(own, _BARE)) for own in sides if len(own) > _AROUND / 8]
-    return bool(depth > _DEEP * min(spreads, default=np.inf))
-
-
-def humps(found: Tops, traces: Traces, usual: int, highest: int) -> Array:
-    """Which tops are far broader than the run's peaks, or broad and part of something higher."""
-    y = traces.around(found.rows, found.levels, found.places, np.arange(-_NEAR, _NEAR + 1))
-    low = found.bends < _LOWER * (y[:, _NEAR] - y.min(axis=1))
-    broad = found.levels > max(usual + _BROADEST, highest + 1)
-    broad &= found.bends < _LOWER * np.sort(found.bends)[-3:].min(initial=np.inf)
-    return broad | (low & (found.levels > usual + 1))
-
-
-def dwarfed(peaks: Array, others: Array) -> Array:
-    """Which `peaks` are far broader than a sizeable one of the `others` beside them.
-
-    A diode array shows its solvents' gradient as such bumps. Both are (3, n): times, widths and
-    heights.
-    """
-    times, widths, heights = peaks
-    out, scales = np.zeros(len(times), bool), np.log2(widths).round()
-    for scale in np.unique(scales):
-        own, origin = scales == scale, min(times.min(), others[0].min(initial=np.inf))
-        points = ((np.r_[times[own], others[0]] - origin) / 2**scale).astype(int)
-        for broader, higher in _DWARFED:
-            narrow = broader * others[1] < 2**scale
-            tops = np.zeros(points.max() + 1)
-            np.maximum.at(tops, points[own.sum() :][narrow], others[2][narrow])
-            beside = maximum_filter1d(tops, 2 * _NEAR + 3)[points[: own.sum()]]
-            out[own] |= beside > higher * heights[own]
-    return out
+def _sides(near: Array) -> tuple[Array, Array, Array]:
+    """(2, n) each: a low value of each side of `near`, the median's height over it, and a count."""
+    sides = np.sort([near[:, :_AROUND], near[:, -_AROUND:]])
+    counts = np.isfinite(sides).sum(axis=2)
+    low, middle = np.take_along_axis(sides, (counts[..., None] * _BARE).astype(int), 2).T.mT
+    return low, np.where(counts > _FEWEST, middle - low, np.inf), counts

@@ -1,5 +1,7 @@
 """Where each peak begins and ends: down each flank, until the trace runs straight."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rcp._typing import Array
@@ -11,6 +13,7 @@ _LAG, _TAIL = 3, 9  # points, over which a bend is measured
 _STRAIGHT = 5e-4, 5  # a smaller bend, over the peak's height or over the noise, is none
 _HALVES = 4  # half widths: the least from an apex to its foot
 _HALF = 1.5  # points of its own level: a longer half width is a neighbour's
+_LONG, _SURE = 20, 20  # points, to half height; and times the noise, for a top to show so much
 _BESIDE = 16  # points to each side of a shoulder
 _CORNER = 8  # times the noise
 _LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, but not so level
@@ -18,6 +21,21 @@ _LEVEL = 0.25  # of a flank's steepest slope; an overloaded peak's is straight, 
 
 def walking_levels(found: Tops) -> Array:
     return np.maximum(found.levels - 2, 0)
+
+
+def widened(found: Tops, traces: Traces) -> Tops:
+    """An overloaded peak is as sharp as its sheer side, but belongs on the level of the other."""
+    offsets = np.outer([-1, 1], [0, _LONG // 2, _LONG])
+    for _ in range(4):
+        y = traces.around(found.rows, walking_levels(found), found.places, offsets.ravel())
+        top, middle, end = y.reshape(-1, 2, 3).T
+        straight = np.abs(top - 2 * middle + end) < (top - end) / 3
+        long = np.any(straight & (end > (top + middle[::-1]) / 2), axis=0)
+        long &= (found.ratios > _SURE) & ~found.shoulders & (found.levels < len(traces.levels) - 1)
+        if not long.any():
+            break
+        found = replace(found, levels=found.levels + long)
+    return found
 
 
 def feet(found: Tops, traces: Traces) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping, skew
@@ -11,10 +12,11 @@ from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped, roughened
 from rcp.runs.peaks.detector import Detector
-from rcp.runs.peaks.disturbances import dips, dwarfed, humps, spikes, steps
-from rcp.runs.peaks.feet import feet, own_feet
+from rcp.runs.peaks.disturbances import dips, spikes, steps
+from rcp.runs.peaks.feet import feet, own_feet, widened
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.holes import Holes, without_values
+from rcp.runs.peaks.humps import dwarfed, humps
 from rcp.runs.peaks.noise import LocalNoise, by_point
 from rcp.runs.peaks.tops import FAINT, Search, peak_levels
 from rcp.runs.peaks.traces import Traces
@@ -69,22 +71,20 @@ def measure(
     cut, step = clipped(traces), traces.step(times)
     noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else (), ions)
     traces = traces.dithered(noise.floor[0].min(axis=1))
-    spiked = spikes(traces, noise, CLEAR)
-    traces = traces.plus(*cut).plus(*spiked[:2], -spiked[2])
+    traces, spiked = spikes(traces, noise, CLEAR)
+    traces = traces.plus(*cut)
     narrow, usual, highest, plain = peak_levels(traces, noise)
     if model and _odd(step * 2**usual, plain, model):
         level = np.log2(model.width / step).round().clip(0, len(traces.levels) - 1)
         narrow = usual = highest = int(level)
     if noise.detector.threshold and usual >= 2:  # on a finer level than the peaks' own
         noise = noise.jagged(usual - 2)
-    stepped, uneven = steps(traces, noise, usual, CLEAR), traces.values
-    traces = traces.levelled(*stepped[:3])
-    raised = uneven - traces.values if len(stepped[0]) else None
-    dipped, deepest = dips(traces, noise, usual, CLEAR)
-    traces = traces.plus(*dipped)
+    uneven, (even, stepped) = traces.values, steps(traces, noise, usual, CLEAR)
+    traces, deepest = dips(even, noise, usual, CLEAR)
+    dipped = where_true(traces.values != even.values) if len(deepest) else (deepest.rows,) * 2
 
     search = Search(traces, noise, narrow, usual, highest)
-    found = search.with_shoulders(search.maxima())
+    found = widened(search.with_shoulders(search.maxima()), traces)
     # Where a dip was filled, the data have no top.
     found = found[~np.isin(found.rows + 1j * found.places.round(), dipped[0] + 1j * dipped[1])]
     broad = humps(found, traces, usual, highest)
@@ -112,9 +112,9 @@ def measure(
     real = ~broad & (measured.ratios > FAINT) & ~cornered
     background = traces.spread(line, 2**level, matrix)
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
-    if raised is not None:
+    if len(stepped):
         varying = traces.channels
-        background[varying] += traces.spread(raised, 1, matrix)[varying]
+        background[varying] += traces.spread(uneven - even.values, 1, matrix)[varying]
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
     slopes, tops = list[float](), measured[real]
     if noise.detector.counts and places is not None and places.any():
@@ -133,14 +133,14 @@ def measure(
     disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
     points = []
     for kind in disturbances.values():
-        channels, scans = _located(traces, kind)
-        points.append(_points(channels, times[scans], *kind[2:]))
+        channels, scans = _located(traces, (kind.rows, kind.places))
+        points.append(_points(channels, times[scans], kind.heights, kind.ratios))
     return Measured(
         peaks,
         spectra,
         Peaks.joined([measured[kept], *points]),
         np.r_[reasons[kept], np.repeat([*disturbances], [*map(len, points)])],
-        _located(traces, cut, spiked, dipped),
+        _located(traces, cut, (spiked.rows, spiked.places), dipped),
         without_values(matrix, times, _located(traces, cut)),
         background,
         _in_time(bridges, traces, 2**level, times),

@@ -96,14 +96,15 @@ class Traces:
         pattern = np.random.default_rng(0).uniform(-_DITHER, _DITHER, self.values.shape[1])
         return replace(self, values=self.values + noise[:, None] * pattern * (self.values != 0))
 
-    def levelled(self, rows: Array, places: Array, heights: Array) -> "Traces":
-        """Without these steps. The value on each is put between its neighbours."""
+    def levelled(self, rows: Array, places: Array, heights: Array, reach: int) -> "Traces":
+        """Without these steps. The values within `reach` of each are put on a straight line."""
         if not len(rows):
             return self
         values = self.values.copy()
         for row, j, height in zip(rows, places, heights, strict=True):
             values[row, j + 1 :] -= height
-            values[row, j] = (values[row, j - 1] + values[row, j + 1]) / 2
+            own = values[row, j - reach : j + reach + 1]
+            own[:] = np.linspace(own[0], own[-1], len(own))
         return replace(self, values=values)
 
     def scan_of(self, rows: Array, places: Array) -> Array:

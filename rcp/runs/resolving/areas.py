@@ -54,6 +54,9 @@ def _shared(
 ) -> tuple[Window, Array, Array, Array, Array, Array]:
     A, peaks = window.spectra(every), window.peaks(every)
     softness = np.stack([_softness(c, window) for c in every], axis=1)
+    if len(every) > 1:  # lest a high peak's tail grow a bump under a low one
+        ceilings = window.ceilings(every)
+        peaks, softness = np.minimum(peaks, ceilings), np.minimum(softness, ceilings / 2)
     expected = A @ peaks
     window = replace(window, data=window.uncensored(expected))
     size = window.size_of(expected)
@@ -105,6 +108,7 @@ def measured(
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
         main = A[A[:, r] >= _MAIN * A[:, r].max()]
         share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
+        change = profiles[:, r] - shapes[:, r] * compound.amounts[:, None]
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
     return out

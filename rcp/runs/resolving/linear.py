@@ -37,10 +37,9 @@ def least_amounts(group: list[Compound]) -> Array:
 
 def refitted(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With amounts and spectra by weighted least squares, within what their tops allow."""
-    beside, A, shapes = window.signal(others), window.spectra(group), window.shapes(group)
+    (beside, doubt), A, shapes = window.beside(others), window.spectra(group), window.shapes(group)
     # Until the shapes are fitted, each peak's own misfit is like a neighbour's.
-    doubt = window.doubt(others)
-    misfit = doubt + (window.doubt(group) if group[1:] else 0)
+    misfit = doubt + (A @ window.doubt(group) if group[1:] else 0)
     weights = window.weights(window.size_of(window.signal(group)), misfit)
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least = least_amounts(group)

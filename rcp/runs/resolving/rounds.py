@@ -33,10 +33,10 @@ _BEND, _MOST_TERMS = 6, 5  # widths to each term of a baseline's error
 class Rounds:
     def __init__(self, window: Window, group: list[Compound], others: list[Compound]) -> None:
         self.window, self.group = window, group
-        self.beside, self.signal = window.signal(others), window.signal(group)
+        (self.beside, doubt), self.signal = window.beside(others), window.signal(group)
         exact = all(c.proven for c in group)
         self.misfit = window.spectral_misfit(window.size_of(self.signal), _SHARED * (not exact))
-        self.misfit += window.doubt(others)
+        self.misfit += doubt
         self.outlying = _OUTLYING * (window.data - self.beside - self.signal)
         self.origins, self.places, self.masked, shown = (
             np.transpose([getattr(c, name) for c in group])

@@ -117,11 +117,12 @@ def _left_over(
     window: Window, group: list[Compound], others: list[Compound], width: float
 ) -> tuple[Compound, float]:
     """The clearest peak in what `group` leaves, and its signal-to-noise ratio in a usual run."""
-    fitted = window.signal([*group, *others])
+    beside, doubt = window.beside(others)
+    fitted = window.signal(group) + beside
     left = (window.data - fitted) * (window.counts > 0)
     points = width / np.median(window.steps.max(axis=1))
     peaks, level = (gaussian_filter1d(left, x, mode="nearest") for x in (points / 5, points))
-    doubt = window.doubt([replace(c, softness=_EXACT / 6) for c in group]) + window.doubt(others)
+    doubt += window.spectra(group) @ window.doubt([replace(c, softness=_EXACT / 6) for c in group])
     # Its spectrum is like that of the signal around it.
     spectra = np.abs(fitted) + 1e-100
     sizes = np.linalg.norm(spectra, axis=1)

@@ -116,7 +116,8 @@ class Window:
         width = max(c.width for c in group)
         narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
         bare = (narrow <= _BARE * narrow.max(axis=(0, 2), keepdims=True)) & (self.counts > 0)
-        squares = np.where(bare, (self.data - signal) ** 2 * self.counts, np.inf)
+        left = self.data - np.minimum(signal, self.size)  # a template's false tail is no scatter
+        squares = np.where(bare, left**2 * self.counts, np.inf)
         count = bare.sum(axis=2, keepdims=True)
         middle = np.take_along_axis(np.sort(squares), count // 3, axis=2)
         scatter = np.where(count > _FEWEST, MAD**2 * middle, 0)[..., 0]
@@ -197,6 +198,18 @@ class Window:
         """(K, R, J) in their amounts."""
         return self.shapes(compounds) * amounts(compounds, self)[..., None]
 
+    def ceilings(self, compounds: list[Compound]) -> Array:
+        """(K, R, J): no peak rises again, so none is higher than the signal nearer to its top."""
+        A, seen = self.spectra(compounds).T, np.broadcast_to(self.counts > 0, self.data.shape)
+        noise = (self.floor[:, :, None] + self.detector.variance(self.size)) / self.counts.clip(1)
+        norms = A**2 @ seen
+        highest = (A @ (self.size * seen) + np.sqrt(A**2 @ (noise * seen))) / (norms + 1e-100)
+        highest[(self.shapes(compounds) > _TOP) | (norms < 0.5)] = np.inf
+        later = self.times[:, None] > np.transpose([c.places for c in compounds])[..., None]
+        after = np.minimum.accumulate(np.where(later, highest, np.inf), axis=2)
+        before = np.minimum.accumulate(np.where(later, np.inf, highest)[..., ::-1], axis=2)
+        return np.where(later, after, before[..., ::-1])
+
     def signal(self, compounds: list[Compound]) -> Array:
         """(K, I, J) as they are fitted."""
         return self.spectra(compounds) @ self.peaks(compounds)
@@ -216,10 +229,17 @@ class Window:
         return replace(compound, amounts=compound.amounts * runs)
 
     def doubt(self, compounds: list[Compound]) -> Array:
-        """(K, I, J) by how much their signal may be off."""
+        """(K, R, J) by how much their peaks may be off."""
         heights = amounts(compounds, self) * [c.softness for c in compounds]
-        return self.spectra(compounds) @ (
-            np.sqrt(self.shapes(compounds).clip(0)) * heights[..., None]
+        return np.sqrt(self.shapes(compounds).clip(0)) * heights[..., None]
+
+    def beside(self, others: list[Compound]) -> tuple[Array | float, Array | float]:
+        """(K, I, J) the signal of a group's neighbours, and by how much it may be off."""
+        if not others:
+            return 0.0, 0.0
+        A, most = self.spectra(others), self.ceilings(others)
+        return A @ np.minimum(self.peaks(others), most), A @ np.minimum(
+            self.doubt(others), most / 2
         )
 
     @cached_property

@@ -1,0 +1,77 @@
+"""Spikes, steps and dips of many shapes, and what only looks like them."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import rcp
+from rcp.model.unassigned import DIP, SPIKE, STEP
+from rcp.runs.peaks.measuring import measure
+from tests.runs.peaks import assert_recovered, dataset, one_channel
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TIME = np.arange(2000.0)
+TRUTH = one_channel([300, 1000, 1700], [8, 8, 8], [900, 1000, 800], len(TIME))
+
+
+def assert_harmless(disturbance, reason):
+    model = rcp.fit(dataset(TRUTH.measured() + disturbance))
+    assert_recovered(model, TRUTH, rtol=0.03)
+    assert set(model._run.unassigned.reasons) == {reason}
+
+
+@pytest.mark.parametrize("scan", [992, 1000, 1008, 1050])
+@pytest.mark.parametrize("height", [-400, 400])
+def test_a_spike_may_point_either_way_and_stand_anywhere_on_a_peak(scan, height):
+    assert_harmless(height * (scan == TIME), SPIKE)
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.5, 1.5, 3])
+@pytest.mark.parametrize(("at", "height"), [(940.1, 200), (1060.6, -200)])
+def test_a_step_that_the_detector_has_smoothed_is_no_foot_of_the_next_peak(sigma, at, height):
+    assert_harmless(height * norm.cdf(TIME, at, sigma), STEP)
+
+
+@pytest.mark.parametrize("sigma", [1.5, 8, 25])
+def test_a_dip_may_be_far_narrower_or_wider_than_the_peaks(sigma):
+    assert_harmless(-400 * np.exp(-0.5 * ((TIME - 1040) / sigma - 4) ** 2), DIP)
+
+
+def test_two_dips_in_a_row_do_not_lower_each_others_rim():
+    assert_harmless(-norm.pdf(TIME[:, None], [1085, 1135], 14) @ [20000, 8000], DIP)
+
+
+@pytest.mark.parametrize("drift", [0, 0.03, -0.2, 1])
+@pytest.mark.parametrize("depth", [40, 400])
+def test_a_dip_beside_a_peak_does_not_lower_its_baseline(drift, depth):
+    truth, time = one_channel([230, 600], [4, 4], [500, 400], 900), np.arange(900)
+    background = 200 + drift * time - 10 * depth * norm.pdf(time, 200, 4)
+    model = rcp.fit(dataset(truth.measured() + background))
+    assert_recovered(model, truth)
+    assert set(model._run.unassigned.reasons) == {DIP}
+
+
+def test_the_baseline_between_crowded_peaks_is_no_dip():
+    times = np.delete(np.arange(720, 1300, 13), [21, 22])
+    heights = np.random.default_rng(0).uniform(500, 2000, len(times))
+    truth = one_channel(times, [3] * len(times), heights, 2000)
+    model = rcp.fit(dataset(truth.measured()))
+    assert DIP not in model._run.unassigned.reasons
+    assert np.array(list(model.baseline))[:, 0, 1000].max() < 20 + 10
+
+
+def test_valleys_on_a_curved_background_are_no_dips():
+    times = np.arange(700, 1300, 43)
+    truth = one_channel(times, [7] * len(times), [3000] * len(times), len(TIME))
+    run = measure(truth.measured()[0] + 2e-3 * TIME**2, TIME)
+    assert DIP not in run.reasons
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_sheer_side_of_an_overloaded_peak_is_no_step_and_the_other_no_baseline(side):
+    after = side * (TIME - 650)
+    overloaded = 1e5 * norm.cdf(after, 0, 3) * (1 - after / 250).clip(0)
+    model = rcp.fit(dataset(TRUTH.measured() + overloaded))
+    assert model.A.shape[1] == 4 and not len(model._run.unassigned.reasons)
+    np.testing.assert_allclose(model.areas[:, 1], overloaded.sum(), rtol=0.02)
