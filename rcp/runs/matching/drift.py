@@ -21,7 +21,7 @@ _WANDER = 0.4  # widths: the usual change of the drift from node to node
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    peaks: Array
+    peaks: Array  # in order
     times: Array
     delays: Array
     weights: Array
@@ -38,8 +38,10 @@ class Votes:
     def nearest(self, drift: Array) -> tuple[Array, Array]:
         """Each peak's best vote near `drift`, and how far it is. Its others are for neighbours."""
         left = self.delays - delay_at(drift, self.times)
-        order = np.lexsort((-self.weights / (1 + left**2) ** 2, self.peaks))
-        best = order[np.unique(self.peaks[order], return_index=True)[1]]
+        scores, firsts = self.weights / (1 + left**2) ** 2, np.diff(self.peaks, prepend=-1) > 0
+        highest = np.maximum.reduceat(scores, np.flatnonzero(firsts))[firsts.cumsum() - 1]
+        best = np.flatnonzero(scores == highest)
+        best = best[np.diff(self.peaks[best], prepend=-1) > 0]
         best = best[np.abs(left[best]) < _OWN]
         return best, left[best]
 
