@@ -8,6 +8,7 @@ from rcp._typing import Array
 from rcp.model.damage import MARKS
 
 SPIKE = "a spike, one scan wide"
+BURST = "a spike, two or three scans wide"
 STEP = "a step in the baseline"
 DIP = "a dip under the baseline"
 HUMP = "too broad for a peak: taken as background"
@@ -39,7 +40,7 @@ class Unassigned:
 
     def are_peaks(self) -> Array:
         """(n,) whether each is no disturbance, background or rest of a damaged peak."""
-        return ~np.isin(self.reasons, (SPIKE, STEP, DIP, HUMP, *MARKS[1:]))
+        return ~np.isin(self.reasons, (SPIKE, BURST, STEP, DIP, HUMP, *MARKS[1:]))
 
     def clearest_first(self) -> Array:
         """(n,) the order of falling signal-to-noise ratio."""

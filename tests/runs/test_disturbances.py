@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import rcp
-from rcp.model.unassigned import DIP, SPIKE, STEP
+from rcp.model.unassigned import BURST, DIP, SPIKE, STEP
 from rcp.runs.peaks.measuring import measure
 from tests.runs.peaks import assert_recovered, dataset, one_channel
 
@@ -25,6 +25,12 @@ def assert_harmless(disturbance, reason):
 @pytest.mark.parametrize("height", [-400, 400])
 def test_a_spike_may_point_either_way_and_stand_anywhere_on_a_peak(scan, height):
     assert_harmless(height * (scan == TIME), SPIKE)
+
+
+@pytest.mark.parametrize("scan", [1000, 1008, 1050])
+@pytest.mark.parametrize("heights", [(400, 250), (-400, -400), (300, 500, 300)])
+def test_among_broad_peaks_a_spike_may_be_three_scans_wide(scan, heights):
+    assert_harmless(np.pad(heights, (scan, len(TIME) - scan - len(heights))), BURST)
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.5, 1.5, 3])

@@ -37,22 +37,32 @@ class Disturbances(Records):
         return cls(*np.zeros((2, 0), int), *np.zeros((2, 0)))
 
 
-def spikes(traces: Traces, noise: LocalNoise, clear: float) -> tuple[Traces, Disturbances]:
-    """Single scans, up or down and `clear` of the noise, in a trace that is smooth without them."""
-    y = traces.values
+def spikes(
+    traces: Traces, noise: LocalNoise, widths: range, clear: float
+) -> tuple[Traces, Disturbances]:
+    """So many scans, up or down and `clear` of the noise, in a trace that is else smooth."""
+    y, found = traces.values, [Disturbances.none()]
+    if not widths:
+        return traces, found[0]
     floor = by_point(noise.bumps[0], y.shape[1])[:, 2:-2]
     rows, places = where_true(np.abs(np.diff(y, 2)[:, 1:-1]) > 2 * clear * floor)
-    floor, places = floor[rows, places], places + 2
-    near = traces.around(rows, np.r_[0], places, np.arange(-4, 5))
-    heights, span = np.diff(near[:, 2:-2], 4)[:, 0] / 6, np.ptp(near, axis=1)
-    near[:, 4] -= heights
-    # Without it the trace is level; or it follows a parabola, as on a peak.
-    rough = np.minimum(*(np.abs(x).max(axis=1) for x in (np.diff(near[:, 2:-2]), np.diff(near, 3))))
-    under = noise.detector.variance(near[:, 4] - y.min(axis=1)[rows])
-    found = Disturbances(rows, places, heights, np.abs(heights) / np.sqrt(floor**2 + under))
-    lone = np.abs(heights) > np.maximum(rough / _SMOOTH, _SLIGHT * span)
-    found = found[lone & (found.ratios > clear)]
-    return traces.plus(found.rows, found.places, -found.heights), found
+    floor, places, lowest = floor[rows, places], places + 2, y.min(axis=1)[rows]
+    for width in widths:
+        near = traces.around(rows, np.r_[0], places, np.arange(-4, 4 + width))
+        own, beside = np.arange(width), np.r_[-2, -1, width, width + 1]
+        cubic = near[:, 4 + beside] @ np.linalg.solve(np.vander(beside).T, np.vander(own, 4).T)
+        heights, span = near[:, 4:-4] - cubic, np.ptp(near, axis=1)
+        near[:, 4:-4], least = cubic, np.min(heights * np.sign(heights[:, :1]), axis=1)
+        # Without it the trace is level; or it follows a parabola, as on a peak.
+        moves = np.diff(near[:, 2:-2]), np.diff(near, 3)
+        rough = np.minimum(*(np.abs(x).max(axis=1) for x in moves))
+        ratios = least / np.sqrt(floor**2 + noise.detector.variance(cubic[:, 0] - lowest))
+        lone = (least > np.maximum(rough / _SMOOTH, _SLIGHT * span)) & (ratios > clear)
+        lone &= places + width < traces.lengths[rows]
+        found.append(Disturbances(rows, places, heights[:, 0], ratios)[lone])
+        scans = (places[lone, None] + own).ravel()
+        traces = traces.plus(rows[lone].repeat(width), scans, -heights[lone].ravel())
+    return traces, Disturbances.joined(found)
 
 
 def steps(
@@ -62,10 +72,9 @@ def steps(
 
     They take no longer than a peak's flank, whose `usual` level that is.
     """
-    found = []
+    floor, found = np.median(noise.limit[0], axis=1), []
     for level, half in (0, 2), (0, 1), *((level, 2) for level in range(1, usual + 1)):
         own, reach = _jumps(traces, noise, level, half, clear), half**2 << level
-        floor = np.median(noise.limit[0], axis=1)
         lasting = [
             _lasts(traces.values[row], j, height, reach, _STAYS << usual, floor[row])
             for row, j, height in zip(own.rows, own.places, own.heights, strict=True)

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcp._linalg import where_true
 from rcp._typing import Array
-from rcp.model.unassigned import DIP, HUMP, SPIKE, STEP
+from rcp.model.unassigned import BURST, DIP, HUMP, SPIKE, STEP
 from rcp.runs.peaks import grouping, skew
 from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
@@ -71,7 +70,7 @@ def measure(
     cut, step = clipped(traces), traces.step(times)
     noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else (), ions)
     traces = traces.dithered(noise.floor[0].min(axis=1))
-    traces, spiked = spikes(traces, noise, CLEAR)
+    traces, spiked = spikes(traces, noise, range(1, 2), CLEAR)
     traces = traces.plus(*cut)
     narrow, usual, highest, plain = peak_levels(traces, noise)
     if model and _odd(step * 2**usual, plain, model):
@@ -79,9 +78,13 @@ def measure(
         narrow = usual = highest = int(level)
     if noise.detector.threshold and usual >= 2:  # on a finer level than the peaks' own
         noise = noise.jagged(usual - 2)
-    uneven, (even, stepped) = traces.values, steps(traces, noise, usual, CLEAR)
+    # Among narrow peaks or ions, a wider spike may be a peak.
+    widest = min(usual, 3) * (not noise.detector.counts)
+    uneven, bursts = spikes(traces, noise, range(2, widest + 1), CLEAR)
+    even, stepped = steps(uneven, noise, usual, CLEAR)
+    burst = uneven.changes(traces)
     traces, deepest = dips(even, noise, usual, CLEAR)
-    dipped = where_true(traces.values != even.values) if len(deepest) else (deepest.rows,) * 2
+    dipped = traces.changes(even)
 
     search = Search(traces, noise, narrow, usual, highest)
     found = widened(search.with_shoulders(search.maxima()), traces)
@@ -114,7 +117,7 @@ def measure(
     signal = (traces.spread(traces.values, 1, matrix) - background) * traces.watched(matrix.shape)
     if len(stepped):
         varying = traces.channels
-        background[varying] += traces.spread(uneven - even.values, 1, matrix)[varying]
+        background[varying] += traces.spread(uneven.values - even.values, 1, matrix)[varying]
     floor, by_block = _noise_by_scan(noise, traces, usual, matrix.shape)
     slopes, tops = list[float](), measured[real]
     if noise.detector.counts and places is not None and places.any():
@@ -130,7 +133,7 @@ def measure(
     kept = real | (broad & ~cornered & (found.ratios >= CLEAR))
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
-    disturbances = {SPIKE: spiked, STEP: stepped, DIP: deepest}
+    disturbances = {SPIKE: spiked, BURST: bursts, STEP: stepped, DIP: deepest}
     points = []
     for kind in disturbances.values():
         channels, scans = _located(traces, (kind.rows, kind.places))
@@ -140,7 +143,7 @@ def measure(
         spectra,
         Peaks.joined([measured[kept], *points]),
         np.r_[reasons[kept], np.repeat([*disturbances], [*map(len, points)])],
-        _located(traces, cut, (spiked.rows, spiked.places), dipped),
+        _located(traces, cut, (spiked.rows, spiked.places), burst, dipped),
         without_values(matrix, times, _located(traces, cut)),
         background,
         _in_time(bridges, traces, 2**level, times),

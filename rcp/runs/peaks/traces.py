@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rcp._linalg import where_true
 from rcp._typing import Array
 
 _FEWEST_POINTS = 5  # on the coarsest level
@@ -87,6 +88,10 @@ class Traces:
         values = self.values.copy()
         values[rows, places] += changes
         return replace(self, values=values)
+
+    def changes(self, before: "Traces") -> tuple[Array, Array]:
+        """The traces and places in which they differ."""
+        return where_true(np.zeros((0, 0)) if self is before else self.values != before.values)
 
     def dithered(self, noise: Array) -> "Traces":
         """With a fixed pattern added, far under each trace's `noise` (n,). Zeros stay.
