@@ -70,6 +70,14 @@ def test_a_blank_whose_ripple_passes_for_peaks_does_not_mislead_the_other_runs()
     assert_recovered(rcp.fit(dataset(truth.measured() + ripple)), truth)
 
 
+@pytest.mark.parametrize(("widths", "count"), [(4, 30), (4, 100), (6, 100)])
+def test_a_row_of_peaks_from_end_to_end_is_no_slow_noise(widths, count):
+    times = np.cumsum(np.random.default_rng(0).uniform(0.7, 1.3, count)) * widths * 9.4
+    truth = one_channel(times, [4] * count, [1e5] * count, int(times[-1]) + 30, samples=1)
+    run = measure(truth.measured()[0], np.arange(float(truth.scans)))
+    np.testing.assert_allclose(run.peaks.times[run.peaks.ratios > 10], truth.centres[0], atol=1)
+
+
 @pytest.mark.parametrize("sigma", [0.7, 0.8])
 def test_the_curves_of_narrow_peaks_do_not_pass_for_shot_noise(sigma):
     times = np.arange(30, 700, 35.3)

@@ -97,7 +97,8 @@ def growth(traces: Traces, floor: Array) -> tuple[float, float]:
         return 0.0, 0.0
     y, smooth, floor = traces.values[strong], traces.levels[1][strong], floor[strong]
     size = smooth - minimum_filter1d(smooth, BLOCK)
-    # Under four scans wide, they are a peak's own curve. But its spectrum then jumps as much.
+    # Under four scans wide, a peak's own curve passes for noise. With several channels that is
+    # as well, since they are then sampled too coarsely to keep their ratios.
     broad = len(traces.values) > 1 or minimum_filter1d(size, order // 2 + 1) > _BROAD * size
     rows, points = where_true((size > _STRONG * floor) & broad)
     inside = (2 * points >= order // 2) & (2 * points + order // 2 < traces.lengths[strong][rows])

@@ -18,6 +18,8 @@ _BUMP = 2.5  # times that: so that the largest bump of noise is no faint peak
 _RISING = 6  # bumps that grow so much in two levels are the curves of broader peaks
 _HIGHEST_BUMP = 30
 CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
+_SLOWEST = 100  # times the white noise: so is more slow noise than this, in a row of peaks
+_LOPSIDED = 0.15  # of the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class LocalNoise:
             # Smoothing lowers white noise by √2, and slower noise by less.
             finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
-            quiet = _quiet(low, lengths)
+            quiet = _slow(low, bends, lengths, _SLOWEST * quietest)
             own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
             # An instrument that smooths does so to all its traces, so the long ones show that.
             if not short.all():
@@ -131,6 +133,19 @@ def _usual(blocks: Array) -> Array:
     """The median of each seven. SciPy filters one long row far faster than many short ones."""
     padded = np.pad(blocks, ((0, 0), (3, 3)), mode="reflect")
     return median_filter(padded.ravel(), 7).reshape(padded.shape)[:, 3:-3]
+
+
+def _slow(blocks: Array, bends: Array, lengths: Array, most: Array) -> Array:
+    """As `_quiet`, but no more than `most` (n, 1) where even the quiet blocks hold peaks.
+
+    Noise bends up as often as down, however smooth it is. A row of peaks mostly bends up.
+    """
+    quiet = _quiet(blocks, lengths)
+    for n in np.flatnonzero(quiet > most):
+        own = np.repeat(blocks[n] < 2 * quiet[n], BLOCK)[: max(lengths[n] - 2, 0)]
+        if np.sign(bends[n, : len(own)]) @ own > _LOPSIDED * own.sum():
+            quiet[n] = most[n]
+    return quiet
 
 
 def _quiet(blocks: Array, lengths: Array) -> Array:

@@ -238,9 +238,8 @@ class Window:
         if not others:
             return 0.0, 0.0
         A, most = self.spectra(others), self.ceilings(others)
-        return A @ np.minimum(self.peaks(others), most), A @ np.minimum(
-            self.doubt(others), most / 2
-        )
+        doubt = A @ np.minimum(self.doubt(others), most / 2)
+        return A @ np.minimum(self.peaks(others), most), doubt
 
     @cached_property
     def size(self) -> Array:
