@@ -58,6 +58,13 @@ def test_a_dip_beside_a_peak_does_not_lower_its_baseline(drift, depth):
     assert set(model._run.unassigned.reasons) == {DIP}
 
 
+@pytest.mark.parametrize("depth", [600, 2000])
+def test_dips_that_fill_much_of_a_short_run_are_filled_to_the_brim(depth):
+    truth, time = one_channel([200, 300], [6, 6], [400, 600], 480), np.arange(480)[:, None]
+    dips = np.exp(-0.5 * ((time - [165, 400]) / 6) ** 2) @ [depth, 480]
+    assert_recovered(rcp.fit(dataset(truth.measured() - dips)), truth, rtol=0.03)
+
+
 def test_the_baseline_between_crowded_peaks_is_no_dip():
     times = np.delete(np.arange(720, 1300, 13), [21, 22])
     heights = np.random.default_rng(0).uniform(500, 2000, len(times))

@@ -20,7 +20,7 @@ _STAYS = 12  # points, of which a peak's width has two
 _LEVEL, _OFF = (0.05, 0.35), 0.25  # quantiles of each side, and of a step: how far they lie off
 _TALL = 1.5  # times a slow step: in a trace that rises no further, it may be a solvent's front
 _AROUND, _FEWEST = 60, 8  # points to each side of a dip that show the baseline
-_BESIDE = np.outer([-1, 1], [5, 7, 9])  # and those nearest to it
+_FLANK, _BESIDE = 4, np.outer([-1, 1], [5, 7, 9])  # those on its flanks, and the next
 _BARE, _DEEP = (0.15, 0.5), 3  # quantiles of those, and times their difference
 _SHARP = 0.4  # of its depth, within two points: what bends less is the baseline's own course
 
@@ -152,7 +152,7 @@ def _dips(
     bends = np.minimum(y[:, :-4], y[:, 4:]) - y[:, 2:-2]
     lowest = (y[:, 2:-2] < y[:, 1:-3]) & (y[:, 2:-2] <= y[:, 3:-1])
     rows, points = where_true(lowest & (bends > _SHARP * least[able, None]))
-    inside = points + 4 << level < traces.lengths[able[rows]]
+    inside = (points + 2 > _FLANK) & (points + 3 + _FLANK << level < traces.lengths[able[rows]])
     bends, rows, points = (x[inside] for x in (bends[rows, points], able[rows], points + 2))
     offsets = np.arange(-_AROUND, _AROUND + 1)
     near = traces.around(rows, np.r_[level], points << level, offsets)
@@ -183,7 +183,7 @@ def _dips(
 
 def _sides(near: Array) -> tuple[Array, Array, Array]:
     """(2, n) each: a low value of each side of `near`, the median's height over it, and a count."""
-    sides = np.sort([near[:, :_AROUND], near[:, -_AROUND:]])
+    sides = np.sort([near[:, : _AROUND - _FLANK], near[:, _FLANK - _AROUND :]])
     counts = np.isfinite(sides).sum(axis=2)
     low, middle = np.take_along_axis(sides, (counts[..., None] * _BARE).astype(int), 2).T.mT
     return low, np.where(counts > _FEWEST, middle - low, np.inf), counts
