@@ -13,7 +13,7 @@ from rcp.runs.peaks.grouping import _regressed
 from rcp.runs.peaks.noise import LocalNoise
 from rcp.runs.peaks.traces import Traces
 from rcp.warps.peak_shapes import usual_shape
-from tests.runs.peaks import WIDTH, peaks
+from tests.runs.peaks import WIDTH, one_channel, peaks
 
 APART = (50, 110, 170, 230, 290, 350)
 SCANS = np.arange(400.0)
@@ -66,6 +66,20 @@ def test_the_baseline_does_not_sink_between_two_tails():
     y = 1e4 * np.exp(-np.minimum(SCANS, 399 - SCANS) / 25)[None]
     busy, noise = np.abs(SCANS - 200)[None] < 120, np.ones(y.shape)
     assert baseline(y, busy, noise, noise)[0].min() > y.min() - 3
+
+
+@pytest.mark.parametrize("channels", [1, 40])
+@pytest.mark.parametrize(("gap", "height", "hump"), [(20, 300, 300), (8, 3000, 0)])
+def test_the_baseline_rests_on_the_valleys_of_a_row_unless_overlap_explains_them(
+    channels, gap, height, hump
+):
+    scans, row = np.arange(1200.0), np.arange(400, 680, gap)
+    truth = one_channel([100, 200, *row, 900, 1000], 2.5, height, 1200, samples=1)
+    spectrum = np.linspace(1, 0.5, channels)[:, None]
+    background = spectrum * hump * np.sin(np.clip((scans - 400) / 270, 0, 1) * np.pi)
+    values = spectrum * truth.clean()[0] + background
+    values += np.random.default_rng(0).normal(size=values.shape)
+    assert np.abs(measure(values, scans).baseline - background)[:, 450:620].max() < 0.05 * height
 
 
 def test_the_baseline_follows_a_slope_and_little_of_the_noise():

@@ -19,13 +19,13 @@ _HULL_ROUNDS = 6
 _DOUBT = 1.2  # for a baseline that wanders as a random walk: its error, over that of `_sag`
 # Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
 _MANY = 8
-_ROW = 60  # points, of which a usual peak has one or two: the most that a baseline bridges
+_ROW = 24  # points, of which a usual peak has one or two: a shorter pedestal may be a jagged peak
+_OVERLAP = 1.5  # times a valley's bend: the most of its height that is the peaks' own
 
 
 def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int) -> Array:
     """The points of `level` that the baseline must bridge, for peaks of the `usual` level."""
-    y, points, length = traces.levels[level], feet / 2**level, _ROW << usual - level | 1
-    rows = found.rows
+    y, rows, points = traces.levels[level], found.rows, feet / 2**level
     busy = _covered(y.shape, rows, points)
     if traces.together:
         places: Array = np.arange(y.shape[1])
@@ -35,13 +35,28 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
         count = np.bincount(np.broadcast_to(places, y.shape)[busy], minlength=places.max() + 1)
         many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2)) * (not traces.smooth)
         busy |= (count > many)[places]
-    # In a very long row of peaks, it rests on the lowest of every so many valleys.
-    valleys = _opened(busy, 3 * length // 2 | 1)
-    long = np.flatnonzero(valleys.any(axis=1))
-    above = y[long] - _mean(_opened(y[long], length), length)
-    valleys[long] &= above <= minimum_filter1d(above, length)
-    wide = found.levels > usual + 1
-    return busy & (~valleys | _covered(y.shape, rows[wide], points[wide]))
+    wide, lag = found.levels > usual + 1, 1 << usual - level
+    long = np.flatnonzero(_opened(busy, _ROW * lag + 1).any(axis=1))
+    held = _covered(y.shape, rows[wide], points[wide])[long]
+    # In all channels of a diode array or in none, lest the baseline's errors make a new spectrum.
+    held = held.any(axis=0) if traces.smooth else held
+    busy[long] &= held | ~_on_background(y[long], busy[long], lag, traces.smooth)
+    return busy
+
+
+def _on_background(y: Array, busy: Array, lag: int, jointly: bool) -> Array:
+    """The valleys in a row of peaks that lie too high for overlap, as on a curved gradient.
+
+    Peaks that meet make a sharp valley: the bend over `lag` points is about as large as its height.
+    """
+    bare = ~busy
+    bare[:, [0, -1]] = True
+    above = y - _Gaps.between(bare).filled(y.copy(), y)
+    bends = np.abs(np.roll(above, lag, 1) + np.roll(above, -lag, 1) - 2 * above)
+    if jointly:
+        above, bends = above.sum(axis=0, keepdims=True), bends.sum(axis=0, keepdims=True)
+    lowest = np.minimum(_opened(above, _ROW * lag + 1), minimum_filter1d(above, 2 * lag + 1))
+    return (above <= lowest) & (above > _OVERLAP * bends)
 
 
 def _opened(y: Array, length: int) -> Array:
