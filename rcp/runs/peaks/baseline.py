@@ -37,9 +37,9 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
         busy |= (count > many)[places]
     wide, lag = found.levels > usual + 1, 1 << usual - level
     long = np.flatnonzero(_opened(busy, _ROW * lag + 1).any(axis=1))
-    held = _covered(y.shape, rows[wide], points[wide])[long]
+    held: Array = _covered(y.shape, rows[wide], points[wide])[long]
     # In all channels of a diode array or in none, lest the baseline's errors make a new spectrum.
-    held = held.any(axis=0) if traces.smooth else held
+    held = np.any(held, axis=0) if traces.smooth else held
     busy[long] &= held | ~_on_background(y[long], busy[long], lag, traces.smooth)
     return busy
 
