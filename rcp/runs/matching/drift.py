@@ -63,16 +63,16 @@ def drifts(runs: list[Marks], reference: Marks, nodes: int) -> tuple[Array, floa
 
 def _path(votes: Votes, nodes: int) -> Array:
     """The delays with most votes, less the price of their changes (Viterbi)."""
-    _, first, peaks = np.unique(votes.peaks, return_index=True, return_inverse=True)
+    first = np.unique(votes.peaks, return_index=True)[1]
     gains = np.tile(-_PRICE_OF_DELAY * np.abs(_DELAYS) / nodes, (nodes, 1))
-    if not len(peaks):
+    if not len(first):
         return np.zeros(nodes)
     # The broad part is for compounds that drift in their own way.
-    squares = np.subtract(_DELAYS, votes.delays[:, None], dtype=np.float32) ** 2
+    squares = np.subtract(_DELAYS[:, None], votes.delays, dtype=np.float32) ** 2
     support = 0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9)
-    support *= votes.weights[:, None]
+    support *= votes.weights.astype(np.float32)
     node = np.rint(votes.times[first] / NODE_SPACING).astype(int).clip(0, nodes - 1)
-    np.add.at(gains, node, np.maximum.reduceat(support, first))
+    np.add.at(gains, node, np.maximum.reduceat(support, first, axis=1).T)
     # No run gains more on another than the time that has passed.
     reach = np.searchsorted(_DELAYS, _DELAYS[0] + NODE_SPACING)
     steps, states = np.arange(-reach, reach + 1), np.arange(len(_DELAYS))

@@ -125,7 +125,7 @@ def dips(
 ) -> tuple[Traces, Disturbances]:
     """Where a trace falls, briefly, far below the baseline on both sides, as no valley does.
 
-    They are up to six times as wide as a peak, whose `usual` level that is.
+    They are up to about four times as wide as a peak, whose `usual` level that is.
     """
     y, floor, found = traces.levels[usual], np.median(noise.floor[usual], axis=1), []
     able = np.flatnonzero(np.median(y, axis=1) - y.min(axis=1) > clear / 2 * floor)

@@ -69,8 +69,8 @@ def measure(
         return _flat(matrix, times)
     cut, step = clipped(traces), traces.step(times)
     noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else (), ions)
-    traces = traces.dithered(noise.floor[0].min(axis=1))
-    traces, spiked = spikes(traces, noise, range(1, 2), CLEAR)
+    raw = traces.dithered(noise.floor[0].min(axis=1))
+    traces, spiked = spikes(raw, noise, range(1, 2), CLEAR)
     traces = traces.plus(*cut)
     narrow, usual, highest, plain = peak_levels(traces, noise)
     if model and _odd(step * 2**usual, plain, model):
@@ -82,7 +82,6 @@ def measure(
     widest = min(usual, 3) * (not noise.detector.counts)
     uneven, bursts = spikes(traces, noise, range(2, widest + 1), CLEAR)
     even, stepped = steps(uneven, noise, usual, CLEAR)
-    burst = uneven.changes(traces)
     traces, deepest = dips(even, noise, usual, CLEAR)
     dipped = traces.changes(even)
 
@@ -143,7 +142,7 @@ def measure(
         spectra,
         Peaks.joined([measured[kept], *points]),
         np.r_[reasons[kept], np.repeat([*disturbances], [*map(len, points)])],
-        _located(traces, cut, (spiked.rows, spiked.places), burst, dipped),
+        _located(traces, cut, uneven.changes(raw), dipped),
         without_values(matrix, times, _located(traces, cut)),
         background,
         _in_time(bridges, traces, 2**level, times),

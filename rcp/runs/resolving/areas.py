@@ -55,8 +55,7 @@ def _shared(
     A, peaks = window.spectra(every), window.peaks(every)
     softness = np.stack([_softness(c, window) for c in every], axis=1)
     if len(every) > 1:  # lest a high peak's tail grow a bump under a low one
-        ceilings = window.ceilings(every)
-        peaks, softness = np.minimum(peaks, ceilings), np.minimum(softness, ceilings / 2)
+        peaks, softness = window.capped(every, softness)
     expected = A @ peaks
     window = replace(window, data=window.uncensored(expected))
     size = window.size_of(expected)

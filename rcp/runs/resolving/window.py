@@ -198,8 +198,8 @@ class Window:
         """(K, R, J) in their amounts."""
         return self.shapes(compounds) * amounts(compounds, self)[..., None]
 
-    def ceilings(self, compounds: list[Compound]) -> Array:
-        """(K, R, J): no peak rises again, so none is higher than the signal nearer to its top."""
+    def capped(self, compounds: list[Compound], doubt: Array) -> tuple[Array, Array]:
+        """(K, R, J) their peaks and `doubt`, but none higher than the signal nearer to its top."""
         A, seen = self.spectra(compounds).T, np.broadcast_to(self.counts > 0, self.data.shape)
         noise = (self.floor[:, :, None] + self.detector.variance(self.size)) / self.counts.clip(1)
         norms = A**2 @ seen
@@ -208,7 +208,8 @@ class Window:
         later = self.times[:, None] > np.transpose([c.places for c in compounds])[..., None]
         after = np.minimum.accumulate(np.where(later, highest, np.inf), axis=2)
         before = np.minimum.accumulate(np.where(later, np.inf, highest)[..., ::-1], axis=2)
-        return np.where(later, after, before[..., ::-1])
+        ceilings = np.where(later, after, before[..., ::-1])
+        return np.minimum(self.peaks(compounds), ceilings), np.minimum(doubt, ceilings / 2)
 
     def signal(self, compounds: list[Compound]) -> Array:
         """(K, I, J) as they are fitted."""
@@ -237,9 +238,8 @@ class Window:
         """(K, I, J) the signal of a group's neighbours, and by how much it may be off."""
         if not others:
             return 0.0, 0.0
-        A, most = self.spectra(others), self.ceilings(others)
-        doubt = A @ np.minimum(self.doubt(others), most / 2)
-        return A @ np.minimum(self.peaks(others), most), doubt
+        A, (peaks, doubt) = self.spectra(others), self.capped(others, self.doubt(others))
+        return A @ peaks, A @ doubt
 
     @cached_property
     def size(self) -> Array:
