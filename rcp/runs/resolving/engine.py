@@ -20,8 +20,9 @@ from rcp.warps.peak_shapes import PeakShapes
 # Of its height, by which a peak may deviate: at first and at most; and at least, where light is
 # absorbed and where ions are counted.
 _SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
-_ROUNDS, _STEPS = (8, 4), 3  # likewise: ions are never fitted exactly
-_JAGGED, _ROUGH = 0.02, 0.03  # of its height: past the latter, no template describes a peak
+_ROUNDS = 8, 4  # likewise: ions are never fitted exactly
+_STEPS = 3, 1  # to a round; after soft ionisation, more would only follow a few ions' jags
+_ROUGH = 0.03  # of its height: no template describes a peak that deviates more
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _TEACHERS = 10  # runs
 # Standard deviations of a template's log width and lean, its tails, and its ripples.
@@ -50,13 +51,12 @@ def learnt(
 def held(window: Window, group: list[Compound], others: list[Compound]) -> list[Compound]:
     """With each run's peaks fitted, and their errors. The spectra and templates stay."""
     rounds, least = Rounds(window, group, others), least_amounts(group)
-    counts = window.detector.counts
     values = np.concatenate([c.template(shape.OFFSETS * c.width) for c in group])
     state = rounds.start(Splines.through(values, *shape.OFFSETS[[0, -1]]))
-    softness = np.clip([c.softness for c in group], _STIFFEST[counts], _SOFTEST)
+    softness = np.clip([c.softness for c in group], _STIFFEST[window.detector.counts], _SOFTEST)
     soft = np.maximum(softness, _SOFTEST / 2)  # a stiff start would go astray
     for own in (soft, softness) if np.any(2 * softness <= soft) else (soft,):
-        descent = rounds.descend(state, own, _STEPS if counts and own is soft else 2 * _STEPS)
+        descent = rounds.descend(state, own, 2 * _STEPS[window.detector.soft])
         state = descent.point.state
     softness = np.maximum(softness, deviation(descent.point))
     return [
@@ -68,8 +68,7 @@ def held(window: Window, group: list[Compound], others: list[Compound]) -> list[
 def _learnt(
     window: Window, group: list[Compound], others: list[Compound], regular: float | None
 ) -> list[Compound]:
-    counts, hidden = window.detector.counts, not group[-1].heights.any()
-    rounds, limits = Rounds(window, group, others), (_STIFFEST[counts], _SOFTEST)
+    rounds, limits = Rounds(window, group, others), (_STIFFEST[window.detector.counts], _SOFTEST)
     if regular:
         rounds.widths[:], rounds.spread[:, 1:] = regular, _REGULAR[0] / 2
     forms, softness = np.array([c.form for c in group]), np.full(len(group), _SOFTEST)
@@ -78,17 +77,13 @@ def _learnt(
     # A deviation under the noise need not settle.
     unseen = np.array([1 / (c.ratio + 1) for c in group]) * (not regular)
     forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
-    state = rounds.start(PeakShapes(forms))
-    for n in range(_ROUNDS[counts]):
+    state, steps = rounds.start(PeakShapes(forms)), _STEPS[window.detector.soft]
+    for n in range(_ROUNDS[window.detector.counts]):
         last = softness.clip(*limits)
-        # Jagged ions leave a misfit that further steps only follow.
-        jagged = counts and not hidden and last[state.C.sum(axis=0).argmax()] > _JAGGED
-        descent = rounds.descend(
-            state, last, 1 if jagged else _STEPS, _REGULAR if regular else _FORM
-        )
+        descent = rounds.descend(state, last, steps, _REGULAR if regular else _FORM)
         state, before = rounds.centred(descent.point, not regular), softness
         softness = deviation(descent.point)
-        if not n and counts and hidden:
+        if not n and window.detector.counts and not group[-1].heights.any():
             state = _purified(state, np.array([c.time for c in group]), group[-1].width)
         # Where no template describes the highest peak, polishing gains nothing.
         highest = state.C.sum(axis=0).argmax()
