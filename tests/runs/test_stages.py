@@ -62,6 +62,16 @@ def test_the_baseline_is_never_above_the_data_and_follows_them_between_peaks(see
     assert above.max() < 0.26 and above[~busy].min() > -0.26
 
 
+def test_a_traces_baseline_and_its_doubt_do_not_depend_on_the_other_traces():
+    rng = np.random.default_rng(0)
+    y = np.cumsum(rng.normal(size=(40, 4000)), axis=1)
+    busy, noise = np.repeat(rng.random((40, 200)) < 0.3, 20, axis=1), np.ones(y.shape)
+    lines, bridges = baseline(y, busy, noise, noise)
+    line, own = baseline(y[-1:], busy[-1:], noise[-1:], noise[-1:])
+    np.testing.assert_array_equal(lines[-1:], line)
+    np.testing.assert_array_equal(bridges.doubts[bridges.rows == 39], own.doubts)
+
+
 def test_the_baseline_does_not_sink_between_two_tails():
     y = 1e4 * np.exp(-np.minimum(SCANS, 399 - SCANS) / 25)[None]
     busy, noise = np.abs(SCANS - 200)[None] < 120, np.ones(y.shape)

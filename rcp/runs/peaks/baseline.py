@@ -1,6 +1,6 @@
 """The baseline: through the stretches that hold no peak, and never above the data between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
@@ -16,6 +16,7 @@ _BAND = 2.5  # times the noise: how far the baseline may be from bare data
 _FILTERED = 1.5  # times the slow noise: that of one point, if the detector has filtered it
 _AGREES = 2  # times the slow noise
 _HULL_ROUNDS = 6
+_CACHED = 60_000  # values: so few at a time stay in the processor's cache, which halves the time
 _DOUBT = 1.2  # for a baseline that wanders as a random walk: its error, over that of `_sag`
 # Where so many more channels than usual hold a peak, or any of a diode array, the rest may too.
 _MANY = 8
@@ -36,7 +37,7 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
         many = min(len(busy) / 2, _MANY + 3 * np.quantile(count, 0.2)) * (not traces.smooth)
         busy |= (count > many)[places]
     wide, lag = found.levels > usual + 1, 1 << usual - level
-    long = np.flatnonzero(_opened(busy, _ROW * lag + 1).any(axis=1))
+    long = np.flatnonzero(minimum_filter1d(busy, _ROW * lag + 1).any(axis=1))
     held: Array = _covered(y.shape, rows[wide], points[wide])[long]
     # In all channels of a diode array or in none, lest the baseline's errors make a new spectrum.
     held = np.any(held, axis=0) if traces.smooth else held
@@ -96,6 +97,15 @@ def baseline(y: Array, peaks: Array, noise: Array, slow: Array) -> tuple[Array, 
 
     `noise` is that of one point, and `slow` that of a peak's width.
     """
+    step, lines, bridges = _CACHED // y.shape[1] + 1, [], []
+    for first in range(0, len(y), step):
+        line, own = _baseline(*(x[first : first + step] for x in (y, peaks, noise, slow)))
+        lines.append(line)
+        bridges.append(replace(own, rows=own.rows + first))
+    return np.vstack(lines), Bridges.joined(bridges)
+
+
+def _baseline(y: Array, peaks: Array, noise: Array, slow: Array) -> tuple[Array, Bridges]:
     bare, band = ~peaks, _BAND * np.maximum(noise, _FILTERED * slow)
     empty = ~bare.any(axis=1)
     bare[empty, y[empty].argmin(axis=1)] = True
