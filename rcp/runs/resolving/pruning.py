@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from rcp._typing import Array
 from rcp.runs.peaks import SURE
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.overlap import UNLIKE
-from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, evidence, pooled
+from rcp.runs.resolving.purity import SAME_SPECTRUM, Leftover, pooled
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import Window, channels
 from rcp.warps.peak_shapes import usual_shape
@@ -20,8 +19,6 @@ _STRAYS = 4  # times its usual scatter, by which a compound's peak may lie off i
 _OWN_DRIFT = 1.5  # widths, likewise, if a spectrum vouches for it
 _SMALLEST_HOST = 0.3  # of the compound that it takes in
 _BUMP = 0.1  # likewise: a smaller neighbour cannot account for it
-_EXACT = 0.01  # of its height: a host's deviation from its template
-_FOLLOWS = 0.1  # of its amount: by so much a part of a peak may vary from run to run
 _BOTH = 0.15  # of the lesser: if more of it shares runs with the other, they are two
 _STAYS = 0.7  # of the ratio that a compound needs to be added
 _NEAREST, _TELLING = 8, 4  # neighbours, and channels of each, on which a compound is tested
@@ -45,7 +42,7 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
         if not least:  # only a sure host will do
             near = [c for c in near if c.spectrum @ compound.spectrum > _CHANGED]
         host, sure = _host(compound, near, standing.cluster.detector.counts)
-        if not host or (least and _fitted_apart(compound, host, near, least)):
+        if not host:
             continue
         if sure or (least and _left_of(compound, host, near, core, standing) < _STAYS * least):
             grown = _united(host, compound)
@@ -53,14 +50,6 @@ def prune(standing: Standing, asked: list[Compound], least: float | None) -> set
             waiting[:] = [grown if c is host else c for c in waiting]
             hosts.add(grown)
     return hosts
-
-
-def _fitted_apart(compound: Compound, host: Compound, near: list[Compound], least: float) -> bool:
-    """Whether an exact fit has parted it from its `host`, and it is no blend of those `near`."""
-    if host.softness >= _EXACT or evidence(compound, near, True, _FOLLOWS) <= least:
-        return False
-    unlike = nnls(np.transpose([c.spectrum for c in near]), compound.spectrum)[1]
-    return bool(1 - unlike**2 < _CHANGED**2)
 
 
 def _host(compound: Compound, others: list[Compound], counts: bool) -> tuple[Compound | None, bool]:

@@ -56,11 +56,11 @@ def pooled(ratios: Array) -> Array:
     return np.linalg.norm(np.sort(ratios, axis=1)[:, -POOLED:], axis=1)
 
 
-def evidence(part: Compound, others: list[Compound], own_way: bool, slack: float = 0) -> float:
+def evidence(part: Compound, others: list[Compound], own_way: bool) -> float:
     """Its highest amount, in the engine's standard errors.
 
     If `own_way`, only that counts which does not follow the peak beside it, as a tail would, and is
-    not alike in all runs, as an error in the baseline would be; beyond `slack` of its amount.
+    not alike in all runs, as an error in the baseline would be.
     """
     if part.errors is None or not np.any(runs := np.isfinite(part.errors) & (part.errors > 0)):
         return 0
@@ -71,7 +71,7 @@ def evidence(part: Compound, others: list[Compound], own_way: bool, slack: float
         host = others[np.argmax([c.amounts.sum() for c in others] / (1 + gaps**2) ** 3)]
         design = host.amounts[runs, None] ** [1, 0, 2][: max(len(left) // 2, 1)] / errors[:, None]
         design /= np.linalg.norm(design, axis=0) + 1e-100
-        left = np.abs(left - design @ np.linalg.lstsq(design, left)[0]) - slack * left
+        left = np.abs(left - design @ np.linalg.lstsq(design, left)[0])
     return float(left.max())
 
 
