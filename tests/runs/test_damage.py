@@ -169,9 +169,10 @@ def test_runs_at_another_scan_rate_give_the_same_areas():
     assert_recovered(rcp.fit(data), truth, rtol=0.02)
 
 
-def test_a_labelled_standard_that_shares_ions_with_its_compound_is_its_own():
+@pytest.mark.parametrize("late", [0, 0.75])
+def test_a_labelled_standard_that_shares_ions_with_its_compound_is_its_own(late):
     truth = batch(12, 2.5)
-    truth.centres[:, 0], truth.spectra[:, :2] = truth.centres[:, 1], 0
+    truth.centres[:, 0], truth.spectra[:, :2] = truth.centres[:, 1] + late, 0
     truth.spectra[[1, 2, 7], 0] = truth.spectra[[1, 2, 5], 1] = np.array([1, 2, 2]) / 3
     ions = np.random.default_rng(0).poisson(20 * truth.clean() + 5) / 20
     assert_recovered(rcp.fit(dataset(ions)), truth)

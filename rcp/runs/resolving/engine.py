@@ -83,7 +83,7 @@ def _learnt(
         descent = rounds.descend(state, last, steps, _REGULAR if regular else _FORM)
         state, before = rounds.centred(descent.point, not regular), softness
         softness = deviation(descent.point)
-        if not n and window.detector.counts and not group[-1].heights.any():
+        if window.detector.counts and not group[-1].heights.any():
             state = _purified(state, np.array([c.time for c in group]), group[-1].width)
         # Where no template describes the highest peak, polishing gains nothing.
         highest = state.C.sum(axis=0).argmax()
@@ -115,7 +115,8 @@ def _learnt(
 def _purified(state: State, times: Array, width: float) -> State:
     """With the last spectrum and its hosts' cleared of each other, as far as they stay positive.
 
-    Mass spectra are sparse. Their prior says so too, but leads there by many small steps.
+    Mass spectra are sparse. Their prior says so too, but leads there by many small steps, and
+    peaks that hardly differ in time let each descent stray from there again.
     """
     A, C = state.A.copy(), state.C.copy()
     for host in np.flatnonzero(np.abs(times[:-1] - times[-1]) < 0.6 * width):
