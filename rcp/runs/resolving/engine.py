@@ -20,8 +20,8 @@ from rcp.warps.peak_shapes import PeakShapes
 # Of its height, by which a peak may deviate: at first and at most; and at least, where light is
 # absorbed and where ions are counted.
 _SOFTEST, _STIFFEST = 0.05, (0.002, 0.005)
-_ROUNDS = 8, 4  # likewise: ions are never fitted exactly
-_STEPS = 3, 1  # to a round; after soft ionisation, more would only follow a few ions' jags
+_ROUNDS, _STEPS = (8, 4), 3  # likewise: ions are never fitted exactly
+_JAGGED = 0.02  # of its height
 _ROUGH = 0.03  # of its height: no template describes a peak that deviates more
 _SETTLED = 0.02  # of the cost: after a round that gains less, there is no other
 _TEACHERS = 10  # runs
@@ -56,7 +56,7 @@ def held(window: Window, group: list[Compound], others: list[Compound]) -> list[
     softness = np.clip([c.softness for c in group], _STIFFEST[window.detector.counts], _SOFTEST)
     soft = np.maximum(softness, _SOFTEST / 2)  # a stiff start would go astray
     for own in (soft, softness) if np.any(2 * softness <= soft) else (soft,):
-        descent = rounds.descend(state, own, 2 * _STEPS[window.detector.soft])
+        descent = rounds.descend(state, own, 2 * _steps(window, state, own))
         state = descent.point.state
     softness = np.maximum(softness, deviation(descent.point))
     return [
@@ -77,10 +77,12 @@ def _learnt(
     # A deviation under the noise need not settle.
     unseen = np.array([1 / (c.ratio + 1) for c in group]) * (not regular)
     forms[:, 0] = np.log([c.width for c in group] / rounds.widths)
-    state, steps = rounds.start(PeakShapes(forms)), _STEPS[window.detector.soft]
+    state = rounds.start(PeakShapes(forms))
     for n in range(_ROUNDS[window.detector.counts]):
         last = softness.clip(*limits)
-        descent = rounds.descend(state, last, steps, _REGULAR if regular else _FORM)
+        descent = rounds.descend(
+            state, last, _steps(window, state, last), _REGULAR if regular else _FORM
+        )
         state, before = rounds.centred(descent.point, not regular), softness
         softness = deviation(descent.point)
         if window.detector.counts and not group[-1].heights.any():
@@ -110,6 +112,12 @@ def _learnt(
         )
         out.append(window.seen(new) if old.amounts.any() else old)
     return out
+
+
+def _steps(window: Window, state: State, softness: Array) -> int:
+    """To a round. On the few, jagged ions of soft ionisation, more would only follow the jags."""
+    jagged = window.detector.soft and softness[state.C.sum(axis=0).argmax()] > _JAGGED
+    return 1 if jagged else _STEPS
 
 
 def _purified(state: State, times: Array, width: float) -> State:
