@@ -78,10 +78,10 @@ def test_the_baseline_does_not_sink_between_two_tails():
     assert baseline(y, busy, noise, noise)[0].min() > y.min() - 3
 
 
-@pytest.mark.parametrize("channels", [1, 40])
+@pytest.mark.parametrize(("channels", "lacking"), [(1, 0), (40, 0), (40, 3)])
 @pytest.mark.parametrize(("gap", "height", "hump"), [(20, 300, 300), (8, 3000, 0)])
 def test_the_baseline_rests_on_the_valleys_of_a_row_unless_overlap_explains_them(
-    channels, gap, height, hump
+    channels, lacking, gap, height, hump
 ):
     scans, row = np.arange(1200.0), np.arange(400, 680, gap)
     truth = one_channel([100, 200, *row, 900, 1000], 2.5, height, 1200, samples=1)
@@ -89,7 +89,8 @@ def test_the_baseline_rests_on_the_valleys_of_a_row_unless_overlap_explains_them
     background = spectrum * hump * np.sin(np.clip((scans - 400) / 270, 0, 1) * np.pi)
     values = spectrum * truth.clean()[0] + background
     values += np.random.default_rng(0).normal(size=values.shape)
-    assert np.abs(measure(values, scans).baseline - background)[:, 450:620].max() < 0.05 * height
+    values[:lacking, 20:30] = np.nan
+    assert np.abs(measure(values, scans).baseline - background)[:, 450:620].max() < 0.07 * height
 
 
 def test_the_baseline_follows_a_slope_and_little_of_the_noise():

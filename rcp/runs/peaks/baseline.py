@@ -40,8 +40,9 @@ def under_peaks(traces: Traces, level: int, found: Tops, feet: Array, usual: int
     long = np.flatnonzero(minimum_filter1d(busy, _ROW * lag + 1).any(axis=1))
     held: Array = _covered(y.shape, rows[wide], points[wide])[long]
     # In all channels of a diode array or in none, lest the baseline's errors make a new spectrum.
-    held = np.any(held, axis=0) if traces.smooth else held
-    busy[long] &= held | ~_on_background(y[long], busy[long], lag, traces.smooth)
+    jointly = traces.smooth and not np.ptp(traces.lengths)  # unless gaps have put them out of step
+    held = np.any(held, axis=0) if jointly else held
+    busy[long] &= held | ~_on_background(y[long], busy[long], lag, jointly)
     return busy
 
 
