@@ -200,3 +200,11 @@ def test_the_error_of_a_broad_peak_counts_the_curve_of_the_background_beside_it(
     model = rcp.fit(dataset(truth.measured(seed) + 300 * np.sin(np.arange(1200) / 120 + phases)))
     r = np.abs(model._run.times - 600).argmin()
     assert np.all(np.abs(model.areas[:, r] - truth.areas[:, 3]) < 5 * model.area_errors[:, r])
+
+
+@pytest.mark.parametrize("sigma", [20, 30])
+def test_a_high_narrow_peak_lends_nothing_to_a_broad_one_in_the_runs_that_lack_it(sigma):
+    truth = one_channel([300, 900, 945, 1600], [3, 3, sigma, 3], [3000, 3000, 8, 3000], 2000, 8)
+    truth.areas[2:, 2] = 0
+    areas = rcp.fit(truth.data()).areas
+    assert areas.shape == truth.areas.shape and areas[2:, 2].max() < 2 * sigma

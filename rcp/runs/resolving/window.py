@@ -112,7 +112,7 @@ class Window:
         near = [others[n] for n in np.argsort(-under, kind="stable") if others[n].width > coarse][
             :_NEAREST
         ]
-        far = self._mean_signal([c for c in others if c not in near])
+        far = self.signal([c for c in others if c not in near])
         width = max(c.width for c in group)
         narrow = self.signal([*group, *(c for c in others if c.width < 3 * width)])
         bare = (narrow <= _BARE * narrow.max(axis=(0, 2), keepdims=True)) & (self.counts > 0)
@@ -180,19 +180,18 @@ class Window:
         out = np.empty((len(self.times), len(compounds), self.times.shape[1]))
         for r, compound in enumerate(compounds):
             if compound not in self._shapes:
-                self._shapes[compound] = compound.shape(self.times)
+                self._shapes[compound] = self._shape(compound)
             out[:, r] = self._shapes[compound]
         return out
 
-    def _mean_signal(self, compounds: list[Compound]) -> Array:
-        """As `signal`, averaged over each point as the data are, for peaks as narrow as those."""
-        profiles = self.peaks(compounds)
-        for r, c in enumerate(compounds):
-            if (count := min(int(3 * self.spacing / c.width) + 1, 30)) > 1:
-                offsets = self.spacing * ((np.arange(count) + 0.5) / count - 0.5)
-                shape = c.shape((self.times[..., None] + offsets).reshape(len(self.times), -1))
-                profiles[:, r] = c.amounts[:, None] * shape.reshape(len(shape), -1, count).mean(2)
-        return self.spectra(compounds) @ profiles
+    def _shape(self, compound: Compound) -> Array:
+        """Averaged over each point as the data are, if it is about as narrow as those."""
+        count = min(int(3 * self.spacing / compound.width) + 1, 30)
+        if count == 1:
+            return compound.shape(self.times)
+        offsets = self.spacing * ((np.arange(count) + 0.5) / count - 0.5)
+        shape = compound.shape((self.times[..., None] + offsets).reshape(len(self.times), -1))
+        return shape.reshape(len(shape), -1, count).mean(axis=2)
 
     def peaks(self, compounds: list[Compound]) -> Array:
         """(K, R, J) in their amounts."""
