@@ -88,3 +88,42 @@ def test_the_sheer_side_of_an_overloaded_peak_is_no_step_and_the_other_no_baseli
     model = rcp.fit(dataset(TRUTH.measured() + overloaded))
     assert model.A.shape[1] == 4 and not len(model._run.unassigned.reasons)
     np.testing.assert_allclose(model.areas[:, 1], overloaded.sum(), rtol=0.02)
+
+
+@pytest.mark.parametrize("drift", [-1, 1])
+@pytest.mark.parametrize(
+    ("disturbance", "reason"),
+    [
+        (100 * (TIME > 1040), STEP),
+        (-200 * norm.cdf(TIME, 1060, 2), STEP),
+        (-15000 * norm.pdf(TIME, 1120, 22), DIP),
+    ],
+)
+def test_a_sloping_baseline_hides_no_step_and_no_dip(drift, disturbance, reason):
+    assert_harmless(drift * TIME + disturbance, reason)
+
+
+@pytest.mark.parametrize("shape", [TIME > 1030, -np.exp(-0.5 * ((TIME - 1050) / 8) ** 2)])
+def test_a_disturbance_is_taken_out_of_the_channels_in_which_it_is_faint(shape):
+    truth = one_channel([300, 1000, 1700], [8] * 3, [150] * 3, len(TIME))
+    truth = truth.but(spectra=np.full((12, 3), 12**-0.5))
+    model = rcp.fit(dataset(truth.measured() + np.outer([40, *[10] * 11], shape)))
+    assert_recovered(model, truth, rtol=0.03)
+
+
+@pytest.mark.parametrize("shape", [TIME > 1060, -np.exp(-0.5 * ((TIME - 1080) / 8) ** 2)])
+def test_a_disturbance_that_leaves_an_area_right_leaves_its_error_narrow(shape):
+    plain, model = (rcp.fit(dataset(TRUTH.measured() + size * shape)) for size in (0, 500))
+    assert np.all(model.area_errors < 2 * plain.area_errors)
+
+
+def test_a_dip_that_goes_on_under_a_peak_is_in_its_error():
+    model = rcp.fit(dataset(TRUTH.measured() - 500 * np.exp(-0.5 * ((TIME - 1045) / 22) ** 2)))
+    misses = np.abs(model.areas - TRUTH.areas)[:, 1]
+    assert np.all(misses > 0.05 * TRUTH.areas[:, 1])
+    assert np.all(misses < 3 * model.area_errors[:, 1])
+
+
+def test_a_broad_peak_with_a_sheer_side_is_no_step_though_another_is_higher():
+    overloaded = 300 * norm.cdf(TIME, 380, 3) * (1 - (TIME - 380) / 560).clip(0)
+    assert STEP not in measure(TRUTH.measured()[0] + overloaded, TIME).reasons

@@ -36,7 +36,7 @@ def apexes(found: Tops, ends: Array, traces: Traces, line: Array, step: int, tim
     for s, side in enumerate((-1, 1)):
         flank = y[n[:, None], top[:, None] + side * np.arange(reach - 2)] - height[:, None] / 2
         out = np.c_[flank[:, 1:-1] < 0, np.ones(len(y), bool)].argmax(axis=1) + 1
-        fall = np.maximum(flank[n, out - 1] - flank[n, out], 1e-300)
+        fall = np.maximum(flank[n, out - 1] - flank[n, out], 1e-100)
         halves[:, s] = out + (flank[n, out] / fall).clip(-1, 0) - side * shift
     # A flank that runs into a neighbour says little, and is taken to be like the other.
     fused = halves > room / 2

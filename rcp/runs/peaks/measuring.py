@@ -11,12 +11,14 @@ from rcp.runs.peaks.apexes import apexes, contrasts
 from rcp.runs.peaks.baseline import Bridges, baseline, under_peaks
 from rcp.runs.peaks.clipping import clipped, roughened
 from rcp.runs.peaks.detector import Detector
-from rcp.runs.peaks.disturbances import dips, spikes, steps
+from rcp.runs.peaks.dips import dips
+from rcp.runs.peaks.disturbances import Disturbances, spikes
 from rcp.runs.peaks.feet import feet, own_feet, widened
 from rcp.runs.peaks.grouping import Peaks
 from rcp.runs.peaks.holes import Holes, without_values
 from rcp.runs.peaks.humps import dwarfed, humps
 from rcp.runs.peaks.noise import LocalNoise, by_point
+from rcp.runs.peaks.steps import steps
 from rcp.runs.peaks.tops import FAINT, Search, peak_levels
 from rcp.runs.peaks.traces import Traces
 
@@ -66,7 +68,7 @@ def measure(
     """
     traces = Traces.of(matrix)
     if not len(traces.channels):
-        return _flat(matrix, times)
+        return _flat(matrix, traces, times)
     cut, step = clipped(traces), traces.step(times)
     noise = LocalNoise.of(roughened(traces, *cut[:2]), model.rises if model else (), ions)
     raw = traces.dithered(noise.floor[0].min(axis=1))
@@ -81,8 +83,8 @@ def measure(
     # Among narrow peaks or ions, a wider spike may be a peak.
     widest = min(usual, 3) * (not noise.detector.counts)
     uneven, bursts = spikes(traces, noise, range(2, widest + 1), CLEAR)
-    even, stepped = steps(uneven, noise, usual, CLEAR)
-    traces, deepest = dips(even, noise, usual, CLEAR)
+    even, stepped = steps(uneven, noise.limit, usual)
+    traces, deepest = dips(even, noise.floor, usual)
     dipped = traces.changes(even)
 
     search = Search(traces, noise, narrow, usual, highest)
@@ -133,10 +135,7 @@ def measure(
     measured = replace(measured, heights=np.where(real, measured.heights, found.bends))
     measured = replace(measured, ratios=np.where(real, measured.ratios, found.ratios))
     disturbances = {SPIKE: spiked, BURST: bursts, STEP: stepped, DIP: deepest}
-    points = []
-    for kind in disturbances.values():
-        channels, scans = _located(traces, (kind.rows, kind.places))
-        points.append(_points(channels, times[scans], kind.heights, kind.ratios))
+    points = [_points(kind, traces, times) for kind in disturbances.values()]
     return Measured(
         peaks,
         spectra,
@@ -190,15 +189,15 @@ def _as_points(peaks: Peaks, step: float) -> Array:
     return np.array([peaks.times / step, peaks.widths / step / 1.6, peaks.heights])
 
 
-def _points(channels: Array, times: Array, heights: Array, ratios: Array) -> Peaks:
-    none = np.zeros((len(times), 2))
-    return Peaks(
-        channels, times, none, none + times[:, None], heights, ratios, ratios, none[:, 0] > 0
-    )
+def _points(found: Disturbances, traces: Traces, times: Array) -> Peaks:
+    """As tops of no width."""
+    at = times[traces.scan_of(found.rows[:, None], np.c_[found.places, found.ends]).astype(int)]
+    channels, ends, ratios = traces.channels[found.rows], at[:, 1:], found.ratios
+    return Peaks(channels, at[:, 0], 0 * ends, ends, found.heights, ratios, ratios, ratios < 0)
 
 
-def _flat(matrix: Array, times: Array) -> Measured:
-    I, none = len(matrix), _points(np.zeros(0, int), *np.zeros((3, 0)))
+def _flat(matrix: Array, traces: Traces, times: Array) -> Measured:
+    I, none = len(matrix), _points(Disturbances.none(), traces, times)
     level = np.nan_to_num(np.fmin.reduce(matrix, axis=1)).astype(np.float32)
     line, reasons = np.broadcast_to(level[:, None], matrix.shape), np.zeros(0, str)
     spectra, spiked = np.zeros((0, I), np.float32), np.zeros((2, 0), int)

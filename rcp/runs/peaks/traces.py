@@ -101,16 +101,20 @@ class Traces:
         pattern = np.random.default_rng(0).uniform(-_DITHER, _DITHER, self.values.shape[1])
         return replace(self, values=self.values + noise[:, None] * pattern * (self.values != 0))
 
-    def levelled(self, rows: Array, places: Array, heights: Array, reach: int) -> "Traces":
-        """Without these steps. The values within `reach` of each are put on a straight line."""
-        if not len(rows):
-            return self
+    def levelled(self, rows: Array, ends: Array, heights: Array) -> "Traces":
+        """Without these steps. The values between the `ends` (n, 2) of each are put on a line."""
         values = self.values.copy()
-        for row, j, height in zip(rows, places, heights, strict=True):
-            values[row, j + 1 :] -= height
-            own = values[row, j - reach : j + reach + 1]
+        for row, (first, last), height in zip(rows, ends, heights, strict=True):
+            values[row, last:] -= height
+            own = values[row, first : last + 1]
             own[:] = np.linspace(own[0], own[-1], len(own))
         return replace(self, values=values)
+
+    def at_once(self, row: int, place: int) -> Array:
+        """(n,) each trace's place at the time of that `place` in one of them."""
+        if self.scans is None:
+            return np.full(len(self.values), place)
+        return np.sum(self.scans < self.scans[row, place], axis=1)
 
     def scan_of(self, rows: Array, places: Array) -> Array:
         """The run's scans, with fractions, at these `places` along the traces."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from rcp._dataset import Dataset
 from rcp._typing import Array
+from rcp.model.unassigned import DIP, STEP
 from rcp.runs.peaks import CLEAR, Measured
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.compound import Compound
@@ -54,21 +55,30 @@ def baseline_errors(batch: Batch, compounds: list[Compound]) -> Array:
     )
     rows = spectra.argmax(axis=1)
     heights = [
-        np.maximum(run.bridges.doubt_at(rows, at), _sag_beside(run, times, rows, at, widths) / 2)
+        np.maximum(run.bridges.doubt_at(rows, at), _from_beside(run, times, rows, at, widths) / 2)
         for run, times, at in zip(batch.runs, batch.data.times, places.T, strict=True)
     ]
     return np.transpose(np.array(heights) * _BASE * widths / spectra.max(axis=1))
 
 
-def _sag_beside(run: Measured, times: Array, rows: Array, places: Array, widths: Array) -> Array:
-    """(R,) by how much a chord as long as each peak's base misses the baseline on its two sides."""
+def _from_beside(run: Measured, times: Array, rows: Array, places: Array, widths: Array) -> Array:
+    """(R,) by how much a chord as long as each peak's base misses the baseline on its two sides.
+
+    A step or a dip there says nothing of that, but a dip may go on under the peak.
+    """
     at = places[:, None, None] + _BASE / 2 * widths[:, None, None] * np.outer([-1, 1], [1, 2, 3])
     scans = np.interp(at, times, np.arange(len(times)))
     first, rows = np.minimum(scans.astype(int), len(times) - 2), rows[:, None, None]
     low, high = run.baseline[rows, first], run.baseline[rows, first + 1]
     sags = np.diff(low + (high - low) * (scans - first), 2)[..., 0] / 2
     inside = np.all((times[0] <= at) & (at <= times[-1]), axis=2)
-    return np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
+    known = run.tops[np.isin(run.reasons, (STEP, DIP))]
+    own, (starts, ends) = rows == known.channels, known.feet.T
+    inside &= ~np.any(own & (at.min(2)[..., None] < ends) & (at.max(2)[..., None] > starts), axis=2)
+    sag = np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
+    flanks = np.maximum(known.times - starts, ends - known.times) + 1e-100
+    under = np.exp(-3.5 * ((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
+    return np.hypot(sag, under @ np.abs(known.heights))
 
 
 def step_of(data: Dataset) -> float:
