@@ -51,6 +51,12 @@ def test_noise_that_the_detector_has_filtered_gives_hardly_a_row(sigma):
     np.testing.assert_allclose(model.areas[:, sure], truth.areas, rtol=0.05)
 
 
+@pytest.mark.parametrize("sigma", [5, 6])
+def test_nor_does_it_in_a_window_too_short_to_show_all_of_it(sigma):
+    truth = one_channel([250, 600], [20, 20], [300, 500], 900, samples=6)
+    assert_recovered(rcp.fit(dataset(truth.clean() + filtered(sigma, (6, 1, 900)))), truth)
+
+
 def test_the_baseline_does_not_sink_to_the_troughs_of_filtered_noise():
     truth = one_channel(np.arange(400, 8000, 500), [12] * 16, [40] * 16, 8400, samples=8)
     model = rcp.fit(dataset(truth.clean() + filtered(6, (8, 1, 8400))))

@@ -208,3 +208,10 @@ def test_a_high_narrow_peak_lends_nothing_to_a_broad_one_in_the_runs_that_lack_i
     truth.areas[2:, 2] = 0
     areas = rcp.fit(truth.data()).areas
     assert areas.shape == truth.areas.shape and areas[2:, 2].max() < 2 * sigma
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_baseline_that_rises_towards_an_end_goes_on_so_under_a_peak_that_is_cut_off(side):
+    truth, time = one_channel([300, 930, 985], [8, 8, 8], [500, 500, 500], 1000), np.arange(1000.0)
+    run = measure((truth.measured()[0] + time)[:, ::side], time)
+    np.testing.assert_allclose(run.baseline[0, ::side], 20 + time, atol=10)

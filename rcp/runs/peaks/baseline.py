@@ -182,7 +182,10 @@ def _sag(line: Array, gaps: _Gaps) -> tuple[Array, Bridges]:
     doubts = np.hypot((first - curvature) * (early > 0), (second - curvature) * (late > 0))
     bridges = Bridges(rows, a, b, _DOUBT * doubts * (gap / 2) ** 2)[(points == a + 1) & (a < b)]
     lowest = np.minimum(line[rows, a], line[rows, b]) - line[rows, points]
-    return np.maximum(curvature * (points - a) * (points - b), lowest), bridges
+    # Towards an end of the trace, a baseline that was rising goes on so.
+    mirrored = (2 * a - points).clip(0, m - 1)
+    rise = np.maximum(line[rows, a] - line[rows, mirrored], 0) * (a == b)
+    return np.maximum(curvature * (points - a) * (points - b), lowest) + rise, bridges
 
 
 def _under(line: Array, y: Array, band: Array, bare: Array) -> Array:

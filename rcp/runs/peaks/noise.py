@@ -19,7 +19,9 @@ _RISING = 6  # bumps that grow so much in two levels are the curves of broader p
 _HIGHEST_BUMP = 30
 CROWDING = 3  # times the quiet blocks' noise: more is taken for peaks
 _SLOWEST = 100  # times the white noise: so is more slow noise than this, in a row of peaks
-_LOPSIDED = 0.15  # of the points
+# Filtered noise rises from level to level: at most so many times, and each time by so much less.
+_STEEPEST, _SLOWING = 4, 0.6
+_LOPSIDED = 0.1  # of the points, beyond chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class LocalNoise:
         single = gain / 2 * (ions or threshold > 0)
         floor, limit, bumps, wander = [white], [np.maximum(white, single)], [], []
         rises = [*rises, *[1.0] * len(traces.levels)][: len(traces.levels)]
+        crowded = np.zeros(quietest.shape, bool)
         for level, y in enumerate(traces.levels):
             lengths = traces.lengths >> level
             bends = np.diff(y, 2)
@@ -59,11 +62,18 @@ class LocalNoise:
             # Smoothing lowers white noise by √2, and slower noise by less.
             finer = [_halved(x[-1], low.shape[1]) if level else x[-1] for x in (floor, limit)]
             short = (lengths < 5 * BLOCK)[:, None]  # with no room between its peaks
-            quiet = _slow(low, bends, lengths, _SLOWEST * quietest)
+            quiet, most = _quiet(low, lengths), _SLOWEST * quietest
+            for n in np.flatnonzero((quiet > most) & ~crowded):
+                crowded[n] = _lopsided(low[n], bends[n, : max(lengths[n] - 2, 0)], quiet[n])
+            quiet = np.where(crowded, np.minimum(quiet, most), quiet)
             own = quiet, np.minimum(np.maximum(low, high), CROWDING * quiet)
             # An instrument that smooths does so to all its traces, so the long ones show that.
+            rise = (quiet / finer[0])[:, 0]
             if not short.all():
-                rises[level] = max(float(np.median((quiet / finer[0])[~short[:, 0], 0])), 1)
+                rises[level] = max(float(np.median(rise[~short[:, 0]])), 1)
+            elif level:  # peaks may fill them, but filtered noise stops rising only by degrees
+                steepest = min(*rises[:level], _STEEPEST) - _SLOWING
+                rises[level] = max(rises[level], min(float(np.median(rise)), steepest))
             for levels, now, before in zip((floor, limit), own, finer, strict=True):
                 lowest = np.maximum(before / np.sqrt(2), count) if level else before
                 levels.append(np.where(short, rises[level] * before, np.maximum(now, lowest)))
@@ -135,17 +145,14 @@ def _usual(blocks: Array) -> Array:
     return median_filter(padded.ravel(), 7).reshape(padded.shape)[:, 3:-3]
 
 
-def _slow(blocks: Array, bends: Array, lengths: Array, most: Array) -> Array:
-    """As `_quiet`, but no more than `most` (n, 1) where even the quiet blocks hold peaks.
+def _lopsided(blocks: Array, bends: Array, quiet: Array) -> bool:
+    """Whether even the `quiet` blocks of a trace hold peaks.
 
     Noise bends up as often as down, however smooth it is. A row of peaks mostly bends up.
     """
-    quiet = _quiet(blocks, lengths)
-    for n in np.flatnonzero(quiet > most):
-        own = np.repeat(blocks[n] < 2 * quiet[n], BLOCK)[: max(lengths[n] - 2, 0)]
-        if np.sign(bends[n, : len(own)]) @ own > _LOPSIDED * own.sum():
-            quiet[n] = most[n]
-    return quiet
+    own = bends[np.repeat(blocks < 2 * quiet, BLOCK)[: len(bends)]]
+    own = own[np.abs(own) < 5 * quiet]
+    return bool(np.sign(own).sum() > _LOPSIDED * len(own) + 2 * len(own) ** 0.5)
 
 
 def _quiet(blocks: Array, lengths: Array) -> Array:
