@@ -9,6 +9,7 @@ from rcp.model.damage import CUT, GAP, MARKS, SATURATED
 from rcp.runs.peaks.holes import EVERY, Holes, without_scans
 from rcp.runs.resolving import Compound, Resolved
 from rcp.runs.resolving.batch import Batch
+from rcp.runs.resolving.rounds import NEAR_TOP
 from rcp.warps.peak_shapes import FWHM
 
 _MARKED = 0.02  # of a peak: with less missing, it counts as whole
@@ -31,6 +32,12 @@ def assessed(compounds: list[Compound], batch: Batch, span: tuple[float, float])
 
 def _assessed(c: Compound, holes: Holes, samples: Array) -> Compound:
     (offsets, heights), K, places = c.template.table, len(c.places), c.places[samples]
+    # A top at the edge of a long gap may be only the flank of a peak that lies in it.
+    middles, halves = (holes.starts + holes.ends) / 2, (holes.ends - holes.starts) / 2
+    beside = (np.abs(places - middles) < halves + _BRIEF * c.width) & (c.ratios > 0)[samples]
+    places = np.where(
+        beside & (holes.kinds == GAP) & (halves > NEAR_TOP * c.width), middles, places
+    )
     # Where it shows no top, it may be anywhere that it strays to.
     blur = np.hypot(1, FWHM * c.spread[0] / c.width * (c.ratios == 0))[samples]
     starts, ends = (holes.starts - places) / blur, (holes.ends - places) / blur

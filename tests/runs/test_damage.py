@@ -63,6 +63,16 @@ def test_a_peak_in_a_gap_of_the_scans_is_empty_and_marked(channels, sigma, reach
 
 
 @KINDS
+@pytest.mark.parametrize("gap", [(-3, 1.3), (-1.3, 3), (-2, 2)])
+def test_a_flank_at_the_edge_of_missing_values_does_not_pass_for_the_top(channels, sigma, gap):
+    truth = batch(channels, sigma)
+    values, z = truth.measured(), (np.arange(truth.scans) - truth.centres[-1, 1]) / sigma
+    values[-1, :, (gap[0] < z) & (z < gap[1])] = np.nan
+    _, value, mark = quantified(rcp.fit(dataset(values)), truth)
+    assert np.isnan(value) and mark == "gap in the scans"
+
+
+@KINDS
 @pytest.mark.parametrize("end", [35, 49.5, 50.7])
 def test_peaks_after_an_early_end_are_empty_and_never_absent(channels, sigma, end):
     truth = batch(channels, sigma)

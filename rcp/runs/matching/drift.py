@@ -1,6 +1,7 @@
 """A run's drift against a reference: peaks with like spectra vote for a delay."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -35,11 +36,16 @@ class Votes:
         weights *= np.minimum(run.weights[own], reference.weights[other])
         return cls(own, run.times[own], run.times[own] - reference.times[other], weights)
 
+    @cached_property
+    def firsts(self) -> Array:
+        """Each peak's first vote."""
+        return np.flatnonzero(np.diff(self.peaks, prepend=-1))
+
     def nearest(self, drift: Array) -> tuple[Array, Array]:
         """Each peak's best vote near `drift`, and how far it is. Its others are for neighbours."""
         left = self.delays - delay_at(drift, self.times)
-        scores, firsts = self.weights / (1 + left**2) ** 2, np.diff(self.peaks, prepend=-1) > 0
-        highest = np.maximum.reduceat(scores, np.flatnonzero(firsts))[firsts.cumsum() - 1]
+        scores, counts = self.weights / (1 + left**2) ** 2, np.diff(self.firsts, append=len(left))
+        highest = np.maximum.reduceat(scores, self.firsts).repeat(counts)
         best = np.flatnonzero(scores == highest)
         best = best[np.diff(self.peaks[best], prepend=-1) > 0]
         best = best[np.abs(left[best]) < _OWN]
@@ -63,9 +69,8 @@ def drifts(runs: list[Marks], reference: Marks, nodes: int) -> tuple[Array, floa
 
 def _path(votes: Votes, nodes: int) -> Array:
     """The delays with most votes, less the price of their changes (Viterbi)."""
-    first = np.unique(votes.peaks, return_index=True)[1]
     gains = np.tile(-_PRICE_OF_DELAY * np.abs(_DELAYS) / nodes, (nodes, 1))
-    if not len(first):
+    if not len(first := votes.firsts):
         return np.zeros(nodes)
     # The broad part is for compounds that drift in their own way.
     squares = np.subtract(_DELAYS[:, None], votes.delays, dtype=np.float32) ** 2

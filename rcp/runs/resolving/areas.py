@@ -52,10 +52,11 @@ def with_plain_spectra(
 def _shared(
     window: Window, every: list[Compound]
 ) -> tuple[Window, Array, Array, Array, Array, Array]:
-    A, peaks = window.spectra(every), window.peaks(every)
-    softness = np.stack([_softness(c, window) for c in every], axis=1)
-    if len(every) > 1:  # lest a high peak's tail grow a bump under a low one
-        peaks, softness = window.capped(every, softness)
+    A, softness = window.spectra(every), np.stack([_softness(c, window) for c in every], axis=1)
+    # Capped, lest a high peak's tail grow a bump under a low one.
+    peaks, softness = (
+        window.capped(every, softness) if every[1:] else (window.peaks(every), softness)
+    )
     expected = A @ peaks
     window = replace(window, data=window.uncensored(expected))
     size = window.size_of(expected)

@@ -24,7 +24,7 @@ _OUTLYING = 0.3  # of a residual, which counts as noise in the next round
 _EVEN = 0.03
 _SHARED = 0.002  # of a spectrum, its smooth misfit; with more, like spectra could not be parted
 _DRIFT = 0.3  # widths: the error in a run's drift
-_NEAR_TOP = 0.6  # widths: no apex is further from its measured top
+NEAR_TOP = 0.6  # widths: no apex is further from its measured top
 _STEADY = 0.02  # the least spread of a peak's stretches
 _CURVED = 5.5  # a peak's sharpest bend, in its own height and width
 _BEND, _MOST_TERMS = 6, 5  # widths to each term of a baseline's error
@@ -45,7 +45,7 @@ class Rounds:
         self.widths = np.array([c.width for c in group])
         self.spread = np.array([c.spread for c in group])[:, [0, 1, 1]]
         self.spread[:, 0] /= self.widths
-        self.room = self.widths * (_NEAR_TOP + 2 * self.spread[:, 0] * (shown == 0))
+        self.room = self.widths * (NEAR_TOP + 2 * self.spread[:, 0] * (shown == 0))
         self.low, self.length = window.times[:, :1], np.ptp(window.times, axis=1).max() + 1e-100
         # Only exact shapes can be told from an error in the baseline.
         terms = min(int(2 + self.length / self.widths.mean() / _BEND), _MOST_TERMS)
