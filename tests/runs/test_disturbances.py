@@ -127,3 +127,16 @@ def test_a_dip_that_goes_on_under_a_peak_is_in_its_error():
 def test_a_broad_peak_with_a_sheer_side_is_no_step_though_another_is_higher():
     overloaded = 300 * norm.cdf(TIME, 380, 3) * (1 - (TIME - 380) / 560).clip(0)
     assert STEP not in measure(TRUTH.measured()[0] + overloaded, TIME).reasons
+
+
+def test_a_valve_that_soon_switches_back_gives_two_steps_and_no_peak():
+    assert_harmless(200 * (np.abs(TIME - 1050) < 150), STEP)
+
+
+@pytest.mark.parametrize("at", [620, 650, 665])
+def test_a_peak_at_the_bottom_of_a_broad_dip_is_not_filled_over(at):
+    both = 150 * np.exp(-0.5 * ((TIME - at) / 8) ** 2) - 400 * np.exp(
+        -0.5 * ((TIME - 650) / 45) ** 2
+    )
+    run = measure(TRUTH.measured()[0] + both, TIME)
+    assert np.abs(run.peaks.times - at).min() < 10

@@ -69,10 +69,7 @@ def _dips(
     ends = places[:, None] + np.r_[-1, 1] * (_FLANK << level)
     sides = Sides.of(traces, rows, ends, _AROUND << max(usual, level - 1), fine, jitter)
     # One bare side shows the baseline, as peaks only raise the other.
-    lower = (
-        np.arange(len(rows)),
-        np.nan_to_num(sides.heights + 3 * sides.spreads, nan=np.inf).argmin(1),
-    )
+    lower = np.arange(len(rows)), np.nan_to_num(sides.heights, nan=np.inf).argmin(axis=1)
     rims = sides.heights[lower][:, None, None]
 
     def under(level: int, count: int) -> Array:
@@ -82,18 +79,19 @@ def _dips(
         return np.asarray(rims + sides.slopes[:, None, None] * offsets * 2**level - y)
 
     flanks = under(level, 2 * _FLANK + 1)
-    depths, brim = flanks[:, 0, 0], _OFF * flanks[:, 0, 0] + 2 * floor
+    depths = flanks[:, 0, 0]
     real = depths > clear * floor
     real &= flanks[:, :, 2:4].mean(axis=2).max(axis=1) < (1 - _SHARP * clear / _CLEAR) * depths
-    real &= flanks[:, :, : _FLANK + 2].min(axis=2).max(axis=1) < brim
     # That line must be seen on both sides, or right beside it on one.
     beside = np.maximum(flanks[:, :, -_FLANK:].max(axis=2), -flanks.min(axis=2))
     beside = beside.min(axis=1) + sides.spreads[lower]
     doubt = np.fmin(np.abs(sides.offsets) + sides.spreads.max(axis=1), beside)
     real &= doubt < _OFF * depths + 2 * jitter
-    # A bowl that holds peaks is their baseline.
-    bowl = under(max(level - 2, 0), (3 << min(level, 2)) + 1).clip(0)
-    real &= np.abs(np.diff(bowl)).sum(axis=(1, 2)) < 3 * np.ptp(bowl, axis=(1, 2)) + 12 * floor
+    if level > usual:  # a bowl that holds a peak is its baseline
+        before, after = under(fine, _FLANK - 1 << level - fine).clip(0).transpose(1, 0, 2)
+        bowl = np.c_[before[:, ::-1], after]
+        deepest = np.maximum.accumulate(bowl, 1), np.maximum.accumulate(bowl[:, ::-1], 1)[:, ::-1]
+        real &= np.max(np.minimum(*deepest) - bowl, axis=1) < _CLEAR * jitter
 
     # Each flank ends above both sides' lines, where it stops rising, or at the foot of a peak.
     slack = np.nan_to_num(np.minimum(np.abs(sides.offsets), _OFF * depths))[:, None, None]

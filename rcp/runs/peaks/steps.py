@@ -15,7 +15,7 @@ from rcp.runs.peaks.traces import Traces
 
 _CLEAR, _SHOWN = 9, 3  # times the noise: in one channel, and then in the others
 _SHARP = 0.3  # of its steepest move: the most that the trace moves two points away
-_STRAIGHT = 1.5, 6  # times what the trace's own course may add to it: at least, and to be plain
+_PLAIN = 6  # times what the trace's own course beside it may have added
 _OFF = 0.25  # of its height, by which it may miss the baseline on either side
 _NEAR, _FAR = 20, 80  # points, of which a peak's width has one or two
 
@@ -79,26 +79,26 @@ def _steps(
     means, span = means.reshape(-1, 2, 4, box).mean(axis=3), np.diff(ends)[:, 0] + box - 1
     # What the trace would have moved by meanwhile, at each slope that it has beside the edge.
     moves, jitter = np.diff(means) * OUTWARDS * span[:, None, None] / box, 2 * floor * span / box
-    course, doubt = moves[..., 0].mean(axis=1), np.ptp(moves[..., :2], axis=(1, 2)) / 2
+    course = moves[..., 0].mean(axis=1)
     jumps = np.diff(means[..., 0])[:, 0] - course + course.clip(-jitter, jitter)
     sizes = np.abs(jumps)
-    able = sizes > np.max([clear / 2 * floor, clear * slow, _STRAIGHT[0] * (doubt - jitter)], 0)
-    able = np.flatnonzero(able & (span >= box) & means.all(axis=(1, 2)))
-    rows, ends, floor, slow, means, moves, span, jumps, sizes, doubt = (
-        x[able] for x in (rows, ends, floor, slow, means, moves, span, jumps, sizes, doubt)
+    able = (sizes > clear * np.maximum(floor / 2, slow)) & (span >= box) & means.all(axis=(1, 2))
+    rows, ends, floor, slow, means, moves, span, jumps, sizes = (
+        x[able] for x in (rows, ends, floor, slow, means, moves, span, jumps, sizes)
     )
 
     near, far = (Sides.of(traces, rows, ends, n << usual, fine, slow) for n in (_NEAR, _FAR))
     stays, lasts = (own.offsets * np.sign(jumps) > sizes / 2 for own in (near, far))
     # No peak has so sudden a side. A slower one may be a solvent's, which takes long to fall again.
-    sudden = sizes > _STRAIGHT[1] * np.abs(np.diff(moves)).max(axis=(1, 2))
+    sudden = sizes > _PLAIN * np.abs(np.diff(moves)).max(axis=(1, 2))
     sudden &= span <= max(2**usual / 4, 1)
-    plain = sizes > _STRAIGHT[1] * np.ptp(moves, axis=(1, 2))
+    plain = sizes > _PLAIN * np.ptp(moves, axis=(1, 2))
     # On a tail or in noise, it may still be seen to join two baselines.
     above = means[..., 0] - near.heights - np.outer(near.slopes * span / 2, [-1, 1])
     off = np.max(np.abs([near.offsets - jumps, above.min(axis=1), above.max(axis=1) / 2]), axis=0)
     joins = (off < _OFF * sizes + 3 * floor) & (sizes > clear * near.spreads.max(axis=1))
     real = (sudden & stays) | ((plain | joins) & lasts)
-    heights = near.offsets.clip(jumps - doubt - 3 * floor, jumps + doubt + 3 * floor)
+    doubt = np.ptp(moves[..., :2], axis=(1, 2)) / 2 + 3 * floor
+    heights = near.offsets.clip(jumps - doubt, jumps + doubt)
     found = Disturbances(rows, ends.sum(axis=1) // 2, heights, np.abs(heights) / slow, ends)
-    return found[real], able[real]
+    return found[real], np.flatnonzero(able)[real]
