@@ -26,15 +26,20 @@ class _Dips(Disturbances):
     levels: Array
     rims: Array  # (n, 2) the values at its ends
 
+    @classmethod
+    def none(cls) -> "_Dips":
+        none = Disturbances.none()
+        return cls(**vars(none), levels=none.rows, rims=none.ends / 1)
+
 
 def dips(traces: Traces, noise: list[Array], usual: int) -> tuple[Traces, Disturbances]:
     """Those up to about eight times as wide as a peak, whose `usual` level that is."""
-    least, each = _CLEAR / 2 * noise[usual].min(axis=1, keepdims=True), []
+    least, each = _CLEAR * noise[usual].min(axis=1, keepdims=True), [_Dips.none()]
     for level, y in enumerate(traces.levels[: usual + _WIDEST + 1]):
-        bends = (y[:, :-4] + y[:, 4:]) / 2 - y[:, 2:-2]
-        sharp = bends[:, 1:-1] > np.maximum(bends[:, :-2], bends[:, 2:])
-        rows, points = where_true(sharp & (bends[:, 1:-1] > least) & traces.searched[:, None])
-        each.append(_dips(traces, noise, rows, points + 3 << level, level, usual, _CLEAR))
+        bends = y[:, :-4] + y[:, 4:] - 2 * y[:, 2:-2]
+        rows, points = where_true((bends[:, 1:-1] > least) & traces.searched[:, None])
+        own = bends[rows, points + 1] > np.maximum(bends[rows, points], bends[rows, points + 2])
+        each.append(_dips(traces, noise, rows[own], points[own] + 3 << level, level, usual, _CLEAR))
     clear, found = _Dips.joined(each), [Disturbances.none()]
     while len(clear):
         best = clear[clear.heights.argmin()]
@@ -57,13 +62,14 @@ def _dips(
 ) -> _Dips:
     """Those of the `places` that are the bottom of a dip, a few points of that `level` wide."""
     fine = min(max(usual - 1, 0), level)
-    floors = at(noise, rows, places)
-    floor, jitter = floors[[level, usual]].max(axis=0), floors[fine]
+    floor, slow, jitter = at(noise, rows, places, [level, usual, fine])
+    floor = np.maximum(floor, slow)
     # A peak's foot bends as a dip does, but lies under few of the chords across it.
     reach = np.arange(_FLANK, _AROUND + 1, 2)
     y = traces.around(rows, np.r_[level], places, np.r_[0, -reach, reach])
-    chords = np.sort(np.add(*np.split(y[:, 1:], 2, axis=1))) / 2
-    able = chords[:, 1] - y[:, 0] > clear / 2 * floor
+    chords = (y[:, 1 : 1 + len(reach)] + y[:, 1 + len(reach) :]) / 2 - y[:, :1]
+    if not np.any(able := np.sum(chords < clear / 2 * floor[:, None], axis=1) <= 1):
+        return _Dips.none()
     rows, places, floor, jitter = (x[able] for x in (rows, places, floor, jitter))
 
     ends = places[:, None] + np.r_[-1, 1] * (_FLANK << level)

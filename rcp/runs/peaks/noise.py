@@ -1,6 +1,6 @@
 """The noise near each place of each trace, at each width, from differences along time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -106,10 +106,12 @@ class LocalNoise:
         return replace(self, floor=floor, limit=limit, wander=wander, bumps=bumps)
 
 
-def at(blocks: list[Array], rows: Array, places: Array) -> Array:
+def at(blocks: list[Array], rows: Array, places: Array, levels: Iterable[int]) -> Array:
     """(levels, n): one of the lists of `LocalNoise`, at these `places` in scans."""
     block = places.astype(int) // BLOCK
-    return np.array([x[rows, np.minimum(block >> n, x.shape[1] - 1)] for n, x in enumerate(blocks)])
+    return np.array(
+        [blocks[n][rows, np.minimum(block >> n, blocks[n].shape[1] - 1)] for n in levels]
+    )
 
 
 def by_point(blocks: Array, points: int) -> Array:

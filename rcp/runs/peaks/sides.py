@@ -9,7 +9,7 @@ from rcp.runs.peaks.traces import Traces
 
 OUTWARDS = np.array([[-1], [1]])
 _ALONG = np.linspace(0, 1, 40)  # where each side is read
-_BARE = [6, 16]  # ranks among those: lower values may be a dip's, and higher ones peaks'
+_BARE = 6, 16  # ranks among those: lower values may be a dip's, and higher ones peaks'
 _FEWEST = 3  # points, for a side to count as seen
 _ROUNDS = 4
 
@@ -36,7 +36,8 @@ class Sides:
         slopes = 0 * noise
         for _ in range(_ROUNDS):
             left = y - slopes * x
-            low, high = np.split(np.sort(left)[..., _BARE], 2, axis=2)
+            ranked = np.sort(left)
+            low, high = ranked[..., _BARE[0], None], ranked[..., _BARE[1], None]
             bare = np.abs(left - low) <= np.maximum(high - low, 3 * noise)
             shares = bare / bare.sum(axis=2, keepdims=True)
             dx, dy = (own - np.vecdot(own, shares)[..., None] for own in (x, y))

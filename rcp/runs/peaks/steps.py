@@ -46,12 +46,15 @@ def _edges(traces: Traces, noise: Array, level: int) -> tuple[Array, Array]:
     steep = np.abs(y[:, 6:-3] - y[:, 3:-6]) > _CLEAR / 2 * floor
     rows, points = where_true(steep & traces.searched[:, None])
     floor, points = floor[rows, points], points + 4
+    # Its three moves must exceed the trace's own course, as the next ones show that.
+    a, b, c, d, e, f = y[rows, points + np.array([[-4], [-2], [-1], [2], [3], [5]])]
+    clear = np.abs(d - c - 0.75 * (b - a + f - e)) > _CLEAR * floor
+    rows, points, floor = rows[clear], points[clear], floor[clear]
     near = traces.around(rows, np.r_[level], points << level, np.arange(-6, 8))
     moves = np.diff(near)
     moves -= moves[:, [2, 3, 9, 10]].mean(axis=1, keepdims=True)
     moves *= np.sign(moves[:, 6:7])
     sharp = (moves[:, 6] > moves[:, 5]) & (moves[:, 6] >= moves[:, 7]) & near.all(axis=1)
-    sharp &= moves[:, 5:8].sum(axis=1) > _CLEAR * floor
     sharp &= np.abs(moves[:, [3, 4, 8, 9]]).max(axis=1) < _SHARP * moves[:, 6] + floor
     rows, points, moves, floor = (x[sharp] for x in (rows, points, moves, floor))
     # It ends where the trace stops bending, or begins to bend into a peak.
@@ -73,7 +76,7 @@ def _steps(
 ) -> tuple[Disturbances, Array]:
     """Those of the edges between these `ends` that are steps, and their indices."""
     fine, box = max(usual - 1, 0), max(2**level // 2, 1)
-    floor, slow = at(noise, rows, ends[:, 0])[[level, fine]]
+    floor, slow = at(noise, rows, ends[:, 0], [level, fine])
     scans = ends[..., None] + OUTWARDS * np.arange(4 * box)
     means = traces.values[rows[:, None, None], scans.clip(0, traces.values.shape[1] - 1)]
     means, span = means.reshape(-1, 2, 4, box).mean(axis=3), np.diff(ends)[:, 0] + box - 1
@@ -82,9 +85,13 @@ def _steps(
     course = moves[..., 0].mean(axis=1)
     jumps = np.diff(means[..., 0])[:, 0] - course + course.clip(-jitter, jitter)
     sizes = np.abs(jumps)
-    able = (sizes > clear * np.maximum(floor / 2, slow)) & (span >= box) & means.all(axis=(1, 2))
-    rows, ends, floor, slow, means, moves, span, jumps, sizes = (
-        x[able] for x in (rows, ends, floor, slow, means, moves, span, jumps, sizes)
+    doubt = np.ptp(moves[..., :2], axis=(1, 2)) / 2
+    able = (sizes > clear * np.maximum(floor / 2, slow)) & (sizes > _PLAIN / 4 * (doubt - jitter))
+    able = np.flatnonzero(able & (span >= box) & means.all(axis=(1, 2)))
+    if not len(able):
+        return Disturbances.none(), able
+    rows, ends, floor, slow, means, moves, span, jumps, sizes, doubt = (
+        x[able] for x in (rows, ends, floor, slow, means, moves, span, jumps, sizes, doubt)
     )
 
     near, far = (Sides.of(traces, rows, ends, n << usual, fine, slow) for n in (_NEAR, _FAR))
@@ -98,7 +105,6 @@ def _steps(
     off = np.max(np.abs([near.offsets - jumps, above.min(axis=1), above.max(axis=1) / 2]), axis=0)
     joins = (off < _OFF * sizes + 3 * floor) & (sizes > clear * near.spreads.max(axis=1))
     real = (sudden & stays) | ((plain | joins) & lasts)
-    doubt = np.ptp(moves[..., :2], axis=(1, 2)) / 2 + 3 * floor
-    heights = near.offsets.clip(jumps - doubt, jumps + doubt)
+    heights = near.offsets.clip(jumps - doubt - 3 * floor, jumps + doubt + 3 * floor)
     found = Disturbances(rows, ends.sum(axis=1) // 2, heights, np.abs(heights) / slow, ends)
-    return found[real], np.flatnonzero(able)[real]
+    return found[real], able[real]

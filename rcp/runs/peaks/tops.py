@@ -68,7 +68,7 @@ def peak_levels(traces: Traces, noise: LocalNoise) -> tuple[int, int, int, bool]
     levels = np.log2(widths / _WIDTH).round().clip(0, last).astype(int)
     if noise.detector.threshold:  # single ions far outnumber the peaks
         noise = noise.jagged(last)
-    bumps = at(noise.bumps, rows.astype(int), places)[levels, np.arange(len(rows))]
+    bumps = at(noise.bumps, rows.astype(int), places, range(last + 1))[levels, np.arange(len(rows))]
     plain = (heights >= 2 * FAINT * bumps) & (heights > _JAG * sizes)
     best = np.lexsort((-heights, ~plain))[: np.clip(plain.sum(), 1, 3 * _TELLING)]
     # The highest may be the solvent.
@@ -209,7 +209,10 @@ class Search:
         levels = np.arange(first, count)[:, None]
         y = self.traces.around(rows, levels, places, np.arange(-2, 3))
         bends = -np.diff(y, 2).min(axis=2)  # the top may lie between two points
-        noises, size = at(self._limits, rows, places)[first:], self._size(y[:, :, 2], rows, places)
+        noises, size = (
+            at(self._limits, rows, places, range(first, count)),
+            self._size(y[:, :, 2], rows, places),
+        )
         clear = bends > (_SHOULDER if shoulders else FAINT) * noises
         clear &= bends > size * np.where(levels > self.narrow - 2, _RIPPLE * shoulders, _JAG)
         ends = np.r_[bends[1:] < _STILL_RISING * bends[:-1], [n >= 0]]
