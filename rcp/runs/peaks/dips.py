@@ -40,15 +40,15 @@ def dips(traces: Traces, noise: list[Array], usual: int) -> tuple[Traces, Distur
         rows, points = where_true((bends[:, 1:-1] > least) & traces.searched[:, None])
         own = bends[rows, points + 1] > np.maximum(bends[rows, points], bends[rows, points + 2])
         each.append(_dips(traces, noise, rows[own], points[own] + 3 << level, level, usual, _CLEAR))
-    clear, found = _Dips.joined(each), [Disturbances.none()]
+    clear, found, filled = _Dips.joined(each), [Disturbances.none()], traces
     while len(clear):
         best = clear[clear.heights.argmin()]
         places, level = traces.at_once(int(best.rows), int(best.places)), int(best.levels)
         own = _dips(traces, noise, np.arange(len(places)), places, level, usual, _SHOWN)
-        traces = _filled(traces, own)
+        filled = _filled(filled, own)
         found.append(own)
         clear = clear[np.abs(clear.places - places[clear.rows]) > 2 << clear.levels.clip(level)]
-    return traces, Disturbances.joined(found)
+    return filled, Disturbances.joined(found)
 
 
 def _dips(
