@@ -30,7 +30,7 @@ def apexes(found: Tops, ends: Array, traces: Traces, line: Array, step: int, tim
     near[:, 1:-1] &= (y[:, 1:-1] >= y[:, :-2]) & (y[:, 1:-1] >= y[:, 2:])
     top = np.where(near | (offsets == 0), y, -np.inf).argmax(axis=1)
     before, height, after = y[n, top - 1], y[n, top], y[n, top + 1]
-    shift = (after - before) / 2 / np.maximum(2 * height - before - after, 1e-300)
+    shift = (after - before) / 2 / np.maximum(2 * height - before - after, 1e-100)
     shift = shift.clip(-0.5, 0.5) * ~found.shoulders
     halves = np.empty((len(found), 2))
     for s, side in enumerate((-1, 1)):

@@ -116,5 +116,5 @@ def growth(traces: Traces, floor: Array) -> tuple[float, float]:
     s, total, base = np.array([np.median([size[b], squares[b], floor[b] ** 2], 1) for b in bins]).T
     design = np.c_[s, s * s] / np.maximum(total, base)[:, None]
     norms = np.linalg.norm(design, axis=0)
-    gain, square = nnls(design / norms, 1 - np.minimum(2 * base / (total + 1e-300), 1))[0] / norms
+    gain, square = nnls(design / norms, 1 - np.minimum(2 * base / (total + 1e-100), 1))[0] / norms
     return float(gain), float(np.sqrt(square))
