@@ -76,8 +76,9 @@ def _from_beside(run: Measured, times: Array, rows: Array, places: Array, widths
     own, (starts, ends) = rows == known.channels, known.feet.T
     inside &= ~np.any(own & (at.min(2)[..., None] < ends) & (at.max(2)[..., None] > starts), axis=2)
     sag = np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
+    # It is taken for a Gaussian that falls to the noise within its longer flank.
     flanks = np.maximum(known.times - starts, ends - known.times) + 1e-100
-    under = np.exp(-3.5 * ((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
+    under = known.ratios ** -(((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
     return np.hypot(sag, under @ np.abs(known.heights))
 
 
