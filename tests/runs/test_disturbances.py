@@ -1,12 +1,17 @@
 """Spikes, steps and dips of many shapes, and what only looks like them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import rcp
 from rcp.model.unassigned import BURST, DIP, SPIKE, STEP
+from rcp.runs.matching import match
 from rcp.runs.peaks.measuring import measure
+from rcp.runs.resolving.batch import Batch, baseline_errors
+from rcp.runs.resolving.compound import as_measured
 from tests.runs.peaks import assert_recovered, dataset, one_channel
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -140,3 +145,16 @@ def test_a_peak_at_the_bottom_of_a_broad_dip_is_not_filled_over(at):
     )
     run = measure(TRUTH.measured()[0] + both, TIME)
     assert np.abs(run.peaks.times - at).min() < 10
+
+
+def test_a_step_no_higher_than_the_noise_leaves_far_peaks_their_errors():
+    data = dataset(TRUTH.measured()[:1] + 200 * (TIME > 600))
+    run = measure(data.slices[0], TIME)
+    compounds = as_measured(match([run], (0, TIME[-1]), 10), [run])
+    faint = replace(run.tops, ratios=np.where(run.reasons == STEP, 0.5, run.tops.ratios))
+    clear, weak = (
+        baseline_errors(Batch(data, [own], run.detector, np.zeros(1), np.zeros(1)), compounds)
+        for own in (run, replace(run, tops=faint))
+    )
+    assert STEP in run.reasons
+    np.testing.assert_allclose(weak, clear)

@@ -78,7 +78,8 @@ def _from_beside(run: Measured, times: Array, rows: Array, places: Array, widths
     sag = np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
     # It is taken for a Gaussian that falls to the noise within its longer flank.
     flanks = np.maximum(known.times - starts, ends - known.times) + 1e-100
-    under = known.ratios ** -(((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
+    falls = known.ratios.clip(2)  # a step may come out lower than the noise, and must still fade
+    under = falls ** -(((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
     return np.hypot(sag, under @ np.abs(known.heights))
 
 
