@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 PEERS := .venv/peers
 AS_PINS := grep -oE '"[a-z][^"]*>=[0-9.]+' | sed -E 's/"|\[.*\]//g; s/>=/==/'
 EXPERIMENTS := snr rho warp-strength
-BENCHMARKS := series stability spiking disturbances batches accuracy instrument runs speed real answers chemistry paper reading runner
+BENCHMARKS := series stability spiking riders disturbances batches accuracy instrument runs speed real answers chemistry paper reading runner
 
 .PHONY: test test-oldest lint reproduce-figures reference benchmark
 .PHONY: readme-figure trace-figure second-reading second-reading-reference

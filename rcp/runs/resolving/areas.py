@@ -9,6 +9,7 @@ from rcp._typing import Array
 from rcp.runs.resolving.cluster import Cluster
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.linear import deviations, spectrum_on
+from rcp.runs.resolving.skimming import skimmed
 from rcp.runs.resolving.window import IN_KERNEL, Window
 
 _ALONE = 0.3  # of its height, by which a peak may deviate if no template was fitted to it
@@ -18,6 +19,7 @@ _NEIGHBOUR, _OWN = 0.05, 0.01  # misfit in a channel: of the others there, and o
 _BASELINE = 0.5  # the noise in the baseline under a peak, over that of the peak's own scans
 _WANDER = 1.8  # widths: under white noise, an area's error over that of its top's height
 _SHARED = 0.015  # of a spectrum: a like neighbour must not grow a bump to explain so small a change
+_SKIMMED = 0.2  # of the tail under a rider: its standard error
 _MAIN = 0.3  # of its highest channel
 
 
@@ -68,7 +70,9 @@ def _shared(
 def measured(
     cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
-    window, others = window.around(group, others)
+    whole, (window, group, near) = window, skimmed(window, group, others)
+    tail, parted = (whole.data - window.data) * (window.counts > 0), parted or window is not whole
+    window, others = window.around(group, near)
     shapes = window.shapes(group)
     loose = [c if parted else replace(c, errors=None) for c in group]
     window, A, peaks, softness, weights, profiles = _shared(window, [*loose, *others])
@@ -104,10 +108,11 @@ def measured(
         unfitted = (np.vdot(sure, window.steps) * (1 + 2 * parted) + 2 * theirs.sum()) / (
             areas.sum() + 1e-100
         )
-        errors = np.hypot(errors, theirs / 2)
+        under = np.vecdot(A[:, r] @ tail * shapes[:, r], window.steps)
+        errors = np.linalg.norm([errors, theirs / 2, _SKIMMED * under], axis=0)
         k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
-        main = A[A[:, r] >= _MAIN * A[:, r].max()]
-        share = np.max(main[:, r] * profiles[k, r, j] / (main @ profiles[k, :, j] + 1e-100))
+        shares = A[:, r] * profiles[k, r, j] / (A @ profiles[k, :, j] + tail[k, :, j] + 1e-100)
+        share = np.max(shares[A[:, r] >= _MAIN * A[:, r].max()])
         change = profiles[:, r] - shapes[:, r] * compound.amounts[:, None]
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
         out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
@@ -170,8 +175,7 @@ class _Trace:
     def of(cls, window: Window, spectrum: Array, signal: Array, weights: Array) -> "_Trace":
         total = spectrum**2 @ weights
         shares = spectrum[:, None] * weights / (total[:, None] + 1e-100)
-        noise = window.floor[:, :, None] + window.detector.variance(window.size)
-        variances = np.sum(shares**2 * noise / np.maximum(window.counts, 1), axis=1)
+        variances = np.sum(shares**2 * window.variances, axis=1)
         return cls(np.sum(shares * signal, axis=1), total, variances)
 
 

@@ -120,7 +120,7 @@ class Compound:
         """A new compound of that `width`, which drifts as this does and shows no top of its own."""
         none = np.zeros(len(places))
         return replace(
-            self.usual(width),
+            self.usual(width / 2),
             time=self.time + float(np.mean(places - self.expected)),
             expected=places,
             places=places,
@@ -133,14 +133,13 @@ class Compound:
             errors=None,
         )
 
-    def usual(self, width: float) -> "Compound":
-        """With a plain template of that `width`, alike in all runs."""
-        halves = np.full(2, width / 2)
-        form = usual_form(halves)
+    def usual(self, halves: Array | float) -> "Compound":
+        """With a plain template of these half widths, alike in all runs."""
+        halves = halves * np.ones(2)
         return replace(
             self,
             template=usual_template(halves),
-            form=form,
+            form=usual_form(halves),
             halves=halves,
             stretches=0 * self.stretches,
         )

@@ -5,6 +5,7 @@ from scipy.sparse import coo_array
 
 from rcp._linalg import where_true
 from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.skimming import rides
 from rcp.warps.peak_shapes import usual_shape
 
 _LARGEST_GROUP = 8
@@ -38,7 +39,10 @@ def overlaps(compounds: list[Compound]) -> coo_array:
 def groups(
     compounds: list[Compound], largest: int = _LARGEST_GROUP
 ) -> list[tuple[list[Compound], bool]]:
-    """Joined by their strongest overlaps, the highest first; and whether each overlaps another."""
+    """Joined by their strongest overlaps, the highest first; and whether each overlaps another.
+
+    A rider is not joined with its host.
+    """
     if len(compounds) < 2:
         return [([compound], False) for compound in compounds]
     links = overlaps(compounds)
@@ -50,6 +54,9 @@ def groups(
     member = [[r] for r in range(len(compounds))]
     pairs = np.c_[mutual.row, mutual.col][np.argsort(-weights, kind="stable")].tolist()
     for one, other in pairs:
+        pair = compounds[one], compounds[other]
+        if member[one] is member[other] or rides(*pair) or rides(*pair[::-1]):
+            continue
         both = sorted({*member[one], *member[other]})
         if len(both) <= largest and max(own := [widths[r] for r in both]) < UNLIKE * min(own):
             for r in both:

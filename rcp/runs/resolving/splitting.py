@@ -69,7 +69,7 @@ def split(
 ) -> list[Compound]:
     """`group` as regular peaks, as many as it takes; or as it is, if those cannot explain it."""
     width = regular.width(group[0].time)
-    trial = [c if _is_regular(c) and c.width < 1.15 * width else c.usual(width) for c in group]
+    trial = [c if _is_regular(c) and c.width < 1.15 * width else c.usual(width / 2) for c in group]
     trial = [replace(c, masked=c.masked & False, proven=True) for c in trial]
     window, others = window.teaching(group).around(group, others)
     best, tried = group, [np.inf] * 2  # the ratios of those trials that had no needless compound

@@ -14,6 +14,7 @@ from rcp.runs.resolving.locating import locate, unexplained
 from rcp.runs.resolving.overlap import groups
 from rcp.runs.resolving.pruning import prune
 from rcp.runs.resolving.refining import parted, promising, refined
+from rcp.runs.resolving.skimming import skimmed
 from rcp.runs.resolving.splitting import Regular, split, worth_splitting
 from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import channels
@@ -43,7 +44,7 @@ def learn(cluster: Cluster, threshold: float) -> list[Compound]:
     prune(standing, [c for c in standing.compounds if c.tried and c not in changed], least)
     for group, _ in groups(standing.compounds) if cluster.has_spectra else []:
         window, others = standing.window(group, [c.reach for c in group], channels(group))
-        standing.put(group, with_plain_spectra(window, group, others))
+        standing.put(group, with_plain_spectra(*skimmed(window, group, others)))
     return [c for c in standing.compounds if c.amounts.any()]
 
 
@@ -117,6 +118,6 @@ def _apply(
     window, others = standing.window(group, [c.extent for c in group], rows)
     try:
         with np.errstate(divide="raise", invalid="raise", over="raise"):
-            standing.put(group, step(window, group, others, *arguments))
+            standing.put(group, step(*skimmed(window, group, others), *arguments))
     except (np.linalg.LinAlgError, FloatingPointError):
         standing.put(group, [replace(compound, failed=True) for compound in group])

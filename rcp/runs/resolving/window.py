@@ -200,9 +200,8 @@ class Window:
     def capped(self, compounds: list[Compound], doubt: Array) -> tuple[Array, Array]:
         """(K, R, J) their peaks and `doubt`, but none higher than the signal nearer to its top."""
         A, seen = self.spectra(compounds).T, np.broadcast_to(self.counts > 0, self.data.shape)
-        noise = (self.floor[:, :, None] + self.detector.variance(self.size)) / self.counts.clip(1)
-        norms = A**2 @ seen
-        highest = (A @ (self.size * seen) + np.sqrt(A**2 @ (noise * seen))) / (norms + 1e-100)
+        norms, noise = A**2 @ seen, np.sqrt(A**2 @ (self.variances * seen))
+        highest = (A @ (self.size * seen) + noise) / (norms + 1e-100)
         highest[(self.shapes(compounds) > _TOP) | (norms < 0.5)] = np.inf
         later = self.times[:, None] > np.transpose([c.places for c in compounds])[..., None]
         after = np.minimum.accumulate(np.where(later, highest, np.inf), axis=2)
@@ -244,6 +243,11 @@ class Window:
     def size(self) -> Array:
         """(K, I, J) the highest signal near each point, so that a jag does not sway its weight."""
         return _widened(self.data)
+
+    @cached_property
+    def variances(self) -> Array:
+        """(K, I, J) of the `data`, from the noise alone."""
+        return (self.floor[:, :, None] + self.detector.variance(self.size)) / self.counts.clip(1)
 
     def size_of(self, expected: Array) -> Array:
         """Or the `expected` signal, lest an ion that drops out under a peak weigh the most."""
