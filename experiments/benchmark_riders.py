@@ -46,7 +46,7 @@ def errors(folder: Path) -> Array:
         return out[0]
     plain = fit(data, jobs=1)
     run = plain._run
-    assert run
+    assert run and run.parted is not None
     lone = np.flatnonzero(~run.parted & (run.signal_to_noise > 100))
     for r in np.argsort(-plain.C.max(axis=0))[: HOSTS * bool(len(lone))]:
         # It has the shape of the nearest lone peak, with that one's own slow tail.
@@ -66,11 +66,12 @@ def errors(folder: Path) -> Array:
             if riders:
                 samples = data.samples[: len(riders)]
                 model = fit(replace(data, slices=slices, times=times, samples=samples), jobs=1)
-                out.append(scored(model, *np.transpose(riders), width))
+                out.append(scored(model, np.array(riders), width))
     return np.hstack(out)
 
 
-def scored(model: rcp.Decomposition, times: Array, areas: Array, width: float) -> Array:
+def scored(model: rcp.Decomposition, riders: Array, width: float) -> Array:
+    times, areas = riders.T
     near = np.abs(model.retention_times - times[:, None]) < width / 2
     cells = np.arange(len(times)), np.argmax(near * model.areas, axis=1)
     found = np.array([model.areas[cells], model.area_errors[cells]]) / areas

@@ -23,6 +23,7 @@ _SLIGHT = 0.05  # of the riders: after a lower valley there is nothing to skim
 _MISFIT = 0.02  # of the signal
 _SPREAD, _LEAN = np.array([0.3, 0.3, 0.1]), 0.05  # of a rider's place, log width and lean
 _NUDGES = 0.2 * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][:, None, None]
+_RIDGE = 1e-8  # so that a curve with no points to show it stays at zero
 _STEPS = 4  # from a peak as it was measured; a fitted one needs one
 
 
@@ -108,7 +109,9 @@ def _fitted(
 
     In each run they are plain peaks, of their own place, width and lean.
     """
-    heights, (K, J), R = amounts(group, window), y.shape, len(group)
+    unit = 1 / (roots.max(axis=1, keepdims=True) + 1e-100)  # in which the equations are well scaled
+    y, roots, heights = y / unit, roots * unit, amounts(group, window) / unit
+    (K, J), R = y.shape, len(group)
     places, widths = np.transpose([c.places for c in group]), np.array([c.width for c in group])
     leans = [_LEAN if _as_measured(c) else (c.halves[1] - c.halves[0]) / c.width for c in group]
 
@@ -118,9 +121,10 @@ def _fitted(
         return places + widths * late, (widths * np.exp(wider))[..., None] * shares
 
     # The shapes are made linear. Each parameter is the difference of two unknowns, under a prior.
-    fixed, params = np.hstack([window.peaks(others), tails]), np.zeros((K, R, 3))
+    beside = window.shapes(others) * (amounts(others, window) > 0)[..., None]
+    fixed, params = np.hstack([beside, tails]), np.zeros((K, R, 3))
     found = np.zeros((K, 7 * R + fixed.shape[1]))
-    prior = np.diag(np.arange(found.shape[1]) < 6 * R)
+    prior = np.diag(np.where(np.arange(found.shape[1]) < 6 * R, 1, _RIDGE))
     for _ in range(_STEPS if any(map(_as_measured, group)) else 1):
         at, halves = form(params + _NUDGES)
         shapes = usual_shape(window.times[:, None] - at[..., None], halves)
@@ -131,6 +135,6 @@ def _fitted(
         found = solve_channels(design @ design.mT + prior, np.vecdot(design, target), found, True)
         new = (found[:, : 3 * R] - found[:, 3 * R : 6 * R]).reshape(K, R, 3)
         params, heights = new.clip(params - 1, params + 1).clip(-3, 3), found[:, 6 * R : 7 * R]
-    weights = np.repeat(heights[..., None] ** 2 + 1e-100, 2, axis=2)
-    tail = (found[:, None, -tails.shape[1] :] @ tails)[:, 0]
+    weights = np.repeat((heights * unit)[..., None] ** 2 + 1e-100, 2, axis=2)
+    tail = unit * (found[:, None, -tails.shape[1] :] @ tails)[:, 0]
     return tail, np.average(form(params)[1], axis=0, weights=weights)
