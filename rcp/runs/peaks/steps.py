@@ -8,8 +8,9 @@ import numpy as np
 
 from rcp._linalg import where_true
 from rcp._typing import Array
+from rcp.runs.peaks.detector import BLOCK
 from rcp.runs.peaks.disturbances import Disturbances
-from rcp.runs.peaks.noise import at, by_point
+from rcp.runs.peaks.noise import at
 from rcp.runs.peaks.sides import OUTWARDS, Sides
 from rcp.runs.peaks.traces import Traces
 
@@ -42,13 +43,14 @@ def steps(traces: Traces, noise: list[Array], usual: int) -> tuple[Traces, Distu
 def _edges(traces: Traces, noise: Array, level: int) -> tuple[Array, Array]:
     """The trace and ends (n, 2) of each rise or fall that takes a few points of that `level`."""
     y = traces.levels[level]
-    floor = by_point(noise, y.shape[1])[:, 4:-5]
-    steep = np.abs(y[:, 6:-3] - y[:, 3:-6]) > _CLEAR / 2 * floor
-    rows, points = where_true(steep & traces.searched[:, None])
-    floor, points = floor[rows, points], points + 4
     # Its three moves must exceed the trace's own course, as the next ones show that.
-    a, b, c, d, e, f = y[rows, points + np.array([[-4], [-2], [-1], [2], [3], [5]])]
-    clear = np.abs(d - c - 0.75 * (b - a + f - e)) > _CLEAR * floor
+    jumps = y[:, 6:-3] - y[:, 3:-6]
+    steep = np.abs(jumps) > _CLEAR / 2 * noise.min(axis=1, keepdims=True)
+    rows, points = where_true(steep & traces.searched[:, None])
+    jumps, points = jumps[rows, points], points + 4
+    floor = noise[rows, points // BLOCK]
+    a, b, c, d = y.take(rows * y.shape[1] + points + np.array([[-4], [-2], [3], [5]]))
+    clear = np.minimum(2 * np.abs(jumps), np.abs(jumps - 0.75 * (b - a + d - c))) > _CLEAR * floor
     rows, points, floor = rows[clear], points[clear], floor[clear]
     near = traces.around(rows, np.r_[level], points << level, np.arange(-6, 8))
     moves = np.diff(near)
