@@ -180,7 +180,6 @@ def test_error_bars_count_the_wander_of_the_baseline():
     assert 0.83 < np.mean(np.abs(model.areas - truth.areas) < 2 * model.area_errors) < 1
 
 
-@pytest.mark.filterwarnings("ignore::rcp.FitWarning")
 def test_noise_that_grows_with_a_broad_peak_does_not_sink_it_in_the_baseline():
     truth = one_channel([100, 200, 300, 400, 500, 900], [3] * 5 + [20], [2e4] * 5 + [3e3], 1400)
     clean, areas = truth.clean(), []
@@ -191,13 +190,14 @@ def test_noise_that_grows_with_a_broad_peak_does_not_sink_it_in_the_baseline():
     assert np.mean(np.reshape(areas, (-1, 4)) > 0.8 * truth.areas[:, 5]) > 0.88
 
 
-@pytest.mark.filterwarnings("ignore::rcp.FitWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_error_of_a_broad_peak_counts_the_curve_of_the_background_beside_it(seed):
     sigmas, heights = [3, 3, 3, 25, 3], [2e3, 2e3, 2e3, 300, 2e3]
     truth = one_channel([200, 300, 400, 600, 1000], sigmas, heights, 1200, samples=12)
     phases = np.random.default_rng(seed).uniform(0, 6.3, (12, 1, 1))
-    model = rcp.fit(dataset(truth.measured(seed) + 300 * np.sin(np.arange(1200) / 120 + phases)))
+    data = dataset(truth.measured(seed) + 300 * np.sin(np.arange(1200) / 120 + phases))
+    with warnings.catch_warnings(action="ignore", category=rcp.FitWarning):  # of its humps
+        model = rcp.fit(data)
     r = np.abs(model._run.times - 600).argmin()
     assert np.all(np.abs(model.areas[:, r] - truth.areas[:, 3]) < 5 * model.area_errors[:, r])
 

@@ -47,3 +47,13 @@ def test_a_low_peak_keeps_its_own_tail_before_a_high_one():
     low = truth.but(areas=truth.areas * [1, 0], tail=2.0)
     model = rcp.fit(dataset(low.measured() + truth.but(areas=truth.areas * [0, 1]).clean()))
     np.testing.assert_allclose(model.areas, truth.areas, rtol=0.04)
+
+
+@pytest.mark.parametrize("gap", [45, 55])
+def test_a_rider_keeps_a_slow_tail_like_its_hosts(gap):
+    truth = one_channel([200, 200 + gap, 500], [4, 4, 4], [1e5, 2e3, 1e4], len(TIME))
+    slow = truth.but(areas=0.15 * truth.areas, tail=4.0)
+    model = rcp.fit(
+        dataset(truth.but(areas=0.85 * truth.areas, tail=0.5).measured() + slow.clean())
+    )
+    np.testing.assert_allclose(model.areas, truth.areas, rtol=0.08)

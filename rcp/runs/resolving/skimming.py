@@ -68,7 +68,7 @@ def skimmed(
     others = [replace(c, amounts=0 * c.amounts) if c in hosts else c for c in others]
     roots = _roots(window, group, y, noise, near & (seen > 0.5))
     tail, halves = _fitted(
-        window, group, others, np.hstack([window.shapes(hosts), decays]), y, roots
+        window, group, others, hosts[-1], np.hstack([window.shapes(hosts), decays]), y, roots
     )
     tail, counts = np.minimum(tail, ceiling), window.counts * (t >= start)[:, None]
     data = (window.data - spectrum[:, None] * tail[:, None]) * (counts > 0)
@@ -101,13 +101,15 @@ def _fitted(
     window: Window,
     group: list[Compound],
     others: list[Compound],
+    host: Compound,
     tails: Array,
     y: Array,
     roots: Array,
 ) -> tuple[Array, Array]:
     """The blend (K, J) of `tails` under the riders in `y`, and the riders' half widths (R, 2).
 
-    In each run they are plain peaks, of their own place, width and lean.
+    In each run they have their own place, width and lean. Each is a blend of a plain peak and one
+    shaped as the `host` is, lest a slow tail of its own be skimmed too.
     """
     unit = 1 / (roots.max(axis=1, keepdims=True) + 1e-100)  # in which the equations are well scaled
     y, roots, heights = y / unit, roots * unit, amounts(group, window) / unit
@@ -123,18 +125,21 @@ def _fitted(
     # The shapes are made linear. Each parameter is the difference of two unknowns, under a prior.
     beside = window.shapes(others) * (amounts(others, window) > 0)[..., None]
     fixed, params = np.hstack([beside, tails]), np.zeros((K, R, 3))
-    found = np.zeros((K, 7 * R + fixed.shape[1]))
+    found = np.zeros((K, 8 * R + fixed.shape[1]))
     prior = np.diag(np.where(np.arange(found.shape[1]) < 6 * R, 1, _RIDGE))
     for _ in range(_STEPS if any(map(_as_measured, group)) else 1):
         at, halves = form(params + _NUDGES)
         shapes = usual_shape(window.times[:, None] - at[..., None], halves)
+        offsets = (window.times[:, None] - at[0, ..., None]) / halves[0].sum(axis=2, keepdims=True)
+        like = np.interp(offsets * host.width, *host.template.table)
         slopes = (shapes[1:4] - shapes[4:]) * heights[..., None] / (2 * _NUDGES.max())
         slopes = np.moveaxis(slopes, 0, 2).reshape(K, 3 * R, J)
-        design = np.hstack([slopes, -slopes, shapes[0], fixed]) * roots[:, None]
+        design = np.hstack([slopes, -slopes, shapes[0], like, fixed]) * roots[:, None]
         target = (y[:, None] + params.reshape(K, 1, -1) @ slopes) * roots[:, None]
         found = solve_channels(design @ design.mT + prior, np.vecdot(design, target), found, True)
         new = (found[:, : 3 * R] - found[:, 3 * R : 6 * R]).reshape(K, R, 3)
-        params, heights = new.clip(params - 1, params + 1).clip(-3, 3), found[:, 6 * R : 7 * R]
+        params = new.clip(params - 1, params + 1).clip(-3, 3)
+        heights = found[:, 6 * R : 7 * R] + found[:, 7 * R : 8 * R]
     weights = np.repeat((heights * unit)[..., None] ** 2 + 1e-100, 2, axis=2)
     tail = unit * (found[:, None, -tails.shape[1] :] @ tails)[:, 0]
     return tail, np.average(form(params)[1], axis=0, weights=weights)
