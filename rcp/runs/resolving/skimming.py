@@ -7,11 +7,11 @@ A front is not skimmed: it is steep, and what lies before it is mostly the low p
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import nnls
 
 from rcp._typing import Array
 from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.window import Window, amounts
-from rcp.solvers.registered.problem.spectra import solve_channels
 from rcp.warps.peak_shapes import usual_shape
 
 _HIGHER, _ALIKE = 4, 0.7  # times, and a cosine: less alike, the spectra part them
@@ -23,7 +23,7 @@ _SLIGHT = 0.05  # of the riders: after a lower valley there is nothing to skim
 _MISFIT = 0.02  # of the signal
 _SPREAD, _LEAN = np.array([0.3, 0.3, 0.1]), 0.05  # of a rider's place, log width and lean
 _NUDGES = 0.2 * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][:, None, None]
-_RIDGE = 1e-8  # so that a curve with no points to show it stays at zero
+_RIDGE = 1e-4  # so that a curve with no points to show it stays at zero
 _STEPS = 4  # from a peak as it was measured; a fitted one needs one
 
 
@@ -125,8 +125,7 @@ def _fitted(
     # The shapes are made linear. Each parameter is the difference of two unknowns, under a prior.
     beside = window.shapes(others) * (amounts(others, window) > 0)[..., None]
     fixed, params = np.hstack([beside, tails]), np.zeros((K, R, 3))
-    found = np.zeros((K, 8 * R + fixed.shape[1]))
-    prior = np.diag(np.where(np.arange(found.shape[1]) < 6 * R, 1, _RIDGE))
+    prior = np.diag(np.r_[np.ones(6 * R), np.full(2 * R + fixed.shape[1], _RIDGE)])
     for _ in range(_STEPS if any(map(_as_measured, group)) else 1):
         at, halves = form(params + _NUDGES)
         shapes = usual_shape(window.times[:, None] - at[..., None], halves)
@@ -136,10 +135,17 @@ def _fitted(
         slopes = np.moveaxis(slopes, 0, 2).reshape(K, 3 * R, J)
         design = np.hstack([slopes, -slopes, shapes[0], like, fixed]) * roots[:, None]
         target = (y[:, None] + params.reshape(K, 1, -1) @ slopes) * roots[:, None]
-        found = solve_channels(design @ design.mT + prior, np.vecdot(design, target), found, True)
+        found = np.array([_blend(*own, prior) for own in zip(design, target[:, 0], strict=True)])
         new = (found[:, : 3 * R] - found[:, 3 * R : 6 * R]).reshape(K, R, 3)
         params = new.clip(params - 1, params + 1).clip(-3, 3)
         heights = found[:, 6 * R : 7 * R] + found[:, 7 * R : 8 * R]
     weights = np.repeat((heights * unit)[..., None] ** 2 + 1e-100, 2, axis=2)
     tail = unit * (found[:, None, -tails.shape[1] :] @ tails)[:, 0]
     return tail, np.average(form(params)[1], axis=0, weights=weights)
+
+
+def _blend(curves: Array, y: Array, prior: Array) -> Array:
+    """(n,) the shares of `curves` (n, J) in `y`, none negative."""
+    seen = curves.any(axis=0)
+    matrix, target = np.vstack([curves.T[seen], prior]), np.append(y[seen], np.zeros(len(prior)))
+    return nnls(matrix, target, maxiter=100 * len(prior))[0]
