@@ -29,10 +29,11 @@ def scaled(data: Dataset) -> tuple[Dataset, float]:
     for name, matrix, t in zip(data.samples, data.slices, data.times, strict=True):
         if len(t) < 2:
             raise InputError(f"sample {name!r} has a single scan; check the window and the axes")
-        if np.isnan(matrix).all():
+        if np.isnan(top := np.fmax.reduce(matrix, axis=None)):
             raise InputError(f"every value of sample {name!r} is missing; leave it out")
-        largest = max(largest, float(np.nanmax(np.abs(matrix))))
-        squares.append(np.nanmean(matrix**2) if largest < 1e100 else np.inf)
+        largest = max(largest, float(top), -float(np.fmin.reduce(matrix, axis=None)))
+        seen = matrix[~np.isnan(matrix)] if np.isnan(matrix.min()) else matrix.ravel("K")
+        squares.append(seen @ seen / seen.size if largest < 1e100 else np.inf)
     if largest and not 1e-100 < largest < 1e100:
         raise InputError(f"the data reach {largest:g}; rescale them to between 1e-100 and 1e100")
     scale = float(np.sqrt(np.mean(squares))) or 1.0

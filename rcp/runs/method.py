@@ -1,5 +1,6 @@
 """From compounds to a `Method`, and back."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ def method_of(compounds: list[Compound]) -> Method:
         each("spectrum"),
         [c.template for c in compounds],
         each("time"),
-        np.array([_usual_height(c.amounts) for c in compounds]),
+        _usual_heights(c.amounts for c in compounds),
         each("spread"),
         each("softness"),
         each("ratio"),
@@ -35,12 +36,15 @@ def stored(run: Run, A: Array, C: Array) -> Method:
     """A model's own, or the nearest to it that a model of an earlier release holds."""
     R, learnt = len(run.times), (run.spread, run.softness, run.signal_to_noise)
     return run.method or Method(
-        A.T, run.templates, run.times, _usual_height(C), *learnt, np.zeros(R, bool), np.ones(R)
+        A.T, run.templates, run.times, _usual_heights(C.T), *learnt, np.zeros(R, bool), np.ones(R)
     )
 
 
-def _usual_height(amounts: Array) -> Array:
-    return np.maximum(np.quantile(amounts, 0.75, axis=0), amounts.max(axis=0) / 10)
+def _usual_heights(amounts: Iterable[Array]) -> Array:
+    """Each compound's upper quartile, or a tenth of its highest."""
+    ranked = list(map(np.sort, amounts))
+    quartiles = [np.interp(0.75 * (len(x) - 1), np.arange(len(x)), x) for x in ranked]
+    return np.maximum(quartiles, [x[-1] / 10 for x in ranked])
 
 
 def known(method: Method) -> Known:
@@ -60,7 +64,7 @@ def applied(method: Method, r: int, measured: Compound) -> Compound:
         new,
         spectrum=method.spectra[r],
         spread=(places + 0.05 * new.width, stretches),
-        stretches=(measured.stretches - np.c_[wider, 0 * wider]).clip(-stretches, stretches),
+        stretches=(measured.stretches - wider[:, None] * (1, 0)).clip(-stretches, stretches),
         softness=method.softness[r],
         ratio=method.signal_to_noise[r],
         proven=method.proven[r],

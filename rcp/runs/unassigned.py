@@ -3,6 +3,7 @@
 import numpy as np
 
 from rcp._dataset import in_ranges
+from rcp._linalg import where_true
 from rcp._typing import Array
 from rcp.model.damage import MARKS
 from rcp.model.unassigned import UNFITTED
@@ -27,7 +28,7 @@ def left_over(
     fitted = np.zeros(scans.shape)
     for one in found:
         profile, places = one.profiles[k], scans - one.firsts[k]
-        near, side = np.nonzero((places >= 0) & (places < len(profile)))
+        near, side = where_true((places >= 0) & (places < len(profile)))
         weights = one.compound.spectrum[tops.channels[near]]
         fitted[near, side] += weights * profile[places[near, side]]
     lost = (fitted.max(axis=1) < _ACCOUNTED * tops.heights) | (tops.widths == 0)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
+from scipy.sparse import csc_array
 
 from rcp._linalg import MAD
 from rcp._typing import Array
@@ -69,30 +71,39 @@ def drifts(runs: list[Marks], reference: Marks, nodes: int) -> tuple[Array, floa
 
 def _path(votes: Votes, nodes: int) -> Array:
     """The delays with most votes, less the price of their changes (Viterbi)."""
-    gains = np.tile(-_PRICE_OF_DELAY * np.abs(_DELAYS) / nodes, (nodes, 1))
-    if not len(first := votes.firsts):
+    if not len(votes.peaks):
         return np.zeros(nodes)
-    # The broad part is for compounds that drift in their own way.
-    squares = np.subtract(_DELAYS[:, None], votes.delays, dtype=np.float32) ** 2
-    support = 0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9)
-    support *= votes.weights.astype(np.float32)
-    node = np.rint(votes.times[first] / NODE_SPACING).astype(int).clip(0, nodes - 1)
-    np.add.at(gains, node, np.maximum.reduceat(support, first, axis=1).T)
     # No run gains more on another than the time that has passed.
-    reach = np.searchsorted(_DELAYS, _DELAYS[0] + NODE_SPACING)
-    steps, states = np.arange(-reach, reach + 1), np.arange(len(_DELAYS))
-    sources = (states[:, None] + steps).clip(0, states[-1])
-    change = np.abs(_DELAYS[:, None] - _DELAYS[sources])
-    price, total, came_from = _PRICE_OF_CHANGE * change * (1 + change / 2), gains[0], []
-    for gain in gains[1:]:
-        options = total[sources] - price
-        best = options.argmax(axis=1)
-        came_from.append(sources[states, best])
-        total = options[states, best] + gain
-    path = [int(total.argmax())]
-    for before in reversed(came_from):
-        path.append(before[path[-1]])
+    reach = int(np.searchsorted(_DELAYS, _DELAYS[0] + NODE_SPACING))
+    change = np.abs(np.arange(-reach, reach + 1)) * (_DELAYS[1] - _DELAYS[0])
+    price = _PRICE_OF_CHANGE * change * (1 + change / 2)
+    padded = np.full((nodes, len(_DELAYS) + 2 * reach), -np.inf)
+    totals, sources = padded[:, reach:-reach], sliding_window_view(padded, len(_DELAYS), axis=1)
+    totals[:] = _gains(votes, nodes) - _PRICE_OF_DELAY * np.abs(_DELAYS) / nodes
+    for n in range(1, nodes):
+        totals[n] += (sources[n - 1] - price[:, None]).max(axis=0)
+    path = [totals[-1].argmax()]
+    for before in sources[-2::-1]:
+        path.append(path[-1] - reach + (before[:, path[-1]] - price).argmax())
     return _DELAYS[path[::-1]]
+
+
+def _gains(votes: Votes, nodes: int) -> Array:
+    """(nodes, delays): the sum of each peak's best vote for that delay."""
+    counts = np.diff(votes.firsts, append=len(votes.peaks))
+    order = np.argsort(-counts, kind="stable")
+    firsts, best = votes.firsts[order], np.zeros((len(order), len(_DELAYS)), np.float32)
+    delays, weights = np.array([votes.delays, votes.weights], np.float32)[..., None]
+    for n, count in enumerate(np.cumsum(np.bincount(counts)[:0:-1])[::-1].tolist()):
+        own = firsts[:count] + n  # the nth vote of all that have one
+        squares = (delays[own] - _DELAYS.astype(np.float32)) ** 2
+        # The broad part is for compounds that drift in their own way.
+        support = weights[own] * (0.3 / (0.5 + squares) + 3.6 / (9 + squares))
+        np.maximum(best[:count], support, out=best[:count])
+    node = np.rint(votes.times[firsts] / NODE_SPACING).astype(int).clip(0, nodes - 1)
+    return np.asarray(
+        csc_array((np.ones(len(node)), node, np.arange(len(node) + 1)), (nodes, len(node))) @ best
+    )
 
 
 def _smoothed(votes: Votes, drift: Array, scatter: float) -> Array:

@@ -22,6 +22,7 @@ _PLAIN = 20  # times the bumps around it: such a top is none, in a channel of it
 _NOISE = 3  # times a channel's noise: less is no misfit, and no part of a spectrum
 _REACH = 2  # widths to each side of its apex, over which a profile is compared
 _NEIGHBOURS = 5  # the most profiles that share a trace
+_SIDES = np.array([-1, 1])
 POOLED = 3  # channels that count towards a peak's ratio: a quantifier and two qualifiers
 
 
@@ -83,7 +84,7 @@ def _grouped(
         if owners[n] < 0:
             fit.lead(n)
             owners[n] = n
-            first, stop = np.searchsorted(tops.times, tops.times[n] + fit.widths[n] * np.r_[-1, 1])
+            first, stop = np.searchsorted(tops.times, tops.times[n] + fit.widths[n] * _SIDES)
             if len(free := first + np.flatnonzero(owners[first:stop] < 0)):
                 owners[free] = fit.owners(free, n, fit.near(n), _UNLIKE)
     # A channel that two peaks share may have led before either of them.
@@ -116,7 +117,7 @@ class _Profiles:
         self.tops, self.signal, self.times, self.detector = tops, signal, times, detector
         self.noise, self.widths = noise, tops.widths
         self.step = float(np.median(np.diff(times)))
-        reach = _REACH * self.widths[:, None] * [-1, 1] + 1.5 * self.step * np.r_[-1, 1]
+        reach = _REACH * self.widths[:, None] * _SIDES + 1.5 * self.step * _SIDES
         self.scans = np.searchsorted(times, tops.times[:, None] + reach)
         self.leads, self.widest = np.zeros(len(tops), bool), 0.0
         self.profiles: dict[int, Array] = {}
@@ -124,7 +125,7 @@ class _Profiles:
     def lead(self, n: int) -> None:
         """Its trace, less the shares of the other tops in it, with a height of 1."""
         tops, scans = self.tops, slice(*self.scans[n])
-        first, stop = np.searchsorted(tops.times, tops.times[n] + 4 * self.widths[n] * np.r_[-1, 1])
+        first, stop = np.searchsorted(tops.times, tops.times[n] + 4 * self.widths[n] * _SIDES)
         same = first + np.flatnonzero(tops.channels[first:stop] == tops.channels[n])
         profile = np.maximum(self.signal[tops.channels[n], scans], 0) / tops.heights[n]
         if len(same) > 1:
@@ -196,7 +197,9 @@ class _Profiles:
         fits = (left - self.detector.variance(fitted) - (_FOREIGN * fitted) ** 2) @ core < 0
         if self.detector.counts:  # less than this may be a neighbour's own unlikeness
             beside = heights[:, 1:-1] @ (design[1:-1] @ design[0])
-            fits &= (heights[:, 0] * core.sum() > _UNLIKE * beside) | np.isin(rows, shown)
+            fits &= (heights[:, 0] * core.sum() > _UNLIKE * beside) | (rows[:, None] == shown).any(
+                axis=1
+            )
         out[rows] = heights[:, 0] * fits * (heights[:, 0] * core.sum() > least[rows])
         own = self.tops.channels[n]
         out[own] = max(out[own], self.tops.heights[n] / 2)

@@ -147,7 +147,8 @@ class Search:
     def _shoulders(self, level: int) -> Array:
         """Likewise for each place that bends down between two that bend up, as no step does."""
         y, reach = self.traces.levels[level], 4
-        bends = np.pad(-np.diff(y, 2), ((0, 0), (reach + 1, reach + 1)))
+        bends = np.zeros((len(y), y.shape[1] + 2 * reach))
+        np.subtract(2 * y[:, 1:-1], y[:, :-2] + y[:, 2:], out=bends[:, reach + 1 : -reach - 1])
         least = by_point(_SHOULDER * self._limits[level], y.shape[1])
         rows, points = where_true((bends[:, reach:-reach] > least) & self.traces.searched[:, None])
         near = bends[rows[:, None], points[:, None] + np.arange(2 * reach + 1)]

@@ -79,8 +79,9 @@ class Traces:
         """Trace `rows` on `levels`, at `offsets` (last axis) in points from `places` in scans."""
         values, starts = self._stacked
         points = np.rint(places / 2**levels).astype(int) + starts[levels]
-        low, high = starts[levels][..., None], starts[levels + 1][..., None] - 1
-        return values[rows[:, None], np.minimum(np.maximum(points[..., None] + offsets, low), high)]
+        index = np.maximum(points[..., None] + offsets, starts[levels][..., None])
+        np.minimum(index, starts[levels + 1][..., None] - 1, out=index)
+        return values.take(index + rows[:, None] * values.shape[1])
 
     def plus(self, rows: Array, places: Array, changes: Array) -> "Traces":
         if not len(rows):

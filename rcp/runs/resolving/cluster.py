@@ -42,7 +42,7 @@ class Cluster:
     def scans(self, spans: Array) -> Array:
         """(K, 2): each run's first scan within its span (K, 2), and one past its last."""
         runs = zip(self.bounds, self.bounds[1:], spans, strict=False)
-        return np.array([a + np.searchsorted(self.times[a:b], span) for a, b, span in runs])
+        return np.array([a + self.times[a:b].searchsorted(span) for a, b, span in runs])
 
 
 def touching(compounds: list[Compound], batch: Batch) -> list[list[Compound]]:

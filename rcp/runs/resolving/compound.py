@@ -9,7 +9,7 @@ import numpy as np
 from rcp._typing import Array
 from rcp.runs.matching import Matches
 from rcp.runs.matching.clock import strength
-from rcp.runs.peaks import Measured, Peaks
+from rcp.runs.peaks import Measured
 from rcp.runs.resolving.shape import halves_of, usual_form, usual_template
 from rcp.warps import Splines
 from rcp.warps.peak_shapes import flank_scales
@@ -150,48 +150,42 @@ class Compound:
 
 def as_measured(matches: Matches, runs: Sequence[Measured]) -> list[Compound]:
     """One that shows no peak in any run has the usual width there, and no amount."""
-    every = Peaks.joined([run.peaks for run in runs])
-    firsts = np.cumsum([0, *(len(run.peaks) for run in runs)])
-    amounts = np.zeros(matches.peaks.shape)
-    for k, run in enumerate(runs):
-        seen = matches.peaks[k] >= 0
-        amounts[k, seen] = np.vecdot(run.spectra[matches.peaks[k, seen]], matches.spectra[seen])
-    out = []
-    for r, usual in enumerate(matches.clock.width(matches.times)):
-        expected, none = matches.expected[:, r], np.zeros(len(runs))
-        places, stretches, ratios, halves = expected.copy(), none.copy(), none.copy(), usual / 2
-        seen, own = matches.peaks[:, r] >= 0, (matches.peaks[:, r] >= 0) & ~matches.shared[:, r]
-        index = firsts[:-1] + matches.peaks[:, r]
-        places[seen] = every.times[index[seen]]
-        feet = np.c_[places, places]
-        if own.any():
-            peaks = every[index[own]]
-            weights = strength(peaks.ratios) * np.where(peaks.shoulders, 0.1, 1)
-            halves = np.exp(weights @ np.log(peaks.halves) / weights.sum())
-            stretches[own] = np.log(halves.sum() / peaks.widths).clip(-_WIDEST, _WIDEST) * weights
-            feet[own], ratios[own] = peaks.feet, peaks.ratios
-        halves = halves * np.ones(2)
-        strays = np.sqrt(np.sum((places - expected)[own] ** 2) / max(own.sum(), 1))
-        spread = float(np.hypot(strays, matches.scatter * usual) / np.sqrt(2)), 0.1
-        out.append(
-            Compound(
-                matches.spectra[r].astype(float),
-                usual_template(halves),
-                usual_form(halves),
-                halves,
-                float(matches.times[r]),
-                expected,
-                spread,
-                places,
-                np.c_[stretches, none],
-                amounts[:, r],
-                feet,
-                ratios,
-                float(ratios.max()),
-                amounts[:, r] * own,
-                none > 0,
-                none.astype(int),
-                none,
-            )
+    seen, expected = matches.peaks.T >= 0, matches.expected.T.copy()
+    own, usual = seen & ~matches.shared.T, matches.clock.width(matches.times)
+    places, (amounts, ratios, weights) = expected.copy(), np.zeros((3, *seen.shape))
+    halves, feet = np.ones((2, *seen.shape, 2))
+    for k, (run, at) in enumerate(zip(runs, seen.T, strict=True)):
+        peaks, spectra = run.peaks[matches.peaks[k, at]], run.spectra[matches.peaks[k, at]]
+        places[at, k], halves[at, k], feet[at, k] = peaks.times, peaks.halves, peaks.feet
+        amounts[at, k], ratios[at, k] = np.vecdot(spectra, matches.spectra[at]), peaks.ratios
+        weights[at, k] = strength(peaks.ratios) * np.where(peaks.shoulders, 0.1, 1)
+    feet, ratios = np.where(own[..., None], feet, places[..., None]), ratios * own
+    weights = (weights * own)[..., None]
+    means = np.exp(np.sum(weights * np.log(halves), axis=1) / (weights.sum(axis=1) + 1e-100))
+    means = np.where(own.any(axis=1), means.T, usual / 2).T
+    narrower = np.log(means.sum(axis=1, keepdims=True) / halves.sum(axis=2)).clip(-_WIDEST, _WIDEST)
+    stretches = narrower[..., None] * weights * (1, 0)
+    strays = np.sqrt(np.vecdot((places - expected) ** 2, own) / own.sum(axis=1).clip(1))
+    spreads, none = np.hypot(strays, matches.scatter * usual) / np.sqrt(2), np.zeros(len(runs))
+    return [
+        Compound(
+            matches.spectra[r].astype(float),
+            usual_template(means[r]),
+            usual_form(means[r]),
+            means[r],
+            float(time),
+            expected[r],
+            (float(spreads[r]), 0.1),
+            places[r],
+            stretches[r],
+            amounts[r],
+            feet[r],
+            ratios[r],
+            float(ratios[r].max()),
+            amounts[r] * own[r],
+            none > 0,
+            none.astype(int),
+            none,
         )
-    return out
+        for r, time in enumerate(matches.times)
+    ]

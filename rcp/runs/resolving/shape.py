@@ -1,6 +1,7 @@
 """A compound's template as it is kept: a short spline in the data's time."""
 
 from functools import cache
+from math import atanh
 
 import numpy as np
 
@@ -17,8 +18,8 @@ _FOOT = 2e-4  # of its height, at which a template ends
 def usual_form(halves: Array) -> Array:
     """The coefficients of the `PeakShapes` of unit width that leans as these half widths do."""
     form = np.zeros(PeakShapes.size)
-    lean = (halves[1] - halves[0]) / halves.sum() / MOST_LEAN
-    form[1] = MOST_LEAN * np.arctanh(np.clip(lean, -0.9, 0.9))
+    early, late = halves.tolist()
+    form[1] = MOST_LEAN * atanh(min(max((late - early) / (late + early) / MOST_LEAN, -0.9), 0.9))
     return form
 
 

@@ -46,6 +46,6 @@ class Standing:
         self, group: list[Compound], spans: list[Array], rows: Array | None = None
     ) -> tuple[Window, list[Compound]]:
         """Over the `spans` (K, 2) of `group`, and the other compounds that it holds."""
-        span = np.c_[np.min(spans, axis=0)[:, 0], np.max(spans, axis=0)[:, 1]]
+        span = np.sort(np.hstack(spans))[:, [0, -1]]
         window = Window.of(self.cluster, span, min(c.width for c in group), rows)
         return window, self.neighbours(group, span, rows)

@@ -36,7 +36,7 @@ class Window:
     detector: Detector
     spacing: float  # of the points, if they are means of several scans; else 0
     vague: Array | None = None  # (K, I, J) the doubt in what was taken off the data
-    _shapes: dict[Compound, Array] = field(default_factory=dict)
+    _shapes: dict[tuple[int, ...], tuple[Compound, Array]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, cluster: Cluster, spans: Array, width: float, rows: Array | None) -> "Window":
@@ -154,22 +154,21 @@ class Window:
             vague,
         )
 
-    @property
+    @cached_property
     def steps(self) -> Array:
         """(K, J): each point's weight in an integral over time."""
-        edged = np.c_[self.times[:, :1], self.times, self.times[:, -1:]]
+        edged = np.concatenate([self.times[:, :1], self.times, self.times[:, -1:]], axis=1)
         return (edged[:, 2:] - edged[:, :-2]) / 2
 
     def sigma(self, width: float) -> float:
         """In points: that of a Gaussian kernel for a peak of that `width`."""
-        step = np.median(self.steps.max(axis=1))
-        return float(np.clip(width / FWHM / (step + 1e-100), 0.5, self.times.shape[1]))
+        step = median(self.steps.max(axis=1).tolist())
+        return float(min(max(width / FWHM / (step + 1e-100), 0.5), self.times.shape[1]))
 
     def spectra(self, compounds: list[Compound]) -> Array:
         """(I, R)"""
-        return np.reshape(
-            [c.spectrum[self.rows] for c in compounds], (len(compounds), len(self.rows))
-        ).T
+        each = np.array([c.spectrum[self.rows] for c in compounds])
+        return each.reshape(len(compounds), len(self.rows)).T
 
     def support(self, compounds: list[Compound]) -> Array | None:
         """(I, R) the entries that their spectra may have, unless any will do."""
@@ -178,10 +177,11 @@ class Window:
     def shapes(self, compounds: list[Compound]) -> Array:
         """(K, R, J) of height 1."""
         out = np.empty((len(self.times), len(compounds), self.times.shape[1]))
-        for r, compound in enumerate(compounds):
-            if compound not in self._shapes:
-                self._shapes[compound] = self._shape(compound)
-            out[:, r] = self._shapes[compound]
+        for r, c in enumerate(compounds):
+            # A new amount or spectrum keeps the shape. The compound is held, so that its ids last.
+            if (key := (id(c.template), id(c.places), id(c.stretches))) not in self._shapes:
+                self._shapes[key] = c, self._shape(c)
+            out[:, r] = self._shapes[key][1]
         return out
 
     def _shape(self, compound: Compound) -> Array:
@@ -288,7 +288,7 @@ def _widened(signal: Array) -> Array:
 
 def amounts(compounds: list[Compound], window: Window) -> Array:
     """(K, R)"""
-    return np.reshape([c.amounts for c in compounds], (-1, len(window.times))).T
+    return np.array([c.amounts for c in compounds]).reshape(-1, len(window.times)).T
 
 
 def channels(compounds: list[Compound]) -> Array:

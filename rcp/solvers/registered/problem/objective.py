@@ -65,6 +65,11 @@ class Objective:
     def held(self) -> bool:
         return self.template_precision is None
 
+    @cached_property
+    def last_marginal(self) -> list[Array]:
+        """Spectra, and what `_reduced` gave for them. That holds for as long as they stay."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
@@ -99,6 +104,15 @@ def deviation_covariance(gram: Array, softness: Array) -> Array:
         matrix[:, r] = matrix[:, :, r] = column
         matrix[:, r, r] = -pivot
     return -matrix * both
+
+
+def _reduced(gram: Array, softness: Array) -> tuple[Array, Array]:
+    """The deviations' covariance Σ, and the Gram matrix S⁻² − S⁻² Σ S⁻² that they leave."""
+    covariance, precision = deviation_covariance(gram, softness), softness**-2
+    reduced = covariance * precision[:, None] * -precision[:, :, None]
+    # On the diagonal that difference would cancel where the softness is tiny.
+    np.einsum("krrj->krj", reduced)[:] = np.einsum("krsj,krsj->krj", covariance, gram) * precision
+    return covariance, reduced
 
 
 def _spectra(
@@ -195,10 +209,11 @@ class Point:
         gram, gradient = self.projection.gram, self.projection.gradient
         if (w := self.state.deviations) is None or (softness := self.slack) is None:
             return Marginal(gram, gradient)
-        covariance = deviation_covariance(gram, softness)
+        last = self.objective.last_marginal
+        if not last or last[0] is not self.state.A:
+            last[:] = self.state.A, *_reduced(gram, softness)
+        _, covariance, reduced = last
         step = product(covariance, gradient - w / softness**2)
-        # 1 − gram · covariance is the covariance over the softness squared.
-        reduced = product(covariance, gram) / softness[:, :, None] ** 2
         # Not (w + step) / softness², which cancels where the softness is tiny.
         return Marginal(reduced, gradient - product(gram, step), covariance, step)
 
