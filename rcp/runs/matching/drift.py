@@ -101,9 +101,8 @@ def _gains(votes: Votes, nodes: int) -> Array:
         support = weights[own] * (0.3 / (0.5 + squares) + 3.6 / (9 + squares))
         np.maximum(best[:count], support, out=best[:count])
     node = np.rint(votes.times[firsts] / NODE_SPACING).astype(int).clip(0, nodes - 1)
-    return np.asarray(
-        csc_array((np.ones(len(node)), node, np.arange(len(node) + 1)), (nodes, len(node))) @ best
-    )
+    sums = csc_array((np.ones(len(node)), node, np.arange(len(node) + 1)), (nodes, len(node)))
+    return np.asarray(sums @ best)
 
 
 def _smoothed(votes: Votes, drift: Array, scatter: float) -> Array:
