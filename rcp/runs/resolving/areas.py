@@ -34,89 +34,111 @@ class Resolved:
     misfit: float  # the share of its area that its template does not explain, in a usual run
 
 
+@dataclass(frozen=True, eq=False)
+class _Shares:
+    """A window's signal, shared out among its compounds. The arrays are (K, R, J) but for two."""
+
+    window: Window
+    A: Array  # (I, R)
+    weights: Array  # (K, I, J)
+    peaks: Array
+    softness: Array
+    profiles: Array
+
+    @classmethod
+    def of(cls, window: Window, compounds: list[Compound]) -> "_Shares":
+        A, peaks = window.spectra(compounds), window.peaks(compounds)
+        softness = np.stack([_softness(c, window) for c in compounds], axis=1)
+        if compounds[1:]:  # lest a high peak's tail grow a bump under a low one
+            peaks, softness = window.capped(compounds, softness)
+        expected = A @ peaks
+        window = replace(window, data=window.uncensored(expected))
+        size = window.size_of(expected)
+        weights = window.weights(size, window.spectral_misfit(size, _SHARED))
+        profiles = peaks + deviations(window, A, peaks, softness, weights)
+        return cls(window, A, weights, peaks, softness, profiles)
+
+    def own_and_beside(self, r: int) -> tuple[Array, Array]:
+        """(K, I, J) the signal of compound r, and that of the others."""
+        own = self.A[:, r, None] * self.profiles[:, None, r]
+        return own, self.A @ self.profiles - own
+
+    def settle(self, r: int, compound: Compound) -> tuple["_Trace", Array]:
+        """Let its strongest channels set its profile. Gives their trace, and the share followed."""
+        window, spectrum, peaks = self.window, self.A[:, r], self.peaks[:, r]
+        own, beside = self.own_and_beside(r)
+        misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
+        weights = window.weights(window.size_of(own), misfit)
+        trace = _Trace.of(window, spectrum, window.data - beside, weights)
+        precision = np.minimum(spectrum**2 @ self.weights, 1 / (trace.variances + 1e-100))
+        sigma = window.sigma(compound.width)
+        change, followed = _followed(trace.values - peaks, self.softness[:, r], precision, sigma)
+        profiles = np.maximum(peaks + change, 0)
+        self.profiles[:, r] = window.unimodal(compound, profiles, np.sqrt(trace.variances))
+        return trace, followed
+
+    def unfitted(self, r: int, shape: Array, trace: "_Trace") -> tuple[Array, Array]:
+        """(K,) areas beyond the noise: what its template misses, and its neighbours' under it."""
+        changes, spectrum = self.profiles - self.peaks, self.A[:, r]
+        theirs = spectrum @ self.A @ changes / (spectrum @ spectrum) - changes[:, r]
+        own, theirs = np.maximum(np.abs([changes[:, r], theirs]) - 2 * np.sqrt(trace.variances), 0)
+        steps = self.window.steps
+        return np.vecdot(own, steps), np.vecdot(theirs * (shape > 0.05), steps)
+
+    def at_apex(self, r: int, tail: Array) -> float:
+        """Its share of all signal there, a skimmed `tail` included, in its best main channel."""
+        spectrum, profiles = self.A[:, r], self.profiles
+        k, j = np.unravel_index(profiles[:, r].argmax(), profiles[:, r].shape)
+        shares = (
+            spectrum * profiles[k, r, j] / (self.A @ profiles[k, :, j] + tail[k, :, j] + 1e-100)
+        )
+        return float(np.max(shares[spectrum >= _MAIN * spectrum.max()]))
+
+
 def with_plain_spectra(
     window: Window, group: list[Compound], others: list[Compound]
 ) -> list[Compound]:
     """With ratios of plain integrals in their strong, clean channels, whose shapes may differ."""
     window, others = window.around(group, others)
-    loose = [replace(c, errors=None) for c in group]
-    window, A, *_, profiles = _shared(window, [*loose, *others])
-    out, signal = [], A @ profiles
+    shares, out = _Shares.of(window, [*(replace(c, errors=None) for c in group), *others]), []
     for r, compound in enumerate(group):
-        beside = signal - A[:, r, None] * profiles[:, None, r]
-        new = _plain_spectrum(window, A[:, r], profiles[:, r], window.data - beside, beside)
+        new = _plain_spectrum(shares, r)
         norm = np.linalg.norm(new)
         spectrum = spectrum_on(window, compound, new / norm)
         out.append(replace(compound, spectrum=spectrum, amounts=compound.amounts * norm))
     return out
 
 
-def _shared(
-    window: Window, every: list[Compound]
-) -> tuple[Window, Array, Array, Array, Array, Array]:
-    A, softness = window.spectra(every), np.stack([_softness(c, window) for c in every], axis=1)
-    # Capped, lest a high peak's tail grow a bump under a low one.
-    peaks, softness = (
-        window.capped(every, softness) if every[1:] else (window.peaks(every), softness)
-    )
-    expected = A @ peaks
-    window = replace(window, data=window.uncensored(expected))
-    size = window.size_of(expected)
-    weights = window.weights(size, window.spectral_misfit(size, _SHARED))
-    profiles = peaks + deviations(window, A, peaks, softness, weights)
-    return window, A, peaks, softness, weights, profiles
-
-
 def measured(
-    cluster: Cluster, window: Window, group: list[Compound], others: list[Compound], parted: bool
+    cluster: Cluster, whole: Window, group: list[Compound], others: list[Compound], parted: bool
 ) -> list[Resolved]:
-    whole, (window, group, near) = window, skimmed(window, group, others)
+    window, group, others = skimmed(whole, group, others)
     tail, parted = (whole.data - window.data) * (window.counts > 0), parted or window is not whole
-    window, others = window.around(group, near)
-    shapes = window.shapes(group)
+    window, others = window.around(group, others)
     loose = [c if parted else replace(c, errors=None) for c in group]
-    window, A, peaks, softness, weights, profiles = _shared(window, [*loose, *others])
-    out = []
+    shares, shapes, out = _Shares.of(window, [*loose, *others]), window.shapes(group), []
     for r, compound in enumerate(group):
-        # With the others settled, its own strongest channels decide what each compound has.
-        own = A[:, r, None] * profiles[:, None, r]
-        beside = A @ profiles - own
-        rest = window.data - beside
-        misfit = _NEIGHBOUR * beside + _OWN * own.max(axis=1, keepdims=True)
-        trace = _Trace.of(window, A[:, r], rest, window.weights(window.size_of(own), misfit))
-        precision = np.minimum(A[:, r] ** 2 @ weights, 1 / (trace.variances + 1e-100))
-        left, sigma = trace.values - peaks[:, r], window.sigma(compound.width)
-        change, followed = _followed(left, softness[:, r], precision, sigma)
-        change = np.maximum(change, -peaks[:, r])
-        profiles[:, r] = peaks[:, r] + change
-
-        errors = _errors(window, trace, shapes[:, r], followed, A[:, r])
-        errors = errors if compound.errors is None else np.maximum(errors, compound.errors)
-        # The noise at a top's own width holds the baseline's wander, which one scan does not show.
-        noise = compound.heights / np.where(compound.ratios > 0, compound.ratios, np.inf)
-        errors = np.maximum(errors, _WANDER * noise * compound.spectrum.max() * compound.width)
-        sure = np.maximum(np.abs(change) - 2 * np.sqrt(trace.variances), 0)
+        trace, followed = shares.settle(r, compound)
+        shape, spectrum, profiles = shapes[:, r], shares.A[:, r], shares.profiles[:, r]
+        errors = _errors(shares.window, trace, shape, followed, spectrum)
         # What the neighbours' templates miss under it may be its own.
-        theirs = np.abs(A[:, r] @ A @ (profiles - peaks) - A[:, r] @ A[:, r] * change) / (
-            A[:, r] @ A[:, r]
-        )
-        theirs = np.vecdot(
-            np.maximum(theirs - 2 * np.sqrt(trace.variances), 0) * (shapes[:, r] > 0.05),
-            window.steps,
-        )
-        areas = np.vecdot(profiles[:, r], window.steps)
-        unfitted = (np.vdot(sure, window.steps) * (1 + 2 * parted) + 2 * theirs.sum()) / (
-            areas.sum() + 1e-100
-        )
-        under = np.vecdot(A[:, r] @ tail * shapes[:, r], window.steps)
+        own, theirs = shares.unfitted(r, shape, trace)
+        under = np.vecdot(spectrum @ tail * shape, window.steps)
+        errors = np.maximum(errors, _least_errors(compound))
         errors = np.linalg.norm([errors, theirs / 2, _SKIMMED * under], axis=0)
-        k, j = np.unravel_index(profiles[:, r].argmax(), change.shape)
-        shares = A[:, r] * profiles[k, r, j] / (A @ profiles[k, :, j] + tail[k, :, j] + 1e-100)
-        share = np.max(shares[A[:, r] >= _MAIN * A[:, r].max()])
-        change = profiles[:, r] - shapes[:, r] * compound.amounts[:, None]
+        misfit = np.sum(own * (1 + 2 * parted) + 2 * theirs)
+        misfit /= np.vdot(profiles, window.steps) + 1e-100
+        change = profiles - shape * compound.amounts[:, None]
         on_scans = _on_scans(cluster, window, compound, change, np.isfinite(errors))
-        out.append(Resolved(compound, *on_scans, errors, parted, float(share), float(unfitted)))
+        out.append(Resolved(compound, *on_scans, errors, parted, shares.at_apex(r, tail), misfit))
     return out
+
+
+def _least_errors(compound: Compound) -> Array:
+    """(K,) the engine's, or those of the noise at a top's own width, which holds slow wander."""
+    noise = compound.heights / np.where(compound.ratios > 0, compound.ratios, np.inf)
+    errors = _WANDER * noise * compound.spectrum.max() * compound.width
+    return errors if compound.errors is None else np.maximum(errors, compound.errors)
 
 
 def _followed(left: Array, softness: Array, precision: Array, sigma: float) -> tuple[Array, Array]:
@@ -148,16 +170,13 @@ def _softness(compound: Compound, window: Window) -> Array:
     return share * compound.amounts[:, None] * np.sqrt(shape + _TAIL * between)
 
 
-def _plain_spectrum(
-    window: Window, spectrum: Array, profiles: Array, rest: Array, beside: Array
-) -> Array:
-    """With ratios of plain integrals in its strong, clean channels, whose shapes may differ."""
-    own = spectrum[:, None] * profiles[:, None]
+def _plain_spectrum(shares: _Shares, r: int) -> Array:
+    window, spectrum, profiles = shares.window, shares.A[:, r], shares.profiles[:, r]
+    own, beside = shares.own_and_beside(r)
     inside = profiles / (profiles + 0.2 * profiles.max(axis=1, keepdims=True) + 1e-30)
     trust = inside[:, None] * window.counts * own / (own + 5 * beside + 1e-30)
-    plain = np.sum(trust * rest, axis=(0, 2)) / (
-        np.vecdot(trust, profiles[:, None]).sum(0) + 1e-100
-    )
+    plain = np.sum(trust * (window.data - beside), axis=(0, 2))
+    plain /= np.vecdot(trust, profiles[:, None]).sum(axis=0) + 1e-100
     clean = np.sum((own - 2 * beside) * profiles[:, None], axis=(0, 2)) > 0
     new = np.where(clean & (spectrum > 0.05 * spectrum.max()), plain.clip(0), spectrum)
     return new if new.any() else spectrum

@@ -203,11 +203,21 @@ class Window:
         norms, noise = A**2 @ seen, np.sqrt(A**2 @ (self.variances * seen))
         highest = (A @ (self.size * seen) + noise) / (norms + 1e-100)
         highest[(self.shapes(compounds) > _TOP) | (norms < 0.5)] = np.inf
-        later = self.times[:, None] > np.transpose([c.places for c in compounds])[..., None]
-        after = np.minimum.accumulate(np.where(later, highest, np.inf), axis=2)
-        before = np.minimum.accumulate(np.where(later, np.inf, highest)[..., ::-1], axis=2)
-        ceilings = np.where(later, after, before[..., ::-1])
+        ceilings = self._falling(compounds, highest)
         return np.minimum(self.peaks(compounds), ceilings), np.minimum(doubt, ceilings / 2)
+
+    def unimodal(self, compound: Compound, profiles: Array, noise: Array) -> Array:
+        """(K, J) its `profiles`, which rise again on neither flank by more than the `noise`."""
+        highest = _widened(profiles) + noise
+        highest[(self.shapes([compound])[:, 0] > _TOP / 2) | (noise == 0)] = np.inf
+        return np.minimum(profiles, self._falling([compound], highest[:, None])[:, 0])
+
+    def _falling(self, compounds: list[Compound], values: Array) -> Array:
+        """(K, R, J) the least of the `values` between each point and its compound's top."""
+        later = self.times[:, None] > np.transpose([c.places for c in compounds])[..., None]
+        after = np.minimum.accumulate(np.where(later, values, np.inf), axis=2)
+        before = np.minimum.accumulate(np.where(later, np.inf, values)[..., ::-1], axis=2)
+        return np.where(later, after, before[..., ::-1])
 
     def signal(self, compounds: list[Compound]) -> Array:
         """(K, I, J) as they are fitted."""
