@@ -11,6 +11,7 @@ from rcp.model.run import Run
 from rcp.runs.matching import Known
 from rcp.runs.matching.clock import strength
 from rcp.runs.resolving import Compound
+from rcp.runs.resolving.shape import halves_of
 
 _WIDER = 1.5  # runs may vary this much more than those that taught the method
 
@@ -49,7 +50,8 @@ def _usual_heights(amounts: Iterable[Array]) -> Array:
 
 def known(method: Method) -> Known:
     widths = np.array([template.width for template in method.templates])
-    sizes = method.heights, method.signal_to_noise
+    halves = np.array([halves_of(template) for template in method.templates])
+    sizes = halves, method.heights, method.signal_to_noise
     return Known(
         method.times, widths, *sizes, method.spectra, method.prevalence, method.spread[:, 0]
     )

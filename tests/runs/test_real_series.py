@@ -57,7 +57,7 @@ def test_jags_on_its_crest_do_not_sink_a_broad_peak_in_the_baseline(folder):
         assert baseline[i, near].max() < 0.1 * np.nanmedian(data.slices[k][i, near])
 
 
-def test_no_peak_takes_signal_from_beyond_a_valley(folder):
+def test_no_profile_rings_or_takes_signal_from_beyond_a_valley(folder):
     model = rcp.fit(rcp.load(folder / "gas_fid" / "runs"), jobs=1)
     for profiles, sure in zip(model.B, model.areas > 10 * model.area_errors, strict=True):
         for y in profiles.T[sure]:

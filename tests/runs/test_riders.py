@@ -57,3 +57,11 @@ def test_a_rider_keeps_a_slow_tail_like_its_hosts(gap):
         dataset(truth.but(areas=0.85 * truth.areas, tail=0.5).measured() + slow.clean())
     )
     np.testing.assert_allclose(model.areas, truth.areas, rtol=0.08)
+
+
+def test_a_broad_peak_keeps_its_front_in_the_runs_that_lack_its_host():
+    truth = one_channel([200, 232, 450], [4, 4, 4], [1e5, 1000, 5000], len(TIME), samples=6)
+    truth = truth.but(tail=1.5, sigma=np.array([4, 9, 4]))
+    truth.areas[3:, 0] = 0
+    model = rcp.fit(truth.data())
+    np.testing.assert_allclose(model.areas[3:, 1], truth.areas[3:, 1], rtol=0.02)

@@ -20,6 +20,7 @@ _NARROW = 0.65  # of the usual width
 _ROOM = 0.5, 1.3  # how far a peak usually lies from its compound: in widths, and in scatters
 _FARTHEST = 2.5  # times that
 _WIDER = 5  # times, that one peak of a compound may be than another
+_SKEW = 2  # an overloaded peak is a triangle, whose apex moves as its long side grows
 _RIVAL = 0.25  # of a peak's best match
 _LEFT_OVER = 0.15  # of a peak's spectrum: so much may be a second compound's
 
@@ -30,6 +31,7 @@ class Known:
 
     times: Array
     widths: Array
+    halves: Array  # (R, 2)
     heights: Array
     ratios: Array
     spectra: Array  # (R, I)
@@ -108,9 +110,11 @@ def _repeated(runs: Sequence[Measured], marks: list[Marks], peaks: Array, least:
 
 
 def _marks(peaks: Peaks | Known, sizes: Array, spectra: Array, clock: Clock) -> Marks:
+    usual = clock.width(peaks.times)
     return Marks(
         clock.count(peaks.times),
-        peaks.widths / clock.width(peaks.times),
+        peaks.widths / usual,
+        _SKEW * np.diff(peaks.halves)[:, 0] / usual * strength(peaks.ratios),
         sizes.astype(float) + 1e-30,
         strength(peaks.ratios),
         np.ascontiguousarray(unit_columns(spectra.T).T, np.float32),
@@ -128,6 +132,7 @@ def _gathered(runs: list[Marks], given: Marks, scatter: float) -> Marks:
         share = own.weights / totals[rows]
         compounds.times[rows] += share * (own.times - mean.times)
         compounds.widths[rows] += share * (own.widths - mean.widths)
+        compounds.skews[rows] += share * (own.skews - mean.skews)
         compounds.sizes[rows] *= (own.sizes / mean.sizes) ** share
         compounds.weights[rows] = np.maximum(mean.weights, own.weights)
         blend = mean.spectra + share[:, None] * (own.spectra - mean.spectra)
@@ -151,9 +156,12 @@ def _assigned(run: Marks, compounds: Marks, scatter: float, known: bool = False)
 
     own, other, cosines = pairs(run, compounds, _FARTHEST * room(_WIDER / 2 * run.widths), _ALIKE)
     widths = np.array([run.widths[own], compounds.widths[other]])
-    gaps = (run.times[own] - compounds.times[other]) / room(widths.max(axis=0))
+    # A lean may be due to overload, or to a neighbour. Then only the apexes agree.
+    gaps = run.times[own] - compounds.times[other]
+    unloaded = np.abs(gaps + run.skews[own] - compounds.skews[other])
+    gaps = (unloaded + np.minimum(unloaded, np.abs(gaps))) / 2 / room(widths.max(axis=0))
     unlike = np.log(widths[0] / widths[1]) / np.log(_WIDER)
-    near = (np.abs(gaps) < _FARTHEST) & (np.abs(unlike) < 1)
+    near = (gaps < _FARTHEST) & (np.abs(unlike) < 1)
     # Heavy tails, as an overloaded peak moves far. Clear peaks choose first.
     scores = cosines**6 / (1 + gaps**2 + 2 * unlike**2) ** 1.5
     scores *= same_size(run.sizes[own], compounds.sizes[other])

@@ -12,6 +12,7 @@ from rcp.runs._records import Records
 class Marks(Records):
     times: Array  # in usual widths
     widths: Array  # likewise
+    skews: Array  # likewise: from the apex to where it would be, were its lean due to overload
     sizes: Array  # heights, along the spectra
     weights: Array  # from 0 to 1
     spectra: Array  # (n, I) of unit norm

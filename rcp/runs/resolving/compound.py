@@ -18,7 +18,7 @@ _WIDEST = 0.7  # the most by which a peak's log width differs from its template'
 _SHARED, _RICH = 0.05, 20  # a cosine, and a count of channels
 _AS_MEASURED = "feet", "ratios", "heights", "masked", "damage", "missing"
 _OUTWARDS = np.array([-1, 1])
-_HIGHER = 2  # times the highest that was measured
+HIGHER = 2  # times the highest that was measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Compound:
     def most(self) -> float:
         """The highest amount that it may have while it is learnt: more would have shown itself."""
         shown = self.known is None and self.heights.any() and not self.recoverable.any()
-        return _HIGHER * self.heights.max() if shown else np.inf
+        return HIGHER * self.heights.max() if shown else np.inf
 
     @cached_property
     def extent(self) -> Array:

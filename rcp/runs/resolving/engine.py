@@ -59,9 +59,10 @@ def held(window: Window, group: list[Compound], others: list[Compound]) -> list[
         descent = rounds.descend(state, own, 2 * _steps(window, state, own))
         state = descent.point.state
     softness = np.maximum(softness, deviation(descent.point))
+    group = rounds.placed(state, descent)
+    C = amounts(group, window).clip(least, window.most(group))
     return [
-        window.seen(replace(c, amounts=c.amounts.clip(least[:, r], c.most), softness=softness[r]))
-        for r, c in enumerate(rounds.placed(state, descent))
+        window.seen(replace(c, amounts=C[:, r], softness=softness[r])) for r, c in enumerate(group)
     ]
 
 

@@ -44,7 +44,7 @@ def refitted(window: Window, group: list[Compound], others: list[Compound]) -> l
     weighted, C = weights * (window.data - beside), amounts(group, window)
     least = least_amounts(group)
     masked = _masked(window, group, others)
-    most = np.where(masked, 0, [c.most for c in group])
+    most = np.where(masked, 0, window.most(group))
     for _ in range(2):
         normal = np.einsum("kjrs,krj,ksj->krs", _gram(A, weights), shapes, shapes)
         target = np.vecdot(A.T @ weighted, shapes)

@@ -45,7 +45,10 @@ def _tail_of(host: Compound) -> Array:
 def skimmed(
     window: Window, group: list[Compound], others: list[Compound]
 ) -> tuple[Window, list[Compound], list[Compound]]:
-    """Without the tails of those `others` that `group` rides on, and the points before them."""
+    """Without the tails of those `others` that `group` rides on, and the points before them.
+
+    A run in which they are the lower stays as it is.
+    """
     main = max(group, key=lambda c: c.amounts.sum())
     hosts = [c for c in others if rides(main, c) and all(_follows(r, c) for r in group)]
     if not hosts:
@@ -65,12 +68,14 @@ def skimmed(
     near = (t >= start) & (t < places.max(axis=1, keepdims=True) + _AFTER * main.width)
     decays = np.exp(-(t - start).clip(0)[:, None] / (main.width * _DECAYS[:, None]))
     # The hosts stay, as they still hide a rider where it shows no top.
-    others = [replace(c, amounts=0 * c.amounts) if c in hosts else c for c in others]
+    higher = sum(c.amounts for c in hosts) > main.amounts
+    others = [replace(c, amounts=c.amounts * ~higher) if c in hosts else c for c in others]
     roots = _roots(window, group, y, noise, near & (seen > 0.5))
     tail, halves = _fitted(
         window, group, others, hosts[-1], np.hstack([window.shapes(hosts), decays]), y, roots
     )
-    tail, counts = np.minimum(tail, ceiling), window.counts * (t >= start)[:, None]
+    tail = np.minimum(tail, ceiling) * higher[:, None]
+    counts = window.counts * ((t >= start) | ~higher[:, None])[:, None]
     data = (window.data - spectrum[:, None] * tail[:, None]) * (counts > 0)
 
     under = np.take_along_axis(tail, np.abs(t[:, None] - places[..., None]).argmin(axis=2), 1)

@@ -35,8 +35,16 @@ def learn(cluster: Cluster, threshold: float) -> list[Compound]:
         _apply(standing, group, refined, least)
     changed = [c for c in standing.compounds if c.tried or not c.amounts.any()]
     hosts = prune(standing, changed, least)
-    if cluster.has_spectra:
-        _polish_spectra(standing, hosts, changed, least)
+    # Once more, now that their neighbours have been fitted or have gone.
+    counts = cluster.detector.counts
+    for group, open_ended in groups(standing.compounds) if least else []:
+        if (open_ended or not hosts.isdisjoint(group)) and promising(group, counts):
+            _apply(standing, group, refined, None)
+    prune(standing, [c for c in standing.compounds if c.tried and c not in changed], least)
+    for group, _ in groups(standing.compounds) if cluster.has_spectra else []:
+        if max(c.ratio for c in group) >= SURE:  # fainter channels show no shapes of their own
+            window, others = standing.window(group, [c.reach for c in group], channels(group))
+            standing.put(group, with_plain_spectra(*skimmed(window, group, others)))
     return [c for c in standing.compounds if c.amounts.any()]
 
 
@@ -69,21 +77,6 @@ def resolve(cluster: Cluster) -> list[Resolved]:
         window, others = standing.window(group, [c.reach for c in group], channels(group))
         out += measured(cluster, window, group, others, open_ended or len(group) > 1)
     return out
-
-
-def _polish_spectra(
-    standing: Standing, hosts: set[Compound], changed: list[Compound], least: float | None
-) -> None:
-    """Once more, now that their neighbours have been fitted or have gone."""
-    counts = standing.cluster.detector.counts
-    for group, open_ended in groups(standing.compounds) if least else []:
-        if (open_ended or not hosts.isdisjoint(group)) and promising(group, counts):
-            _apply(standing, group, refined, None)
-    prune(standing, [c for c in standing.compounds if c.tried and c not in changed], least)
-    for group, _ in groups(standing.compounds):
-        if max(c.ratio for c in group) >= SURE:  # fainter channels cannot differ in shape
-            window, others = standing.window(group, [c.reach for c in group], channels(group))
-            standing.put(group, with_plain_spectra(*skimmed(window, group, others)))
 
 
 def _parted(cluster: Cluster, everywhere: bool) -> Standing:

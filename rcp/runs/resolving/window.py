@@ -10,7 +10,7 @@ from rcp._linalg import MAD
 from rcp._typing import Array
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.cluster import Cluster
-from rcp.runs.resolving.compound import Compound
+from rcp.runs.resolving.compound import HIGHER, Compound
 from rcp.warps.peak_shapes import FWHM
 
 IN_KERNEL = 3.5  # points that a Gaussian kernel averages, for each of its sigma: 2 √π
@@ -205,6 +205,14 @@ class Window:
         highest[(self.shapes(compounds) > _TOP) | (norms < 0.5)] = np.inf
         ceilings = self._falling(compounds, highest)
         return np.minimum(self.peaks(compounds), ceilings), np.minimum(doubt, ceilings / 2)
+
+    def most(self, compounds: list[Compound]) -> Array:
+        """(K, R) the highest amounts that the signal at their tops allows."""
+        A, tops = self.spectra(compounds).T, self.shapes(compounds).argmax(axis=2)
+        at = np.arange(len(tops))[:, None], slice(None), tops
+        highest = np.vecdot(self.size[at] + 3 * np.sqrt(self.floor[:, None]), A)
+        seen = np.sum(A**2 * (self.counts[at] > 0), axis=2) > 0.9
+        return np.minimum(np.where(seen, HIGHER * highest, np.inf), [c.most for c in compounds])
 
     def unimodal(self, compound: Compound, profiles: Array, noise: Array) -> Array:
         """(K, J) its `profiles`, which rise again on neither flank by more than the `noise`."""
