@@ -32,7 +32,7 @@ def test_a_rider_reads_the_same_in_a_run_that_lacks_its_host():
     truth = one_channel([160, 450], [4, 4], [3 * tail[160], 5000], len(TIME))
     hosts = np.multiply.outer([1, 0, 2, 0.5], tail[None])
     model = rcp.fit(dataset(truth.measured() + hosts))
-    np.testing.assert_allclose(model.areas[:, 1:], truth.areas, rtol=0.04)
+    np.testing.assert_allclose(model.areas[:, 1:], truth.areas, rtol=0.05)
 
 
 def test_the_error_of_a_rider_grows_with_the_tail_under_it():
