@@ -210,10 +210,8 @@ class Search:
         levels = np.arange(first, count)[:, None]
         y = self.traces.around(rows, levels, places, np.arange(-2, 3))
         bends = -np.diff(y, 2).min(axis=2)  # the top may lie between two points
-        noises, size = (
-            at(self._limits, rows, places, range(first, count)),
-            self._size(y[:, :, 2], rows, places),
-        )
+        noises = at(self._limits, rows, places, range(first, count))
+        size = self._size(y[:, :, 2], rows, places)
         clear = bends > (_SHOULDER if shoulders else FAINT) * noises
         clear &= bends > size * np.where(levels > self.narrow - 2, _RIPPLE * shoulders, _JAG)
         ends = np.r_[bends[1:] < _STILL_RISING * bends[:-1], [n >= 0]]

@@ -8,7 +8,7 @@ import numpy as np
 from rcp._dataset import Dataset
 from rcp._typing import Array
 from rcp.model.unassigned import DIP, STEP
-from rcp.runs.peaks import CLEAR, Measured
+from rcp.runs.peaks import CLEAR, Measured, Peaks
 from rcp.runs.peaks.detector import Detector
 from rcp.runs.resolving.compound import Compound
 
@@ -53,18 +53,20 @@ def baseline_errors(batch: Batch, compounds: list[Compound]) -> Array:
     spectra, places, widths = (
         np.array([getattr(c, name) for c in compounds]) for name in ("spectrum", "places", "width")
     )
-    rows = spectra.argmax(axis=1)
-    heights = [
-        np.maximum(run.bridges.doubt_at(rows, at), _from_beside(run, times, rows, at, widths) / 2)
-        for run, times, at in zip(batch.runs, batch.data.times, places.T, strict=True)
-    ]
+    rows, heights = spectra.argmax(axis=1), []
+    for run, times, at in zip(batch.runs, batch.data.times, places.T, strict=True):
+        known = run.tops[np.isin(run.reasons, (STEP, DIP))]
+        beside = np.hypot(_sag(run, times, rows, at, widths, known), _under(known, rows, at))
+        heights.append(np.maximum(run.bridges.doubt_at(rows, at), beside / 2))
     return np.transpose(np.array(heights) * _BASE * widths / spectra.max(axis=1))
 
 
-def _from_beside(run: Measured, times: Array, rows: Array, places: Array, widths: Array) -> Array:
+def _sag(
+    run: Measured, times: Array, rows: Array, places: Array, widths: Array, known: Peaks
+) -> Array:
     """(R,) by how much a chord as long as each peak's base misses the baseline on its two sides.
 
-    A step or a dip there says nothing of that, but a dip may go on under the peak.
+    A side that holds a `known` step or dip says nothing of that.
     """
     at = places[:, None, None] + _BASE / 2 * widths[:, None, None] * np.outer([-1, 1], [1, 2, 3])
     scans = np.interp(at, times, np.arange(len(times)))
@@ -72,15 +74,17 @@ def _from_beside(run: Measured, times: Array, rows: Array, places: Array, widths
     low, high = run.baseline[rows, first], run.baseline[rows, first + 1]
     sags = np.diff(low + (high - low) * (scans - first), 2)[..., 0] / 2
     inside = np.all((times[0] <= at) & (at <= times[-1]), axis=2)
-    known = run.tops[np.isin(run.reasons, (STEP, DIP))]
     own, (starts, ends) = rows == known.channels, known.feet.T
     inside &= ~np.any(own & (at.min(2)[..., None] < ends) & (at.max(2)[..., None] > starts), axis=2)
-    sag = np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
-    # It is taken for a Gaussian that falls to the noise within its longer flank.
-    flanks = np.maximum(known.times - starts, ends - known.times) + 1e-100
-    falls = known.ratios.clip(2)  # a step may come out lower than the noise, and must still fade
-    under = falls ** -(((places[:, None] - known.times) / flanks) ** 2) * own[:, 0]
-    return np.hypot(sag, under @ np.abs(known.heights))
+    return np.sqrt(np.vecdot(sags**2, inside) / inside.sum(axis=1).clip(1))
+
+
+def _under(dips: Peaks, rows: Array, places: Array) -> Array:
+    """(R,) how much of them goes on under each peak, as Gaussians that end in the noise."""
+    flanks = np.maximum(dips.times - dips.feet[:, 0], dips.feet[:, 1] - dips.times) + 1e-100
+    falls = dips.ratios.clip(2)  # a step may come out lower than the noise, and must still fade
+    shares = falls ** -(((places[:, None] - dips.times) / flanks) ** 2)
+    return np.asarray((shares * (rows[:, None] == dips.channels)) @ np.abs(dips.heights))
 
 
 def step_of(data: Dataset) -> float:

@@ -70,7 +70,7 @@ def softened(point: Point, softness: Softness | None, **changes: Any) -> Point:
         state = replace(state, deviations=product(covariance, hard_gradient(point)))
         sd *= np.linalg.norm(state.A, axis=0)[:, None] + 1e-30
     objective = replace(point.objective, softness=sd, **changes)
-    return Point(objective, state, point)
+    return Point(objective, state, point.warped)
 
 
 def hard_gradient(point: Point) -> Array:

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dposv
 
 from rcp._typing import Array
 from rcp.solvers.registered.optimiser.curvature import Equations, equations
-from rcp.solvers.registered.problem.objective import Point, State, product
+from rcp.solvers.registered.problem.objective import Point, State, Warped, product
 from rcp.warps import Sampling, Splines
 
 FEW_STEPS = 3  # of a descent whose weights or priors are about to change
@@ -40,10 +40,10 @@ def minimise(
         linearised = point, equations(point)
         system = _without_bound(point, _with_bend(*linearised, bend))
         while True:
-            state, promised = _step(point, system, damping)
+            moved, promised = _step(point, system, damping)
             if 0 <= promised < enough:
                 return Descent(point, costs, True, linearised)
-            trial = point if state is None else Point(point.objective, state)
+            trial = point if moved is None else Point(point.objective, *moved)
             gain = point.cost - trial.cost
             if gain > 0:
                 break
@@ -125,7 +125,9 @@ def eliminate(system: Equations, damping: float) -> tuple[Array, Array, Array]:
     return inverse, response, reduced
 
 
-def _step(point: Point, system: Equations, damping: float) -> tuple[State | None, float]:
+def _step(
+    point: Point, system: Equations, damping: float
+) -> tuple[tuple[State, Warped] | None, float]:
     """The next state, and the gain that the quadratic model promises for it."""
     state, objective = point.state, point.objective
     curves, R, m = state.curves, state.C.shape[1], state.params[0].size
@@ -156,23 +158,26 @@ def _step(point: Point, system: Equations, damping: float) -> tuple[State | None
         )
     C = np.maximum(C, 0) if "C" in objective.nonnegative else C
     moved = State(state.A, C, params, curves, state.family)
+    moved = moved if objective.held else moved.with_unit_templates()
+    warped = Warped.of(moved, objective.problem)
     if objective.softness is not None:
-        w, gain = _deviations(point, moved, system, own_step[:, R:-m], step[curves.coefs.size :])
+        peaks = warped.sampling.values * moved.C[:, :, None]
+        w, gain = _deviations(point, peaks, system, own_step[:, R:-m], step[curves.coefs.size :])
         moved, promised = replace(moved, deviations=w), promised + gain
-    return moved if objective.held else moved.with_unit_templates(), float(promised)
+    return (moved, warped), float(promised)
 
 
 def _deviations(
-    point: Point, moved: State, system: Equations, baseline: Array, rotation: Array
+    point: Point, peaks: Array, system: Equations, baseline: Array, rotation: Array
 ) -> tuple[Array, float]:
-    """The deviations that suit the `moved` peaks, and what they would have gained on their own."""
+    """The deviations that suit the moved `peaks`, and what they would have gained on their own."""
     problem, marginal, gram = point.objective.problem, point.marginal, point.projection.gram
     w, softness = point.state.deviations, point.slack
     assert w is not None and softness is not None
     assert marginal.covariance is not None and marginal.step is not None
-    shapes = moved.curves(moved.family(moved.params, problem.time[:, None]))
-    change = shapes * moved.C[:, :, None] - point.peaks
-    change += baseline.reshape(*moved.C.shape, problem.baseline_terms) @ problem.basis
+    change = peaks - point.peaks
+    if problem.baseline_terms:
+        change += baseline.reshape(*peaks.shape[:2], -1) @ problem.basis
     felt = product(gram, change) + rotation @ system.rotations
     gain = np.vdot(marginal.step, point.projection.gradient - w / softness**2)
     return w + marginal.step - product(marginal.covariance, felt), gain / point.objective.inflation

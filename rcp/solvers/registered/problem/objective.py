@@ -47,6 +47,19 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
+class Warped:
+    """A state's templates at the warped times, and those times' derivatives by the warps."""
+
+    sampling: Any
+    jacobian: Array
+
+    @classmethod
+    def of(cls, state: State, problem: Problem) -> "Warped":
+        gamma, jacobian = state.family.evaluate(state.params, problem.time[:, None])
+        return cls(state.curves.sampled(gamma), jacobian)
+
+
+@dataclass(frozen=True, eq=False)
 class Objective:
     weights: Weights
     nonnegative: str
@@ -131,15 +144,11 @@ def _spectra(
 class Point:
     """A state evaluated under an objective, with the spectra and baseline that suit it best."""
 
-    def __init__(self, objective: Objective, state: State, like: "Point | None" = None) -> None:
-        """A point `like` this one, in its times, warps and templates, saves sampling them again."""
+    def __init__(self, objective: Objective, state: State, warped: Warped | None = None) -> None:
+        """Its templates need not be sampled again, if they are given `warped`."""
         self.objective, problem, softness = objective, objective.problem, objective.softness
-        if like is None:
-            gamma, self._jacobian = state.family.evaluate(state.params, problem.time[:, None])
-            self.sampling = state.curves.sampled(gamma)
-        else:
-            self._jacobian, self.sampling = like._jacobian, like.sampling
-        self.shapes = self.sampling.values
+        self.warped = warped or Warped.of(state, problem)
+        self.sampling, self.shapes = self.warped.sampling, self.warped.sampling.values
         self.peaks = self.profiles = self.shapes * state.C[:, :, None]
         w, strain = None, np.zeros(state.C.shape)
         if softness is not None:
@@ -176,7 +185,7 @@ class Point:
         linear = objective.softness is None and objective.sparsity is None
         if changes.keys() - _PRIORS or (rescaled and not linear):
             same_times = objective.problem.time is self.objective.problem.time
-            return Point(objective, self.state, self if same_times else None)
+            return Point(objective, self.state, self.warped if same_times else None)
         point = copy(self)  # the data need not be read again
         point.objective = objective
         if rescaled:
@@ -247,5 +256,5 @@ class Point:
         out = np.empty((K, R, 1 + d + self.state.params.shape[2], J))
         out[:, :, 0], out[:, :, 1 : 1 + d] = self.shapes, basis[:, None]
         slope = self.sampling.slopes * self.state.C[:, :, None]
-        np.multiply(slope[:, :, None], self._jacobian, out=out[:, :, 1 + d :])
+        np.multiply(slope[:, :, None], self.warped.jacobian, out=out[:, :, 1 + d :])
         return out

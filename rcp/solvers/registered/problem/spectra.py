@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp._typing import Array
 
-_RIDGE = 1e-10  # towards the last spectra, so that twin or empty profiles leave them as they are
+_RIDGE = 1e-10  # towards the last spectra, so that equal or empty profiles leave them as they are
 _FULL_EXCHANGES = 4  # after these, one entry changes sides at a time, which cannot cycle
 _SLACK = 1e-9  # of a right-hand side: rounding must not free a bound entry
 _DETECTED = 3  # standard errors
