@@ -1,10 +1,11 @@
 """Runs in which shapes must part the peaks."""
 
 import numpy as np
+import pytest
 
 import rcp
 from experiments import like_spectra
-from tests.runs.peaks import SIGMA, assert_recovered, dataset, peaks
+from tests.runs.peaks import SIGMA, assert_recovered, dataset, one_channel, peaks
 
 
 def row(gaps, **options):
@@ -90,3 +91,10 @@ def test_a_neighbour_grows_no_bump_under_a_peak_whose_spectrum_bends():
     model = rcp.fit(dataset(stray + np.random.default_rng(0).normal(20, 1, clean.shape)))
     assert model.A.shape[1] == 2
     np.testing.assert_allclose(model.areas[:, 0], truth.areas[:, 0], rtol=0.04)
+
+
+@pytest.mark.parametrize("share", [0.8, 1, 1.25])
+def test_a_shape_that_never_changes_is_no_evidence_of_two_compounds(share):
+    truth = one_channel([100, 200, 300, 307, 400, 500], 4, np.full(6, 3000), 600)
+    truth.areas[:, 3] = share * truth.areas[:, 2]
+    assert rcp.fit(truth.data()).areas.shape == (4, 5)

@@ -102,7 +102,8 @@ def _with_spectra(window: Window, group: list[Compound], others: list[Compound])
 
 def _redundant(group: list[Compound]) -> int | None:
     """The least of those that no run shows clearly, or that stand on another."""
-    for r in np.argsort([c.amounts.sum() for c in group])[:-1]:
+    *ranked, largest = np.argsort([c.amounts.sum() for c in group])
+    for r in ranked if group[largest].heights.any() or not ranked else [*ranked, largest]:
         c, others = group[r], [o for o in group if o is not group[r]]
         near = (o for o in others if abs(o.time - c.time) < _SAME[0] * c.width)
         if (
