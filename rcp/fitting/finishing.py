@@ -33,7 +33,7 @@ def scaled(data: Dataset) -> tuple[Dataset, float]:
             raise InputError(f"every value of sample {name!r} is missing; leave it out")
         largest = max(largest, float(top), -float(np.fmin.reduce(matrix, axis=None)))
         seen = matrix[~np.isnan(matrix)] if np.isnan(matrix.min()) else matrix.ravel("K")
-        squares.append(seen @ seen / seen.size if largest < 1e100 else np.inf)
+        squares.append(np.einsum("i,i", seen, seen) / seen.size if largest < 1e100 else np.inf)
     if largest and not 1e-100 < largest < 1e100:
         raise InputError(f"the data reach {largest:g}; rescale them to between 1e-100 and 1e100")
     scale = float(np.sqrt(np.mean(squares))) or 1.0

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 from scipy.signal import find_peaks, lfilter, peak_widths
 from scipy.stats import exponnorm
 
-from rcp.runs.matching import match
+from rcp.runs.matching import drift, match
 from rcp.runs.peaks import CLEAR, measure
 from rcp.runs.peaks.baseline import baseline
 from rcp.runs.peaks.grouping import _regressed
@@ -102,8 +102,8 @@ def test_the_baseline_follows_a_slope_and_little_of_the_noise():
 
 def test_matching_finds_each_runs_drift_and_leaves_an_absent_peak_out():
     truth = peaks(APART)
-    drift = WIDTH * np.array([[-3], [-1], [0], [1], [3]]) * np.linspace(0.6, 1, 6)
-    truth = truth.but(centres=truth.centres + drift)
+    late = WIDTH * np.array([[-3], [-1], [0], [1], [3]]) * np.linspace(0.6, 1, 6)
+    truth = truth.but(centres=truth.centres + late)
     truth.areas[1, 3] = 0
     found = match([measure(values, SCANS) for values in truth.measured()], (0, 399), CLEAR)
     order = np.argsort(found.times)
@@ -154,3 +154,19 @@ def test_rounding_does_not_decide_whether_whole_counts_make_a_spike():
     trace[198:203] = 100, 250, 1250, 250, 100  # its sides climb by just the most that a spike's may
     nudged = (trace * np.random.default_rng(seed).normal(1, 1e-7, len(trace)) for seed in range(8))
     assert len({measure(y[None], SCANS).disturbed.size for y in nudged}) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_drift_path_is_the_best_of_all_paths(seed):
+    rng, own = np.random.default_rng(seed), np.repeat(np.arange(6), [1, 4, 2, 1, 3, 2])
+    delays, weights = rng.normal(0, 3, len(own)), rng.uniform(size=len(own))
+    votes, grid = drift.Votes(own, own // 2 * 6.0, delays, weights), drift._DELAYS
+    squares = (grid[:, None] - delays) ** 2
+    support = weights * (0.6 / (1 + 2 * squares) + 0.4 / (1 + squares / 9))
+    gains = np.array([support[:, own == n].max(axis=1) for n in range(6)]).reshape(3, 2, -1).sum(1)
+    a, b, c = np.ix_(*(gains - drift._PRICE_OF_DELAY * np.abs(grid) / 3))
+    change = np.abs(grid[:, None] - grid)
+    price = np.where(change > 6, np.inf, drift._PRICE_OF_CHANGE * change * (1 + change / 2))
+    totals = a + b + c - price[:, :, None] - price
+    best = np.unravel_index(totals.argmax(), totals.shape)
+    np.testing.assert_array_equal(drift._path(votes, 3), grid[[*best]])

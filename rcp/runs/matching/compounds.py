@@ -156,7 +156,7 @@ def _assigned(run: Marks, compounds: Marks, scatter: float, known: bool = False)
 
     own, other, cosines = pairs(run, compounds, _FARTHEST * room(_WIDER / 2 * run.widths), _ALIKE)
     widths = np.array([run.widths[own], compounds.widths[other]])
-    # A lean may be due to overload, or to a neighbour. Then only the apexes agree.
+    # Apexes that agree count for half, as a lean may be a neighbour's doing and no overload.
     gaps = run.times[own] - compounds.times[other]
     unloaded = np.abs(gaps + run.skews[own] - compounds.skews[other])
     gaps = (unloaded + np.minimum(unloaded, np.abs(gaps))) / 2 / room(widths.max(axis=0))

@@ -67,8 +67,8 @@ def skimmed(
     start = np.maximum(start, places.min(axis=1, keepdims=True) - _BEFORE * main.width)
     near = (t >= start) & (t < places.max(axis=1, keepdims=True) + _AFTER * main.width)
     decays = np.exp(-(t - start).clip(0)[:, None] / (main.width * _DECAYS[:, None]))
-    # The hosts stay, as they still hide a rider where it shows no top.
     higher = sum(c.amounts for c in hosts) > main.amounts
+    # The hosts stay, as they still hide a rider where it shows no top.
     others = [replace(c, amounts=c.amounts * ~higher) if c in hosts else c for c in others]
     roots = _roots(window, group, y, noise, near & (seen > 0.5))
     tail, halves = _fitted(
