@@ -123,7 +123,7 @@ def test_heights_from_every_subset_of_profiles_agree_with_scipy(count):
     rng = np.random.default_rng(count)
     design, traces = rng.uniform(size=(count, 12)), rng.normal(0.3, 1, (50, 12))
     expected = [nnls(design.T, y)[0] for y in traces]
-    np.testing.assert_allclose(_regressed(design, traces), expected, atol=1e-7)
+    np.testing.assert_allclose(_regressed(design, traces), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("tail", [0.3, 1, 3])
@@ -170,3 +170,11 @@ def test_the_drift_path_is_the_best_of_all_paths(seed):
     totals = a + b + c - price[:, :, None] - price
     best = np.unravel_index(totals.argmax(), totals.shape)
     np.testing.assert_array_equal(drift._path(votes, 3), grid[[*best]])
+
+
+def test_equal_profiles_share_a_trace_whatever_the_rounding():
+    rng = np.random.default_rng(0)
+    for scale in rng.uniform(0.5, 2, 20):
+        design = np.array([[0, 1, 0, 0], [0, scale, 0, 0], [1, 1, 1, 1]])
+        heights = _regressed(design, rng.uniform(1, 2, (30, 1)) * [0, 1, 0, 0] + 0.1)
+        np.testing.assert_allclose(heights[:, 0], scale * heights[:, 1], rtol=1e-3)

@@ -212,7 +212,7 @@ def _regressed(design: Array, y: Array) -> Array:
     The profiles are few, and the same for all traces, so it is quickest to try every subset.
     """
     gram, target, R = design @ design.T, y @ design.T, len(design)
-    gram += np.diag(1e-10 * gram.diagonal() + 1e-30)
+    gram += np.diag(1e-6 * gram.diagonal() + 1e-30)  # so equal profiles share, whatever rounds
     if R == 1:
         return np.maximum(target / gram, 0)
     kept = _subsets(R)
