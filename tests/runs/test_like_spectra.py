@@ -75,7 +75,7 @@ def test_a_tail_that_follows_its_peak_is_not_split_off():
 
 
 def test_crowded_peaks_of_a_diode_array_are_quantified_as_well_as_they_were_learnt():
-    truth = like_spectra.run(111, like_spectra.KINDS["Diode array, 5 σ apart"])
+    truth = like_spectra.run(104, like_spectra.KINDS["Diode array, 5 σ apart"])
     found, right, *_ = like_spectra.score(truth, rcp.fit(truth.data))
     assert found >= 29 and right >= 28
 

@@ -8,7 +8,7 @@ from rcp.runs.resolving.compound import Compound
 from rcp.runs.resolving.skimming import rides
 from rcp.warps.peak_shapes import usual_shape
 
-_LARGEST_GROUP = 8
+_LARGEST = 8, 12  # compounds in a group, and in an exact one, which no loose neighbour may touch
 _MATTERS = 0.01  # of a peak: with less of a neighbour under it, it stands alone
 UNLIKE = 5  # a ratio of widths, past which two peaks cannot share their points
 _FLANKS = np.array([-0.9, -0.45, 0, 0.45, 0.9])  # in widths: where a peak is compared
@@ -36,12 +36,10 @@ def overlaps(compounds: list[Compound]) -> coo_array:
     return coo_array((shares[real], (own[real], other[real])), shape=(len(compounds),) * 2)
 
 
-def groups(
-    compounds: list[Compound], largest: int = _LARGEST_GROUP
-) -> list[tuple[list[Compound], bool]]:
+def groups(compounds: list[Compound], exact: bool = False) -> list[tuple[list[Compound], bool]]:
     """Joined by their strongest overlaps, the highest first; and whether each overlaps another.
 
-    A rider is not joined with its host.
+    A rider is joined with its host only if the peaks are to be `exact`.
     """
     if len(compounds) < 2:
         return [([compound], False) for compound in compounds]
@@ -55,10 +53,11 @@ def groups(
     pairs = np.c_[mutual.row, mutual.col][np.argsort(-weights, kind="stable")].tolist()
     for one, other in pairs:
         pair = compounds[one], compounds[other]
-        if member[one] is member[other] or rides(*pair) or rides(*pair[::-1]):
+        if member[one] is member[other] or (not exact and (rides(*pair) or rides(*pair[::-1]))):
             continue
         both = sorted({*member[one], *member[other]})
-        if len(both) <= largest and max(own := [widths[r] for r in both]) < UNLIKE * min(own):
+        own = [widths[r] for r in both]
+        if len(both) <= _LARGEST[exact] and max(own) < UNLIKE * min(own):
             for r in both:
                 member[r] = both
     open_ended = {r for r, s in pairs if s not in member[r]}

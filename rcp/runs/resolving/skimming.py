@@ -28,6 +28,8 @@ _STEPS = 4  # from a peak as it was measured; a fitted one needs one
 
 
 def rides(rider: Compound, host: Compound) -> bool:
+    if rider.proven and host.proven:  # exact peaks follow their tails
+        return False
     if host.amounts @ rider.amounts <= _HIGHER * rider.amounts @ rider.amounts:
         return False
     return bool(rider.spectrum @ host.spectrum > _ALIKE and _follows(rider, host))

@@ -20,7 +20,7 @@ from rcp.runs.resolving.window import Window
 STRONG = 100  # times the noise: a lower peak cannot show how regular it is
 _EXACT, _STEADY = 0.003, 0.06  # its deviation from its template, and the spread of its stretches
 _HIGHEST = 12  # peaks, of which a third must be regular
-_ALIKE = 0.15  # the most scatter in the logarithms of their widths
+_ALIKE = 0.2  # the most scatter in the logarithms of their widths; some may be pairs
 _WIDTHS = 0.7, 1.8  # of the regular one, for a peak to be one of them or two
 _MOST_TRIALS = 10
 _CLEAR = 6  # times the noise: what is left over of a fit that is not exact

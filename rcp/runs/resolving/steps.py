@@ -20,8 +20,6 @@ from rcp.runs.resolving.standing import Standing
 from rcp.runs.resolving.window import channels
 from rcp.solvers.registered.threads import one_thread
 
-_LARGEST_EXACT = 12  # compounds in a group; none can be exact beside a neighbour that is not
-
 
 @one_thread
 def learn(cluster: Cluster, threshold: float) -> list[Compound]:
@@ -54,7 +52,7 @@ def sharpen(cluster: Cluster, regular: Regular) -> list[Compound]:
     standing = Standing(cluster)
     for _ in range(2):  # again, if those that resisted have new neighbours
         before = standing.compounds
-        for group, _ in groups(list(filter(regular.allows, before)), _LARGEST_EXACT):
+        for group, _ in groups(list(filter(regular.allows, before)), exact=True):
             if worth_splitting(group):
                 _apply(standing, group, split, regular)
         if sum(c.proven and c not in before for c in standing.compounds) < len(before) / 4:
@@ -98,7 +96,7 @@ def _parted(cluster: Cluster, everywhere: bool) -> Standing:
         if everywhere or not under.isdisjoint(group):
             _apply(standing, group, parted)
     # Exact peaks part what hardly differs, so they feel a neighbour that has moved since.
-    for group, _ in groups(standing.compounds, _LARGEST_EXACT) if everywhere else []:
+    for group, _ in groups(standing.compounds, exact=True) if everywhere else []:
         if len(group) > 1 and any(c.proven for c in group):
             _apply(standing, group, parted)
     for compound in sorted(foreign, key=lambda c: -c.heights.max()):
